@@ -1,0 +1,1 @@
+"""Power electronics and sizing of solar-wind-battery systems."""

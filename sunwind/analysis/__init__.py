@@ -1,0 +1,1 @@
+"""Running a system or circuit, and what is learnt from the run."""

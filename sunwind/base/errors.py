@@ -1,0 +1,24 @@
+"""The two ways in which sunwind says no."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, line or key, and the cause."""
+
+
+class SimulationError(RuntimeError):
+    """A run that failed. The message says when, in which element, and what to try."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence offering the nearest of `known`, or else listing them."""
+    names = sorted(set(known))
+    folded = {name.lower(): name for name in names}
+    nearest = difflib.get_close_matches(word.lower(), folded, n=1)
+    if nearest:
+        return f"Did you mean '{folded[nearest[0]]}'?"
+    if not names:
+        return "There are none."
+    return "Known: " + ", ".join(names[:20]) + (", ..." if len(names) > 20 else ".")

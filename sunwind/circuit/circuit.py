@@ -1,0 +1,44 @@
+"""A circuit, with the run and the measurements that are asked of it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from sunwind.circuit.elements import Element
+from sunwind.circuit.expression import Expression
+
+MeasurementKind = Literal["avg", "rms", "min", "max", "pp", "integ", "at", "param"]
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """One number to take from a run, over `start` to `stop` (s; None is the end of the run).
+
+    Kind "at" reads the signal at `start`. In kind "param" the names are other measurements.
+    """
+
+    name: str
+    kind: MeasurementKind
+    signal: Expression
+    start: float = 0.0
+    stop: float | None = None
+    origin: str = field(default="", compare=False)
+
+
+@dataclass(frozen=True)
+class Circuit:
+    """Elements joined at named nodes, of which "0" is ground.
+
+    A run lasts `duration` s and is recorded from `record_from`. It starts from the elements'
+    initial values and `initial_voltages` (by node), or, with `from_operating_point`, from the DC
+    solution with those nodes held. `notes` say what was approximated or skipped on reading.
+    """
+
+    elements: Sequence[Element]
+    duration: float | None = None
+    measurements: Sequence[Measurement] = ()
+    name: str = "circuit"
+    from_operating_point: bool = False
+    initial_voltages: Mapping[str, float] = field(default_factory=dict)
+    record_from: float = 0.0
+    notes: Sequence[str] = ()

@@ -1,0 +1,124 @@
+"""Circuit elements, in SI units. Current is positive from `plus` to `minus` through each."""
+
+from dataclasses import dataclass, field
+
+from sunwind.circuit.waveforms import Waveform
+
+GROUND = "0"
+
+
+@dataclass(frozen=True)
+class Branch:
+    """An element between two nodes. `origin` is its place in a file, for messages."""
+
+    name: str
+    plus: str
+    minus: str
+    origin: str = field(default="", kw_only=True, compare=False)
+
+
+@dataclass(frozen=True)
+class Resistor(Branch):
+    resistance: float
+
+
+@dataclass(frozen=True)
+class Capacitor(Branch):
+    """With no `initial` voltage, it starts from its nodes' initial voltages."""
+
+    capacitance: float
+    initial: float | None = None
+
+
+@dataclass(frozen=True)
+class Inductor(Branch):
+    """`plus` is the dotted end. `resistance` is in series."""
+
+    inductance: float
+    initial: float | None = None
+    resistance: float = 0.0
+
+
+@dataclass(frozen=True)
+class VoltageSource(Branch):
+    waveform: Waveform
+
+
+@dataclass(frozen=True)
+class CurrentSource(Branch):
+    waveform: Waveform
+
+
+@dataclass(frozen=True)
+class VoltageAmplifier(Branch):
+    """SPICE's E: a voltage of `gain` times that between the `control` nodes."""
+
+    control: tuple[str, str]
+    gain: float
+
+
+@dataclass(frozen=True)
+class Transconductor(Branch):
+    """SPICE's G: a current of `gain` times the voltage between the `control` nodes."""
+
+    control: tuple[str, str]
+    gain: float
+
+
+@dataclass(frozen=True)
+class Switch(Branch):
+    """Closes above threshold + hysteresis, and opens below threshold − hysteresis.
+
+    `control` is a pair of nodes, or the name of a block diagram's signal that is 0 or 1.
+    `closed` is its state at the start, should the control voltage lie between the two levels.
+    """
+
+    control: tuple[str, str] | str
+    on_resistance: float = 1e-3
+    off_resistance: float = 1e6
+    threshold: float = 0.5
+    hysteresis: float = 0.0
+    closed: bool = False
+
+
+@dataclass(frozen=True)
+class Junction:
+    """Shockley's diode, with SPICE's IS, N, RS, CJO, VJ and M."""
+
+    saturation_current: float = 1e-14
+    emission: float = 1.0
+    resistance: float = 0.0
+    capacitance: float = 0.0
+    potential: float = 1.0
+    grading: float = 0.5
+
+
+@dataclass(frozen=True)
+class Diode(Branch):
+    """Two straight lines that meet at `forward_voltage`. `plus` is the anode.
+
+    Given a `junction`, the forward line is fitted to it at the current that the diode carries.
+    """
+
+    on_resistance: float = 1e-3
+    off_resistance: float = 1e6
+    forward_voltage: float = 0.0
+    junction: Junction | None = None
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """SPICE's K: every pair among the `inductors` is coupled by `coefficient`."""
+
+    name: str
+    inductors: tuple[str, ...]
+    coefficient: float
+    origin: str = field(default="", kw_only=True, compare=False)
+
+
+Element = Branch | Coupling
+
+
+def describe(element: Element) -> str:
+    """The element's name with its place in the file, if it came from one."""
+    return f"{element.name} ({element.origin})" if element.origin else element.name

@@ -1,0 +1,57 @@
+"""What a voltage or current source does over time. Times in s; values in V or A."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """SPICE's PULSE. With no `period` it comes once; `cycles` ends the train early."""
+
+    initial: float
+    pulsed: float
+    delay: float = 0.0
+    rise: float = 0.0
+    fall: float = 0.0
+    width: float = float("inf")
+    period: float | None = None
+    cycles: int | None = None
+
+
+@dataclass(frozen=True)
+class Sine:
+    """SPICE's SIN: `frequency` in Hz, `damping` in 1/s, `phase` in degrees.
+
+    Until `delay` it rests at offset + amplitude·sin(phase).
+    """
+
+    offset: float
+    amplitude: float
+    frequency: float
+    delay: float = 0.0
+    damping: float = 0.0
+    phase: float = 0.0
+
+
+@dataclass(frozen=True)
+class PiecewiseLinear:
+    """Straight lines through the points, level before the first and after the last.
+
+    Two points at one time make a jump. With `repeat_from`, one of the `times`, the part from
+    there to the end repeats for ever. `delay` shifts the whole.
+    """
+
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+    repeat_from: float | None = None
+    delay: float = 0.0
+
+
+@dataclass(frozen=True)
+class Driven:
+    """Set by a block diagram: the signal `level`, moving at the signal `slope` between samples."""
+
+    level: str
+    slope: str | None = None
+
+
+Waveform = float | Pulse | Sine | PiecewiseLinear | Driven

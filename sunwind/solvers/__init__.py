@@ -1,0 +1,1 @@
+"""Solvers for circuits and block diagrams. They know no topology."""

@@ -1,0 +1,1 @@
+"""Components joined on a DC bus, and each fidelity built from that one description."""
