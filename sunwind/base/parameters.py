@@ -1,0 +1,273 @@
+"""Frozen, checked parameters, given alike from Python and from a system file."""
+
+import builtins
+import os
+import reprlib
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeVar
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+from pydantic_core import ErrorDetails
+
+from sunwind.base.errors import InputError, suggestion
+from sunwind.base.keys import element_label, get_key, with_key
+from sunwind.base.units import parse_quantity
+
+T = TypeVar("T")
+Location = tuple[str | int, ...]
+_MAX_PROBLEMS = 10
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The validation context: where the values came from."""
+
+    folder: Path
+    """What paths are relative to."""
+    typed: frozenset[str] = frozenset()
+    """Values typed on the command line. As paths, these are first sought in the working folder."""
+
+
+class BadKey(InputError):
+    """Raised by a check on a whole table, to blame one key in it."""
+
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(cause)
+        self.key = key
+
+
+def quantity(unit: str) -> BeforeValidator:
+    """Makes `Annotated[float, quantity(unit)]` take text such as "30 µH"."""
+    return BeforeValidator(lambda value: parse_quantity(value, unit))
+
+
+def _fraction(value: Any) -> float:
+    number = parse_quantity(value, "%")
+    if 1 < number <= 100 and "%" not in str(value):
+        raise InputError(
+            f'must be from 0 to 1, not {number:g}. For per cent, write "{number:g} %".'
+        )
+    return number
+
+
+def _existing_file(value: Any, info: ValidationInfo) -> Path:
+    if not isinstance(value, str | Path) or not str(value).strip():
+        raise InputError(f"must be the path of a file, in quotes, not {reprlib.repr(value)}.")
+    origin = info.context if isinstance(info.context, Origin) else Origin(Path())
+    folders = [Path(), origin.folder] if value in origin.typed else [origin.folder]
+    name = os.path.expanduser(str(value).strip())
+    # A file written on Windows should work elsewhere too.
+    paths = [folder / form for folder in folders for form in (name, name.replace("\\", "/"))]
+    for path in paths:
+        if os.path.exists(path) and not os.path.isdir(path):
+            return path.absolute()
+    cause = "is a folder, not a file" if os.path.isdir(paths[-1]) else "does not exist"
+    raise InputError(f"{str(paths[-1].absolute())!r} {cause}.")
+
+
+def as_tuple(value: Any) -> tuple[Any, ...]:
+    """The elements of a list, or else the one value, as a tuple."""
+    return tuple(value) if isinstance(value, list | tuple) else (value,)
+
+
+Volts = Annotated[float, quantity("V")]
+Amperes = Annotated[float, quantity("A")]
+Ohms = Annotated[float, quantity("Ω")]
+Henries = Annotated[float, quantity("H")]
+Farads = Annotated[float, quantity("F")]
+Hertz = Annotated[float, quantity("Hz")]
+Seconds = Annotated[float, quantity("s")]
+Watts = Annotated[float, quantity("W")]
+Joules = Annotated[float, quantity("J")]
+Number = Annotated[float, quantity("")]
+Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(_fraction)]
+FilePath = Annotated[Path, BeforeValidator(_existing_file)]
+# `pv: Many[Array] = ()` takes both [pv] and [[pv]].
+Many = Annotated[tuple[T, ...], BeforeValidator(as_tuple)]
+
+
+class Parameters(BaseModel):
+    """A frozen table of checked values. Wrong ones raise InputError."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        populate_by_name=True,
+        defer_build=True,
+    )
+
+    if not TYPE_CHECKING:
+
+        def __init__(self, /, **values: Any) -> None:
+            try:
+                super().__init__(**values)
+            except ValidationError as error:
+                raise explain(error, values, lambda *_: type(self).__name__) from None
+
+        # Otherwise pydantic would build nested tables through __init__, and lose both the
+        # context and the path of the key.
+        __init__.__pydantic_base_init__ = True
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
+        known = {field.alias or name: field for name, field in cls.model_fields.items()}
+        for key, value in data.items():
+            field = known.get(key) or cls.model_fields.get(key)
+            if field is None:
+                raise BadKey(str(key), f"unknown key. {suggestion(str(key), known)}")
+            if isinstance(value, bool) and field.annotation in (int, float, int | None):
+                raise BadKey(key, f"must be a number, not {str(value).lower()}.")
+        return data
+
+    @classmethod
+    def from_table(cls, table: Any) -> Self:
+        """Parameters from nested dictionaries laid out as in a system file."""
+        try:
+            return cls.model_validate(table)
+        except ValidationError as error:
+            raise explain(error, table) from None
+
+    def replace(self, changes: Mapping[str, Any]) -> Self:
+        """A checked copy with dotted keys changed, such as {"pv.roof.tilt": 20}.
+
+        One of several tables is picked by its name or its position from 1.
+        """
+        table: Any = self
+        for key, value in changes.items():
+            table = with_key(table, key, value)
+        return self.from_table(table)
+
+    def get(self, key: str) -> Any:
+        """The value at a dotted key, as `replace` understands it."""
+        return get_key(self, key)
+
+    def model_dump(self, **options: Any) -> dict[str, Any]:
+        """The values as dictionaries, with all the fields of each variant."""
+        return super().model_dump(**{"serialize_as_any": True, **options})
+
+    def model_dump_json(self, **options: Any) -> str:
+        """The values as JSON, with all the fields of each variant."""
+        return super().model_dump_json(**{"serialize_as_any": True, **options})
+
+
+class Variant(Parameters):
+    """The base of a family whose members are chosen by the key `type`.
+
+    A field annotated with the family takes any subclass that has been imported and declares,
+    say, `type: Literal["boost"] = "boost"`.
+    """
+
+    default_type: ClassVar[str | None] = None
+    """The member to use where a table has no `type`."""
+
+    type: str
+
+    @classmethod
+    def variants(cls) -> dict[str, builtins.type[Self]]:
+        """The members of this family, by type."""
+        found: dict[str, builtins.type[Self]] = {}
+        for subclass in cls.__subclasses__():
+            found |= subclass.variants()
+        name = cls.model_fields["type"].default
+        return found | {name: cls} if isinstance(name, str) else found
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _choose_member(cls, data: Any, handler: Callable[[Any], Any], info: ValidationInfo) -> Any:
+        if isinstance(data, str):
+            data = {"type": data}
+        if not isinstance(data, Mapping):
+            return handler(data)
+        members = cls.variants()
+        own = cls.model_fields["type"].default
+        name = data.get("type", own if isinstance(own, str) else cls.default_type)
+        if not isinstance(name, str):
+            raise BadKey("type", f"must be given, as one of: {', '.join(sorted(members))}.")
+        if name not in members:
+            raise BadKey("type", f"unknown type {name[:80]!r}. {suggestion(name, members)}")
+        if members[name] is cls:
+            return handler(data)
+        return members[name].model_validate(data, context=info.context)
+
+
+def explain(
+    error: ValidationError, data: Any, place: Callable[[Location, str], str] | None = None
+) -> InputError:
+    """Pydantic's findings on `data`, a line each: the place, the dotted key and the cause.
+
+    `place` names where a value came from, given its location in `data` and its dotted key.
+    """
+    details = error.errors(include_url=False)
+    lines: dict[str, str] = {}
+    for detail in details[: 10 * _MAX_PROBLEMS]:
+        steps = list(_steps(detail, data))
+        key = ".".join(label for _, label in steps if label)
+        # A union fails once for each alternative, and a list is too short for its bad entries.
+        if detail["type"] == "too_short" and any(seen.startswith(key) for seen in lines):
+            continue
+        where = place(tuple(part for part, _ in steps), key) if place else ""
+        lines.setdefault(key, ": ".join(filter(None, (where, key[:200], _cause(detail)))))
+    shown = list(lines.values())
+    more = ["... and more."] if len(shown) > _MAX_PROBLEMS else []
+    return InputError("\n".join(shown[:_MAX_PROBLEMS] + more))
+
+
+def _steps(detail: ErrorDetails, node: Any) -> Iterator[tuple[str | int, str]]:
+    """Each step to a bad value, with its label, less those that pydantic adds of its own."""
+    location = detail["loc"]
+    cause = detail.get("ctx", {}).get("error")
+    if isinstance(cause, BadKey):
+        location = (*location, cause.key)
+    names_key = detail["type"] == "missing" or isinstance(cause, BadKey)
+    for depth, part in enumerate(location, start=1):
+        if isinstance(part, int) and isinstance(node, list | tuple) and part < len(node):
+            implied = len(node) == 1 and isinstance(node[0], Mapping | BaseModel)
+            yield part, "" if implied else element_label(node, part)
+            node = node[part]
+        elif isinstance(node, Mapping) and part in node:
+            yield part, str(part)
+            node = node[part]
+        elif isinstance(part, str) and names_key and depth == len(location):
+            yield part, part
+
+
+_CAUSES = {
+    "greater_than": "must be above {gt}",
+    "greater_than_equal": "must be at least {ge}",
+    "less_than": "must be below {lt}",
+    "less_than_equal": "must be at most {le}",
+    "model_type": "must be a table of keys",
+    "dict_type": "must be a table of keys",
+    "tuple_type": "must be a list in square brackets",
+    "string_type": "must be text in quotes",
+    "too_short": "must have {min_length} or more entries",
+    "too_long": "must have at most {max_length} entries",
+}
+
+
+def _cause(detail: ErrorDetails) -> str:
+    context = detail.get("ctx", {})
+    if "error" in context:
+        return str(context["error"])
+    if detail["type"] == "missing":
+        return "is missing, and has no default."
+    if detail["type"] in _CAUSES:
+        cause = _CAUSES[detail["type"]].format(**context)
+    else:
+        cause = detail["msg"].replace("Input should", "must")
+    return f"{cause}, not {reprlib.repr(detail['input'])}."

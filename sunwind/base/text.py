@@ -1,0 +1,87 @@
+"""The one place where input files are decoded."""
+
+import codecs
+from pathlib import Path
+
+from sunwind.base.errors import InputError
+
+MAX_BYTES = 200_000_000
+
+# UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+# Which bytes of each four are zero when mostly Latin text is saved without a mark.
+_ZERO_PATTERNS = {
+    (False, True, True, True): "utf-32-le",
+    (True, True, True, False): "utf-32-be",
+    (False, True, False, True): "utf-16-le",
+    (True, False, True, False): "utf-16-be",
+}
+_CONTAINERS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF-", b"{\\rtf")
+_CONTROLS = [chr(code) for code in (*range(9), *range(14, 26), *range(28, 32))]
+_REPLACEMENTS = {
+    "\r\n": "\n",
+    "\r": "\n",
+    "\u00a0": " ",
+    "\u2009": " ",
+    "\u202f": " ",
+    "\u200b": "",
+    "\ufeff": "",
+}
+
+
+def read_text(path: str | Path, max_bytes: int = MAX_BYTES) -> str:
+    """The text of a file in any common encoding, with plain spaces and newlines."""
+    try:
+        if Path(path).is_dir():
+            raise IsADirectoryError
+        with open(path, "rb") as file:
+            data = file.read(max_bytes + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file.") from None
+    except IsADirectoryError:
+        raise InputError(f"{path}: this is a folder. Name a file in it.") from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read: {reason}.") from None
+    if len(data) > max_bytes:
+        raise InputError(f"{path}: the file is over the limit of {max_bytes / 1e6:g} MB.")
+    if data.startswith(_CONTAINERS):
+        raise InputError(
+            f"{path}: this is a workbook, document or archive, not text. "
+            "Unpack it, or save it as CSV or plain text."
+        )
+    try:
+        text = _decode(data).rstrip("\x00\x1a")
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"{path}: the file is cut short or is not text (bad {error.encoding} at byte "
+            f"{error.start}). Save it again as UTF-8."
+        ) from None
+    if any(control in text for control in _CONTROLS):
+        raise InputError(f"{path}: this is a binary file, not text. Save it as plain text.")
+    for old, new in _REPLACEMENTS.items():
+        text = text.replace(old, new)
+    return text
+
+
+def _decode(data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if encoding is None:
+        head = data[:4096].rstrip(b"\x00")
+        lanes = [head[start::4] for start in range(4)]
+        zeros = [2 * lane.count(0) > len(lane) for lane in lanes]
+        encoding = _ZERO_PATTERNS.get((zeros[0], zeros[1], zeros[2], zeros[3]))
+    if encoding is not None:
+        return data.decode(encoding)
+    for encoding in ("utf-8", "cp1252"):
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return data.decode("latin-1")
