@@ -1,1 +1,46 @@
 """Power electronics and sizing of solar-wind-battery systems."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sunwind.analysis.run import Run as Run
+    from sunwind.analysis.simulate import simulate as simulate
+    from sunwind.base.errors import InputError as InputError
+    from sunwind.base.errors import SimulationError as SimulationError
+    from sunwind.circuit.circuit import Circuit as Circuit
+    from sunwind.circuit.netlist import parse_netlist as parse_netlist
+    from sunwind.circuit.netlist import to_netlist as to_netlist
+    from sunwind.files.load import load as load
+    from sunwind.files.results import read_results as read_results
+    from sunwind.report import save as save
+    from sunwind.system.system import System as System
+
+# The module of each public name. It is imported on first use, so that `import sunwind` is instant.
+_HOMES = {
+    "Circuit": "sunwind.circuit.circuit",
+    "InputError": "sunwind.base.errors",
+    "Run": "sunwind.analysis.run",
+    "SimulationError": "sunwind.base.errors",
+    "System": "sunwind.system.system",
+    "load": "sunwind.files.load",
+    "parse_netlist": "sunwind.circuit.netlist",
+    "read_results": "sunwind.files.results",
+    "save": "sunwind.report",
+    "simulate": "sunwind.analysis.simulate",
+    "to_netlist": "sunwind.circuit.netlist",
+}
+
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("sunwind")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'sunwind' has no attribute '{name}'")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*_HOMES, "__version__"]

@@ -1,0 +1,44 @@
+"""The `sunwind` command. A command imports its libraries when it runs, to keep `--help` quick."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+import sunwind
+from sunwind.cli.export import export
+from sunwind.cli.new import new
+from sunwind.cli.simulate import simulate
+from sunwind.cli.terminal import guarded, tolerate_encoding
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Start with: sunwind new",
+)
+for _command in (simulate, new, export):
+    app.command()(guarded(_command))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"sunwind {sunwind.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Power electronics and sizing of solar-wind-battery systems."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command, by default the process's own, and exit with its status."""
+    tolerate_encoding()
+    app(arguments, prog_name="sunwind")

@@ -1,0 +1,33 @@
+"""`sunwind export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import sunwind
+from sunwind.cli import options, terminal
+from sunwind.files.results import write_new
+
+
+def export(
+    source: options.Input,
+    settings: options.Settings = None,
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", metavar="FILE", help="A new file, in place of standard output."),
+    ] = None,
+) -> None:
+    """Write a system's circuit, in open loop, as a SPICE netlist."""
+    subject = sunwind.load(source, options.overrides(settings))
+    if not isinstance(subject, sunwind.Circuit):
+        from sunwind.system.export import open_loop_circuit
+
+        subject = open_loop_circuit(subject)
+    netlist = sunwind.to_netlist(subject)
+    terminal.tell_notes(subject.notes)
+    if out is None:
+        print(netlist, end="")
+    else:
+        write_new({out.expanduser(): netlist.encode("utf-8", "replace")})
+        terminal.tell(f"Wrote {out}")

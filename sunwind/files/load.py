@@ -1,0 +1,68 @@
+"""One way in for every kind of input: an example's name, a system file or a netlist."""
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sunwind.base.errors import InputError, suggestion
+from sunwind.base.text import read_text
+from sunwind.files.examples import example_names, find_example
+
+if TYPE_CHECKING:
+    from sunwind.circuit.circuit import Circuit
+    from sunwind.system.system import System
+
+_NETLIST_SUFFIXES = frozenset({".cir", ".ckt", ".net", ".sp", ".spi", ".spice"})
+_TOML_LINE = re.compile(r"\[+[\w. \"'-]+\]+\s*(#.*)?$|[\w.\"'-]+\s*=")
+_SPICE_COMMAND = re.compile(r"\.(tran|end|model|param|meas)", re.IGNORECASE)
+
+
+def load(source: str | Path, overrides: Mapping[str, Any] | None = None) -> "System | Circuit":
+    """Read a bundled example (by name), a system file or a SPICE netlist.
+
+    `overrides` replace values by dotted key of the system file, or by `.param` of the netlist.
+    """
+    path = locate(source)
+    if _is_system_file(path):
+        from sunwind.files.system_file import read_parameters
+        from sunwind.system.system import System
+
+        return read_parameters(System, path, overrides or {})
+
+    from sunwind.circuit.netlist import read_netlist
+
+    return read_netlist(path, overrides or {})
+
+
+def locate(source: str | Path) -> Path:
+    """The file that `source` means. A user's file comes before an example of the same name."""
+    path = Path(os.path.expanduser(source))
+    if os.path.isfile(path):
+        return path
+    if str(source) in example_names():
+        return find_example(str(source)).path
+    if os.path.isdir(path):
+        raise InputError(f"'{source}' is a folder. Name a system file, a netlist or an example.")
+    if path.name != str(source) or (path.suffix and path.stem not in example_names()):
+        raise InputError(f"{source}: there is no such file. Check its name and folder.")
+    hint = suggestion(path.stem, example_names())
+    raise InputError(f"'{source}' is neither a file nor a bundled example. {hint}")
+
+
+def _is_system_file(path: Path) -> bool:
+    suffix = path.suffix.lower()
+    if suffix == ".toml" or suffix in _NETLIST_SUFFIXES:
+        return suffix == ".toml"
+    lines = [] if suffix == ".asc" else [line.strip() for line in read_text(path).splitlines()]
+    if suffix == ".asc" or any(line.startswith("SHEET ") for line in lines[:2]):
+        raise InputError(
+            f"{path} is an LTspice schematic, not a netlist. In LTspice choose "
+            "View > SPICE Netlist, save that as a .cir file and use it instead."
+        )
+    # A netlist's first line is a free title, which may look like TOML.
+    if any(_SPICE_COMMAND.match(line) for line in lines):
+        return False
+    first = next((line for line in lines if line and not line.startswith("#")), "")
+    return bool(_TOML_LINE.match(first))

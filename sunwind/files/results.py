@@ -1,0 +1,210 @@
+"""Folders of results: written whole or not at all, and never over a user's file.
+
+A hidden list in the folder holds the checksum of each file that sunwind wrote. Only a file that
+still has its checksum may be replaced or removed.
+"""
+
+import contextlib
+import hashlib
+import json
+import math
+import os
+import shutil
+import tempfile
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sunwind.base.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT_VERSION = 1
+SUMMARY = "summary.json"
+MANIFEST = ".sunwind-files.json"
+
+# A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
+# The apostrophe is itself in the list, so that reading can undo the guard without doubt.
+_GUARDED = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
+
+
+@dataclass(frozen=True)
+class StoredResults:
+    """A folder of results. `tables` are by file name without `.csv`, such as "waveforms"."""
+
+    folder: Path
+    summary: Mapping[str, Any]
+    tables: Mapping[str, "pd.DataFrame"]
+
+
+def summary_json(summary: Mapping[str, Any]) -> str:
+    """Strict ASCII JSON with the format's version. What is not a finite number becomes null."""
+    return json.dumps(_plain({"format_version": FORMAT_VERSION, **summary}), indent=2) + "\n"
+
+
+def table_csv(table: "pd.DataFrame") -> bytes:
+    """UTF-8 CSV whose numbers read back exactly and whose text no spreadsheet will run."""
+    table = table.rename(columns=_guard)
+    for name in table.select_dtypes(exclude=["number", "bool", "datetime", "datetimetz"]):
+        table[name] = table[name].map(_guard)
+    # With this line ending, a cell that holds either of its characters is quoted.
+    return table.to_csv(index=False, lineterminator="\r\n").encode("utf-8", "replace")
+
+
+def check_folder(folder: Path, names: Collection[str], inputs: Iterable[Path] = ()) -> None:
+    """Raise InputError unless files called `names` can go in `folder` with nothing lost."""
+    try:
+        nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+        if not nearest.is_dir():
+            raise _refusal(nearest, "is not a folder")
+        if not os.access(nearest, os.W_OK | os.X_OK):
+            raise _refusal(nearest, "cannot be written to")
+        written = _manifest(folder)
+        for source in inputs:
+            for path in (folder / name for name in {*names, *written}):
+                if path.exists() and source.exists() and path.samefile(source):
+                    raise _refusal(path, "is an input of this run, and would be replaced")
+        for name in names:
+            path = folder / name
+            if os.path.lexists(path) and name not in written:
+                raise _refusal(path, "was not written by sunwind, and would be replaced")
+            if os.path.lexists(path) and not _unchanged(path, written[name]):
+                raise _refusal(path, "has changed since sunwind wrote it, and would be replaced")
+    except OSError as error:
+        raise _refusal(folder, f"cannot be used ({error.strerror})") from error
+
+
+def write_results(folder: Path, files: Mapping[str, bytes], inputs: Iterable[Path] = ()) -> None:
+    """Put `files` (name to contents) in `folder`, in place of an earlier run's."""
+    check_folder(folder, files, inputs)
+    checksums = {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
+    files = {MANIFEST: json.dumps(checksums, indent=2).encode(), **files}
+    created = [path for path in (folder, *folder.parents) if not path.exists()]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        _swap_in(folder, files)
+    except BaseException as error:
+        for path in created:
+            with contextlib.suppress(OSError):
+                path.rmdir()
+        if isinstance(error, OSError):
+            raise _refusal(folder, f"could not be written ({error.strerror})") from error
+        raise
+
+
+def write_new(files: Mapping[Path, bytes]) -> None:
+    """Create all of `files` or none of them, and overwrite nothing."""
+    created: list[Path] = []
+    try:
+        for path, data in files.items():
+            with path.open("xb") as stream:
+                created.append(path)
+                stream.write(data)
+    except BaseException as error:
+        for done in created:
+            done.unlink()
+        if isinstance(error, FileExistsError):
+            raise InputError(f"{path} already exists. Move or rename it first.") from error
+        if isinstance(error, OSError):
+            raise InputError(f"{path} could not be written: {error.strerror}.") from error
+        raise
+
+
+def read_results(folder: str | Path) -> StoredResults:
+    """The summary and tables that a command or `save` left in `folder`."""
+    import pandas as pd
+
+    # From version 3.1, pandas reads numbers exactly by default and warns about this option.
+    old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    exact = {"float_precision": "round_trip"} if old else {}
+    folder = Path(folder).expanduser()
+    path = folder / SUMMARY
+    try:
+        summary = json.loads(path.read_bytes())
+        version = summary.get("format_version") if isinstance(summary, dict) else None
+        if not isinstance(version, int):
+            raise ValueError("it has no format_version")
+        if version > FORMAT_VERSION:
+            raise ValueError(
+                f"its format {version} is newer than {FORMAT_VERSION}, so upgrade sunwind"
+            )
+        names = _manifest(folder) or [path.name for path in folder.iterdir()]
+        tables = {}
+        for path in (folder / name for name in sorted(names) if name.endswith(".csv")):
+            table = pd.read_csv(path, keep_default_na=False, na_values=[""], **exact).rename(
+                columns=_unguard
+            )
+            for name in table.select_dtypes(exclude=["number", "bool"]):
+                table[name] = table[name].map(_unguard)
+            tables[path.stem] = table
+    except (OSError, ValueError, RecursionError) as error:
+        cause = error.strerror if isinstance(error, OSError) else error
+        raise InputError(f"{path} cannot be read as sunwind's results: {cause}.") from error
+    return StoredResults(folder, summary, tables)
+
+
+def _swap_in(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Write everything aside, then rename it into place. A failure puts the old files back."""
+    old = [name for name, digest in _manifest(folder).items() if _unchanged(folder / name, digest)]
+    if (folder / MANIFEST).exists():
+        old.append(MANIFEST)
+    stage = Path(tempfile.mkdtemp(prefix=".sunwind-", dir=folder))
+    moves = [(folder / name, stage / f"old-{name}") for name in old]
+    moves += [(stage / f"new-{name}", folder / name) for name in files]
+    begun = []
+    try:
+        for name, data in files.items():
+            (stage / f"new-{name}").write_bytes(data)
+        for source, target in moves:
+            begun.append((source, target))
+            source.replace(target)
+    except BaseException:
+        for source, target in reversed(begun):
+            if not source.exists():
+                target.replace(source)
+        raise
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)
+
+
+def _manifest(folder: Path) -> dict[str, str]:
+    """The checksums of an earlier run's files. A damaged list vouches for none."""
+    try:
+        listed = json.loads((folder / MANIFEST).read_bytes())
+    except (FileNotFoundError, ValueError, RecursionError):
+        return {}
+    if not isinstance(listed, dict):
+        return {}
+    return {name: digest for name, digest in listed.items() if Path(name).name == name}
+
+
+def _unchanged(path: Path, checksum: str) -> bool:
+    if path.is_symlink() or not path.is_file():
+        return False
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest() == checksum
+
+
+def _refusal(path: Path, cause: str) -> InputError:
+    return InputError(f"{path} {cause}. Choose another folder for the results (--out).")
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):  # NumPy's numbers and arrays
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _guard(cell: Any) -> Any:
+    risky = isinstance(cell, str) and (cell.startswith(_GUARDED) or cell.lstrip()[:1] in _GUARDED)
+    return "'" + cell if risky else cell
+
+
+def _unguard(cell: Any) -> Any:
+    return cell.removeprefix("'") if isinstance(cell, str) else cell

@@ -1,0 +1,117 @@
+"""The report of a time-domain run."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from sunwind.base.figures import bar_figure, waveform_figure
+from sunwind.base.units import engineering
+from sunwind.files.results import SUMMARY
+from sunwind.report.page import PAGE, KeyFigure, Picture, Report, Section, Table
+
+if TYPE_CHECKING:
+    from sunwind.analysis.run import Run
+
+_WAVEFORMS, _WHOLE, _ZOOM, _ENERGY = "waveforms.csv", "whole-run.png", "zoom.png", "energy.png"
+FILES = (PAGE, SUMMARY, _WAVEFORMS, _WHOLE, _ZOOM, _ENERGY)
+
+_ROLES = ("supplied", "delivered", "lost", "stored")
+_MOST_KEY_FIGURES = 12
+_MOST_SIGNALS = 8
+_MOST_BARS = 14
+
+
+def build(run: "Run") -> Report:
+    """Key figures, the whole run, its last periods and its energy balance."""
+    figures = key_figures(run)
+    sections = [*_waveforms(run), _energy(run)]
+    if len(figures) > _MOST_KEY_FIGURES:
+        table = Table(("Measurement", "Value"), [(item.label, item.value) for item in figures])
+        sections.append(Section("All measurements", [table]))
+    return Report(
+        kind="Simulation",
+        title=run.name,
+        headline=headline(run),
+        summary=run.summary(),
+        description=run.description,
+        key_figures=figures[:_MOST_KEY_FIGURES],
+        sections=sections,
+        notes=run.notes,
+        tables={_WAVEFORMS: run.waveforms},
+    )
+
+
+def headline(run: "Run") -> str:
+    """What was run, and how far it can be trusted."""
+    return (
+        f"{engineering(run.duration, 's')} of {run.fidelity} simulation, solved in "
+        f"{engineering(run.solve_seconds, 's', 2)}. "
+        f"The energy balance error is {_percent(run.energy.error)}."
+    )
+
+
+def key_figures(run: "Run") -> list[KeyFigure]:
+    """The run's measurements, with their units."""
+    return [
+        KeyFigure(
+            name,
+            engineering(value, run.units.get(name, "")) if math.isfinite(value) else "no value",
+        )
+        for name, value in run.measurements.items()
+    ]
+
+
+def _waveforms(run: "Run") -> Iterator[Section]:
+    frame = run.waveforms
+    recorded = [name for name in frame.columns if name != "time"]
+    signals = list(run.featured or recorded)[:_MOST_SIGNALS]
+    if frame.empty or not signals:
+        return
+    time = frame["time"]
+    caption = f"Every recorded signal ({len(recorded)} in all) is in {_WAVEFORMS}."
+    if run.detail_from > time.iloc[0]:
+        caption += (
+            f" Until {engineering(run.detail_from, 's')}, a signal is the band between its"
+            " lowest and highest values."
+        )
+    title = f"{run.name}: the whole run"
+    whole = waveform_figure(frame, signals, run.units, title, detail_from=run.detail_from)
+    yield Section("The whole run", [Picture(_WHOLE, whole, caption)])
+
+    last = frame[time >= run.zoom_from]
+    if 1 < len(last) < len(frame):
+        span = f"last {engineering(time.iloc[-1] - run.zoom_from, 's', 3)}"
+        title = f"{run.name}: the {span}"
+        zoom = waveform_figure(last, signals, run.units, title, detail_from=run.detail_from)
+        yield Section("The end, close up", [Picture(_ZOOM, zoom, f"The {span} of the run.")])
+
+
+def _energy(run: "Run") -> Section:
+    energy = run.energy
+    supplied, delivered, lost, stored = (engineering(getattr(energy, role), "J") for role in _ROLES)
+    text = (
+        f"Over the run, {supplied} was supplied, {delivered} delivered and {lost} lost. "
+        f"Stored energy changed by {stored}. The balance error is {_percent(energy.error)}."
+    )
+    if not energy.entries:
+        return Section("Energy balance", [], text)
+    by_size = sorted(energy.entries, key=lambda entry: -abs(entry.joules))
+    rows = [
+        (entry.name, role, engineering(entry.joules, "J"))
+        for role in _ROLES
+        for entry in by_size
+        if entry.role == role
+    ]
+    bars = [
+        (entry.name, entry.joules, role)
+        for role in _ROLES
+        for entry in by_size[:_MOST_BARS]
+        if entry.role == role
+    ]
+    figure = bar_figure(bars, "Energy", "J", "Where the energy came from and went")
+    picture = Picture(_ENERGY, figure, "The largest entries of the balance.")
+    return Section("Energy balance", [picture, Table(("Part", "Role", "Energy"), rows, 2)], text)
+
+
+def _percent(fraction: float) -> str:
+    return "below 0.001 %" if abs(fraction) < 1e-5 else f"{100 * abs(fraction):.3g} %"
