@@ -1,0 +1,216 @@
+"""From a netlist to a `Circuit`: expands subcircuits and carries out the directives."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import astuple, replace
+from os import PathLike
+from pathlib import Path
+
+from sunwind.base.errors import InputError, suggestion
+from sunwind.base.text import read_text
+from sunwind.circuit.circuit import Circuit
+from sunwind.circuit.elements import GROUND, Branch, Capacitor, Element, Inductor, Resistor
+from sunwind.circuit.netlist.cards import Card, Deck, LocatedError, Notes, fields
+from sunwind.circuit.netlist.devices import Device
+from sunwind.circuit.netlist.measurements import read_measurements
+from sunwind.circuit.netlist.scope import Scope, instance, outline
+from sunwind.circuit.netlist.sources import Transient
+
+_HARMLESS = ".save .plot .print .probe .backanno .width .nodeset .title .wave .savebias .csparam"
+_ANALYSES = ".ac .dc .op .noise .tf .four .pz .sens .disto .net .sp .pss"
+_TOP_LEVEL = ".tran .meas .measure"
+_OTHERS = ".ic .global .options .option .opt .temp .step .param .func .model .subckt .include .end"
+_INITIAL = re.compile(r"(?i)([vi])\s*\(\s*([^\s(),]+)\s*\)\s*=")
+
+
+def read_netlist(
+    path: str | PathLike[str], parameters: Mapping[str, str | float] | None = None
+) -> Circuit:
+    """Read a SPICE netlist. `parameters` replace the values of its `.param` lines."""
+    path = Path(path)
+    return parse_netlist(read_text(path), parameters, source=path.name, folder=path.parent)
+
+
+def parse_netlist(
+    text: str,
+    parameters: Mapping[str, str | float] | None = None,
+    *,
+    source: str = "netlist",
+    folder: str | PathLike[str] | None = None,
+) -> Circuit:
+    """Read a netlist from text, called `source` in messages. Includes are sought in `folder`."""
+    deck = Deck(Notes())
+    try:
+        deck.read(text, source, None if folder is None else Path(folder))
+        scope = Scope(outline(deck.cards))
+        try:
+            scope.define({name.lower(): value for name, value in (parameters or {}).items()})
+        except LocatedError:
+            raise
+        except InputError as error:
+            raise InputError(f"{source}: {error}") from None
+        return _Reader(deck, scope).circuit(source)
+    except RecursionError:
+        # Each kind of nesting has its own limit, but together they can still be too much.
+        raise InputError(f"{source}: functions and brackets are nested too deeply.") from None
+
+
+class _Reader:
+    def __init__(self, deck: Deck, scope: Scope) -> None:
+        self.deck, self.top, self.notes = deck, scope, deck.notes
+        self.elements: dict[str, Element] = {}
+        self.instances: set[str] = set()
+        self.voltages: dict[str, tuple[float, Card]] = {}
+        self.currents: dict[str, tuple[float, Card]] = {}
+        self.shunts: dict[str, tuple[float, Card]] = {}
+        self.transient = self._transient()
+
+    def circuit(self, source: str) -> Circuit:
+        for card in self.deck.cards:
+            if card.keyword == ".global":
+                self.top.global_nodes.update(card.rest.lower().split())
+        self._expand(self.top)
+        if not self.elements:
+            raise InputError(f"{source} has no elements. Its first line counts as the title.")
+        self._finish()
+        cards = [card for card in self.top.block.cards if card.keyword in (".meas", ".measure")]
+        measurements = read_measurements(cards, self.top, self.transient.start, self.notes)
+        return Circuit(
+            elements=tuple(self.elements.values()),
+            duration=self.transient.stop,
+            measurements=tuple(measurements),
+            name=self.deck.title or Path(source).stem,
+            from_operating_point=self.transient.from_operating_point,
+            initial_voltages={node: value for node, (value, _) in self.voltages.items()},
+            record_from=self.transient.start,
+            notes=tuple(self.notes),
+        )
+
+    def _transient(self) -> Transient:
+        cards = [card for card in self.top.block.cards if card.keyword == ".tran"]
+        if not cards:
+            return Transient()
+        card, *others = sorted(cards, key=lambda card: not card.scripted)
+        for other in others:
+            if not card.scripted and other.text != card.text:
+                raise LocatedError(f"{other.origin}: there is already a .tran at {card.origin}.")
+            self.notes.add(other, f"skipped for the run at {card.origin}.")
+        with card.blamed():
+            words, options = fields(card.rest)
+            flags = {"uic", "startup", "steady", "nodiscard"} & {word.lower() for word in words}
+            times = [self.top.number(word) for word in words if word.lower() not in flags]
+            if options or not 1 <= len(times) <= 4:
+                raise InputError("Write .tran stop, or .tran step stop [start [maxstep]] [uic].")
+            step, stop, start = [0.0, times[0], 0.0] if len(times) == 1 else [*times, 0.0][:3]
+            if step < 0 or not 0 <= start < stop:
+                raise InputError("It needs step ≥ 0, and a stop time above both zero and start.")
+        if "startup" in flags:
+            self.notes.add(card, "startup: the run starts from rest, without the 20 µs ramp.")
+        if "steady" in flags:
+            self.notes.add(card, "steady was skipped: the run lasts until the stop time.")
+        return Transient(step, stop, start, not flags & {"uic", "startup"})
+
+    def _expand(self, scope: Scope) -> None:
+        for card in scope.block.cards:
+            with card.blamed():
+                if card.keyword.startswith("."):
+                    self._directive(card, scope)
+                elif card.keyword.startswith("x"):
+                    self._expand(self._enter(card, scope))
+                else:
+                    for element in Device(card, scope, self.transient, self.notes).elements():
+                        self._add(element)
+
+    def _enter(self, card: Card, caller: Scope) -> Scope:
+        block, nodes, given = instance(card, caller.block)
+        if len(nodes) != len(block.ports):
+            raise InputError(
+                f"The subcircuit has {len(block.ports)} ports ({' '.join(block.ports)}), "
+                f"but {len(nodes)} nodes are given."
+            )
+        scope = Scope(block, caller, f"{caller.prefix}{card.text.split()[0]}.")
+        if scope.prefix.lower() in self.instances:
+            raise InputError("This name is already used. Rename one.")
+        self.instances.add(scope.prefix.lower())
+        scope.nodes = dict(zip(block.ports, map(caller.node, nodes), strict=True))
+        scope.define({name: caller.number(text) for name, text in given.items()})
+        return scope
+
+    def _add(self, element: Element) -> None:
+        earlier = self.elements.setdefault(element.name.lower(), element)
+        if earlier is not element:
+            raise InputError(f"'{element.name}' is already used at {earlier.origin}. Rename one.")
+        if any(isinstance(v, float) and not math.isfinite(v) for v in astuple(element)):
+            raise InputError("Its value is too large to be a finite number.")
+
+    def _directive(self, card: Card, scope: Scope) -> None:
+        keyword = card.keyword
+        if keyword in _TOP_LEVEL.split():
+            if scope is not self.top:
+                raise InputError("This cannot stand inside a .subckt. Move it out.")
+        elif keyword == ".ic":
+            self._initial(card, scope)
+        elif keyword in (".options", ".option", ".opt"):
+            for key, text in fields(card.rest)[1].items():
+                if key in ("rshunt", "cshunt", "gshunt"):
+                    self.shunts[key] = scope.number(text), card
+                elif key in ("temp", "tnom", "rseries") and (key == "rseries" or text != "27"):
+                    self.notes.add(card, f"the option {key}={text} is not modelled.")
+        elif keyword == ".temp":
+            if card.rest != "27":
+                self.notes.add(card, ".temp was skipped: everything is at 27 °C.")
+        elif keyword == ".step":
+            self.notes.add(card, ".step was skipped: .param values hold. Use `sunwind sweep`.")
+        elif keyword in _ANALYSES.split():
+            self.notes.add(card, f"{keyword} was skipped: only .tran is run.")
+        elif re.match(r"\.(if|else|elseif|endif)\b", keyword):
+            raise InputError("Conditions are not supported. Keep one branch, or use {c ? a : b}.")
+        elif keyword not in (*_HARMLESS.split(), ".global"):
+            known = f"{_HARMLESS} {_TOP_LEVEL} {_OTHERS}".split()
+            raise InputError(f"This directive is not supported. {suggestion(keyword, known)}")
+
+    def _initial(self, card: Card, scope: Scope) -> None:
+        head, *parts = _INITIAL.split(card.rest)
+        if head or not parts:
+            raise InputError("Write .ic v(node)=value i(inductor)=value.")
+        for kind, name, text in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
+            value = scope.number(text.strip(" \t,"))
+            if kind.lower() == "v":
+                self.voltages[scope.node(name)] = value, card
+            else:
+                self.currents[(scope.prefix + name).lower()] = value, card
+
+    def _finish(self) -> None:
+        """Apply what had to wait until every element was known."""
+        branches = [part for part in self.elements.values() if isinstance(part, Branch)]
+        nodes = dict.fromkeys(node for part in branches for node in (part.plus, part.minus))
+        for node, (_, card) in self.voltages.items():
+            if node not in nodes:
+                with card.blamed():
+                    raise InputError(f"There is no node '{node}'. {suggestion(node, nodes)}")
+        inductors = {part.name.lower(): part for part in branches if isinstance(part, Inductor)}
+        for name, (value, card) in self.currents.items():
+            if name not in inductors:
+                with card.blamed():
+                    raise InputError(
+                        f"There is no inductor '{name}'. {suggestion(name, inductors)}"
+                    )
+            self.elements[name] = replace(inductors[name], initial=value)
+        for key, (value, card) in self.shunts.items():
+            kind = Capacitor if key == "cshunt" else Resistor
+            for node in nodes:
+                if value and node != GROUND:
+                    size = 1 / value if key == "gshunt" else value
+                    with card.blamed():
+                        self._add(
+                            kind(f"{key.title()}.{node}", node, GROUND, size, origin=card.origin)
+                        )
+        if self.transient.from_operating_point:
+            for part in self.elements.values():
+                if isinstance(part, Capacitor | Inductor) and part.initial is not None:
+                    self.notes.append(
+                        f"{part.origin}: the run starts from the DC operating point. "
+                        "To start from IC= values, add uic to .tran."
+                    )
+                    break

@@ -1,0 +1,128 @@
+"""The waveform on a V or I card, with SPICE's defaults."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from math import inf
+
+import numpy as np
+
+from sunwind.base.errors import InputError
+from sunwind.circuit.netlist.cards import Card, Notes
+from sunwind.circuit.netlist.scope import Scope
+from sunwind.circuit.waveforms import PiecewiseLinear, Pulse, Sine, Waveform
+
+_SHAPES = ("pulse", "sin", "sine", "pwl")
+_UNSUPPORTED = ("exp", "sffm", "am", "trnoise", "trrandom", "repeat", "file", "wavefile")
+
+
+@dataclass(frozen=True)
+class Transient:
+    """A `.tran` card, in s. LTspice's short form has no `step`."""
+
+    step: float = 0.0
+    stop: float | None = None
+    start: float = 0.0
+    from_operating_point: bool = False
+
+
+def waveform(
+    words: list[str],
+    options: dict[str, str],
+    card: Card,
+    scope: Scope,
+    transient: Transient,
+    notes: Notes,
+) -> Waveform:
+    """Read the words after the nodes, and take from `options` those that belong to them."""
+    groups: dict[str, list[str]] = {"": []}
+    current = ""
+    for word in words:
+        if word.lower() in _UNSUPPORTED:
+            raise InputError(
+                f"'{word}' is not supported. Use PULSE, SIN, or PWL with r= to repeat."
+            )
+        if word.lower() in ("dc", "ac", *_SHAPES):
+            current = word.lower()
+            if current in groups:
+                raise InputError(f"'{word}' is given twice. Remove one.")
+            groups[current] = []
+        else:
+            groups[current].append(word)
+    options.pop("ac", None)
+    level = groups[""] + groups.get("dc", []) + ([options.pop("dc")] if "dc" in options else [])
+    shapes = [shape for shape in _SHAPES if shape in groups]
+    if len(level) > 1 or len(shapes) > 1:
+        raise InputError(
+            f"Expected one value or one of PULSE, SIN and PWL, not '{' '.join(words)[:60]}'. "
+            "Write numbers with a decimal point and no spaces."
+        )
+    if not shapes:
+        return scope.number(level[0]) if level else 0.0
+    arguments = groups[shapes[0]]
+    if shapes[0] == "pwl":
+        return _piecewise(arguments, options, scope)
+    values = [scope.number(word) for word in arguments]
+    if shapes[0] == "pulse":
+        return _pulse(values, card, transient, notes)
+    return _sine(values, transient)
+
+
+def _pulse(values: list[float], card: Card, transient: Transient, notes: Notes) -> Waveform:
+    if not 2 <= len(values) <= 8:
+        raise InputError("Write PULSE(initial pulsed delay rise fall width period cycles).")
+    initial, pulsed, delay, rise, fall, width, period, cycles = [*values, *[0.0] * 6][:8]
+    if min(rise, fall, width, period, cycles) < 0 or cycles % 1:
+        raise InputError("PULSE needs times of zero or more, and a whole number of cycles.")
+    if not width and (transient.step or len(values) < 6):
+        width = inf
+        if len(values) >= 6:
+            notes.add(card, "a PULSE width of 0 lasts the whole run, as in ngspice.")
+    if not (rise and fall):
+        shortest = min(width, period - width if period > width else inf)
+        edge = transient.step or (0.1 * shortest if shortest < inf else 0.0)
+        rise, fall = rise or edge, fall or edge
+        if edge:
+            notes.add(card, f"a PULSE edge of 0 takes {edge:g} s, as in SPICE. Give it a time.")
+    if period and rise + width + fall > period * (1 + 1e-9):
+        if cycles:
+            raise InputError("PULSE's rise, width and fall add up to more than its period.")
+        notes.add(card, "the PULSE outlasts its period, and is cut short there as in SPICE.")
+        top = min(rise + width, period + rise)
+        corners = [0.0, rise, top, top + fall]
+        times = (*(time for time in corners if time < period), period)
+        levels = [initial, pulsed, pulsed, initial]
+        last = float(np.interp(period, corners, levels))
+        return PiecewiseLinear(times, (*levels[: len(times) - 1], last), 0.0, delay)
+    return Pulse(initial, pulsed, delay, rise, fall, width, period or None, int(cycles) or None)
+
+
+def _sine(values: list[float], transient: Transient) -> Sine:
+    if not 2 <= len(values) <= 6:
+        raise InputError(
+            "Write SIN(offset amplitude frequency delay damping phase), with no count of cycles."
+        )
+    offset, amplitude, frequency, delay, damping, phase = [*values, *[0.0] * 4][:6]
+    if not frequency:
+        if not transient.stop:
+            raise InputError("SIN needs a frequency, or a .tran line to take one from.")
+        frequency = 1 / transient.stop
+    return Sine(offset, amplitude, frequency, delay, damping, phase)
+
+
+def _piecewise(words: list[str], options: dict[str, str], scope: Scope) -> PiecewiseLinear:
+    if not words or len(words) % 2:
+        raise InputError("PWL needs pairs of time and value, written in the netlist itself.")
+    times: list[float] = []
+    for word in words[::2]:
+        # LTspice counts a time written with + from the point before.
+        times.append(scope.number(word) + (times[-1] if times and word[0] == "+" else 0.0))
+    for earlier, later in pairwise(times):
+        if later < earlier:
+            raise InputError(f"PWL times must not fall, but {later:g} follows {earlier:g}.")
+    repeat = None
+    if (wanted := scope.number(options.pop("r", "-1"))) >= 0:
+        repeat = min(times, key=lambda time: abs(time - wanted))
+        if abs(repeat - wanted) > 1e-9 * wanted or repeat == times[-1]:
+            raise InputError("PWL's r= must be one of its times, before the last.")
+    values = tuple(scope.number(word) for word in words[1::2])
+    return PiecewiseLinear(tuple(times), values, repeat, scope.number(options.pop("td", "0")))
