@@ -64,7 +64,7 @@ def _existing_file(value: Any, info: ValidationInfo) -> Path:
     if not isinstance(value, str | Path) or not str(value).strip():
         raise InputError(f"must be the path of a file, in quotes, not {reprlib.repr(value)}.")
     origin = info.context if isinstance(info.context, Origin) else Origin(Path())
-    folders = [Path(), origin.folder] if value in origin.typed else [origin.folder]
+    folders = [Path(), origin.folder] if str(value) in origin.typed else [origin.folder]
     name = os.path.expanduser(str(value).strip())
     # A file written on Windows should work elsewhere too.
     paths = [folder / form for folder in folders for form in (name, name.replace("\\", "/"))]
@@ -114,7 +114,7 @@ class Parameters(BaseModel):
             try:
                 super().__init__(**values)
             except ValidationError as error:
-                raise explain(error, values, lambda *_: type(self).__name__) from None
+                raise explain(error, values, lambda _: type(self).__name__) from None
 
         # Otherwise pydantic would build nested tables through __init__, and lose both the
         # context and the path of the key.
@@ -206,11 +206,11 @@ class Variant(Parameters):
 
 
 def explain(
-    error: ValidationError, data: Any, place: Callable[[Location, str], str] | None = None
+    error: ValidationError, data: Any, place: Callable[[Location], str] | None = None
 ) -> InputError:
     """Pydantic's findings on `data`, a line each: the place, the dotted key and the cause.
 
-    `place` names where a value came from, given its location in `data` and its dotted key.
+    `place` names where a value came from, given its location in `data`.
     """
     details = error.errors(include_url=False)
     lines: dict[str, str] = {}
@@ -220,7 +220,7 @@ def explain(
         # A union fails once for each alternative, and a list is too short for its bad entries.
         if detail["type"] == "too_short" and any(seen.startswith(key) for seen in lines):
             continue
-        where = place(tuple(part for part, _ in steps), key) if place else ""
+        where = place(tuple(part for part, _ in steps)) if place else ""
         lines.setdefault(key, ": ".join(filter(None, (where, key[:200], _cause(detail)))))
     shown = list(lines.values())
     more = ["... and more."] if len(shown) > _MAX_PROBLEMS else []
