@@ -1,0 +1,52 @@
+"""Blocks: the pieces of physics and control that every time-domain solver can run."""
+
+import functools
+import inspect
+from typing import Any, ClassVar
+
+import numba
+import numpy as np
+
+from sunwind.base.compiled import c_function
+
+
+class Block:
+    """A set of named numbers, and a `step` that computes some of them from the others.
+
+    A subclass annotates its fields as floats, all zero unless given, and writes `step` in the
+    Python that Numba compiles. Any field can be a constant or be wired to a signal.
+
+    A field `x` with a partner `x_rate` is a state: `step` sets only the rate. The averaged solver
+    hands states to SciPy; the switched solver advances them by rate × elapsed at each sample.
+    Such a block keeps no other memory, since SciPy calls it at trial points. A `discrete` block
+    does keep memory, and runs only at its sample instants in either solver.
+    """
+
+    discrete: ClassVar[bool] = False
+
+    time: float
+    elapsed: float  # s since the previous sample
+    wake: float  # a discrete block without a period sets the time of its next call here
+    fault: float  # set it, and the run stops
+    table_address: float  # of the constant array given to it, which `floats_at` opens
+    table_size: float
+
+    def step(self) -> None:
+        raise NotImplementedError
+
+
+@functools.cache
+def fields_of(kind: type[Block]) -> tuple[str, ...]:
+    return tuple(
+        name
+        for parent in reversed(kind.__mro__)
+        for name, annotation in inspect.get_annotations(parent).items()
+        if annotation is float
+    )
+
+
+@functools.cache
+def compiled_step(kind: type[Block]) -> Any:
+    """`step` as a C function of a pointer to the block's fields."""
+    record = numba.from_dtype(np.dtype([(name, "f8") for name in fields_of(kind)], align=True))
+    return c_function(kind.step, numba.void(record))

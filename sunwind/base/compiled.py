@@ -1,0 +1,107 @@
+"""Compilation by Numba, cached on disk outside the package."""
+
+import contextlib
+import functools
+import hashlib
+import logging
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core import event
+from numba.extending import intrinsic
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent.parent
+_IMPORT = re.compile(r"^from sunwind\.([\w.]+) import", re.MULTILINE)
+# Division by zero gives inf, as in NumPy. No compiled loop allocates, so reference counting,
+# which would otherwise dominate calls that pass tuples of arrays, is left out.
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
+
+
+def compiled(function: Function) -> Function:
+    """Compile on first use. The function may call other compiled ones, but not allocate."""
+    return cast(Function, _cached(function, numba.njit, nogil=True))
+
+
+def inlined(function: Function) -> Function:
+    """As `compiled`, for a step of a hot loop that is to be merged into its caller."""
+    return cast(Function, _cached(function, numba.njit, forceinline=True))
+
+
+def c_function(function: Callable[..., None], signature: Any) -> Any:
+    """Compile now, as a C function whose `address` compiled code can call."""
+    return _cached(function, functools.partial(numba.cfunc, signature))
+
+
+def _cached(function: Callable[..., Any], decorator: Any, **options: Any) -> Any:
+    with _cache_folder(function):
+        try:
+            return decorator(cache=True, **_OPTIONS, **options)(function)
+        except RuntimeError:  # No folder can be written: compile in every process.
+            return decorator(**_OPTIONS, **options)(function)
+
+
+@contextlib.contextmanager
+def _cache_folder(function: Callable[..., Any]) -> Iterator[None]:
+    """Numba misses changes to a callee in another file, so the folder's name covers them all."""
+    configured = numba.config.CACHE_DIR
+    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("sunwind")
+    source = Path(getattr(sys.modules.get(function.__module__), "__file__", None) or "")
+    numba.config.CACHE_DIR = str(Path(root, _fingerprint(source)))
+    try:
+        yield
+    finally:
+        numba.config.CACHE_DIR = configured
+
+
+@functools.cache
+def _fingerprint(source: Path) -> str:
+    """A hash of a source file and of every module of ours that it imports, however indirectly."""
+    if not source.is_file():
+        return ""
+    text = source.read_text(encoding="utf-8", errors="replace")
+    imported = [_PACKAGE / f"{name.replace('.', '/')}.py" for name in _IMPORT.findall(text)]
+    return hashlib.sha256("".join([text, *map(_fingerprint, imported)]).encode()).hexdigest()[:16]
+
+
+@intrinsic
+def floats_at(typing: Any, address: Any, count: Any) -> Any:
+    """floats_at(address, count): the array at a memory address. Only for compiled callers."""
+    kind = numba.float64[::1]
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(kind)(context, builder)
+        data, width = builder.inttoptr(arguments[0], array.data.type), arguments[1].type(8)
+        context.populate_array(
+            array, data=data, shape=[arguments[1]], strides=[width], itemsize=width, meminfo=None
+        )
+        return array._getvalue()
+
+    return kind(numba.int64, numba.int64), generate
+
+
+class _Announcer(event.Listener):
+    """Says once why the run is slow to start."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        module = started.data["dispatcher"].py_func.__module__
+        if module.startswith("sunwind.") and not self.said:
+            self.said = True
+            logging.getLogger("sunwind").info(
+                "Compiling for this machine. This takes up to half a minute, and is done once."
+            )
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

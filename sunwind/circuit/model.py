@@ -1,0 +1,127 @@
+"""What a solver is given: a circuit and a block diagram, with named signals and energy accounts."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from sunwind.base.diagram import Diagram
+from sunwind.base.errors import InputError, suggestion
+from sunwind.base.signal import Signal
+from sunwind.circuit.circuit import Circuit, Measurement
+from sunwind.circuit.elements import (
+    GROUND,
+    Branch,
+    Capacitor,
+    CurrentSource,
+    Diode,
+    Element,
+    Inductor,
+    Resistor,
+    Switch,
+    VoltageSource,
+)
+from sunwind.circuit.expression import Current, Reference, Voltage
+
+Role = Literal["supplied", "delivered", "lost", "stored"]
+MOST_RECORDED = 64
+
+
+@dataclass(frozen=True)
+class Account:
+    """Energy in one role: the integral of a circuit's `power`, or the rise of a block's `energy`."""
+
+    name: str
+    role: Role
+    power: Signal | None = None
+    energy: Signal | None = None
+
+
+@dataclass
+class Model:
+    """A system or circuit at one fidelity. An averaged model has no elements.
+
+    `periods` (s) are those of switching and of the grid; a circuit's sources add their own.
+    """
+
+    duration: float
+    elements: list[Element] = field(default_factory=list)
+    diagram: Diagram = field(default_factory=Diagram)
+    signals: dict[str, Signal] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    recorded: list[str] = field(default_factory=list)
+    featured: list[str] = field(default_factory=list)
+    accounts: list[Account] = field(default_factory=list)
+    measurements: list[Measurement] = field(default_factory=list)
+    periods: list[float] = field(default_factory=list)
+    initial_voltages: dict[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def name_signal(self, name: str, signal: Signal, unit: str, recorded: bool = True) -> None:
+        """Make a signal measurable by name, and by default a column of the waveforms."""
+        self.signals[name], self.units[name] = signal, unit
+        if recorded:
+            self.recorded.append(name)
+
+    def resolve(self, reference: Reference) -> Signal:
+        """The signal that a name, v(node) or i(element) stands for."""
+        if isinstance(reference, str):
+            if reference not in self.signals:
+                raise InputError(
+                    f"There is no signal '{reference}'. " + suggestion(reference, self.signals)
+                )
+            return self.signals[reference]
+        if not self.elements:
+            raise InputError(f"{reference} exists only in the switched fidelity.")
+        return Signal.of(reference)
+
+
+def voltage_across(branch: Branch) -> Signal:
+    return Signal.of(Voltage(branch.plus, branch.minus))
+
+
+def current_through(branch: Branch) -> Signal:
+    return Signal.of(Current(branch.name))
+
+
+def account_for(element: Element, role: Role | None = None) -> list[Account]:
+    """An element's energy account. What is stored, the solver reads from its states."""
+    if not isinstance(element, Branch) or isinstance(element, Capacitor):
+        return []
+    current = current_through(element)
+    if isinstance(element, Inductor):
+        loss = Account(element.name, "lost", element.resistance * current**2)
+        return [loss] if element.resistance else []
+    role = role or ("lost" if isinstance(element, Resistor | Switch | Diode) else "supplied")
+    absorbed = voltage_across(element) * current
+    return [Account(element.name, role, -absorbed if role == "supplied" else absorbed)]
+
+
+def circuit_model(circuit: Circuit, duration: float) -> Model:
+    """A circuit alone. Its node voltages and its inductors' and sources' currents are recorded."""
+    model = Model(
+        duration,
+        list(circuit.elements),
+        measurements=list(circuit.measurements),
+        initial_voltages=dict(circuit.initial_voltages),
+        notes=list(circuit.notes),
+    )
+    branches = [element for element in circuit.elements if isinstance(element, Branch)]
+    for branch in branches:
+        # A netlist does not say which resistors are loads, so all count as such.
+        model.accounts += account_for(branch, "delivered" if isinstance(branch, Resistor) else None)
+    measured = [m.signal for m in circuit.measurements if m.kind != "param"]
+    nodes = [node for branch in branches for node in (branch.plus, branch.minus) if node != GROUND]
+    carriers = [b.name for b in branches if isinstance(b, Inductor | VoltageSource | CurrentSource)]
+    references = [r for signal in measured for r in signal.references if not isinstance(r, str)]
+    named = {
+        str(r).lower(): r for r in [*references, *map(Voltage, nodes), *map(Current, carriers)]
+    }
+    for name, reference in list(named.items())[:MOST_RECORDED]:
+        model.name_signal(
+            name, Signal.of(reference), "V" if isinstance(reference, Voltage) else "A"
+        )
+    if len(named) > MOST_RECORDED:
+        model.notes.append(
+            f"{MOST_RECORDED} of {len(named)} signals are recorded, those in measurements first."
+        )
+    model.featured = list(dict.fromkeys(str(reference).lower() for reference in references))
+    return model

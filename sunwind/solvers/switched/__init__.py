@@ -1,0 +1,1 @@
+"""Exact stepping of piecewise-linear circuits, with located events."""

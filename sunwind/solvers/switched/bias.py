@@ -1,0 +1,69 @@
+"""The DC operating point, from which SPICE starts a run that lacks `uic`."""
+
+from dataclasses import replace
+
+from sunwind.base.errors import InputError, SimulationError
+from sunwind.base.signal import Signal
+from sunwind.circuit.elements import (
+    GROUND,
+    Capacitor,
+    Coupling,
+    Element,
+    Inductor,
+    Resistor,
+    Switch,
+    VoltageSource,
+    describe,
+)
+from sunwind.circuit.expression import Current, Voltage
+from sunwind.circuit.model import Model
+from sunwind.circuit.network import Network
+from sunwind.solvers.switched.solver import SwitchedSolver
+
+_OPEN, _SHORT, _HOLD = 1e13, 1e-9, 1e-6  # Ω
+_ABSURD = 1e6  # V or A
+_REMEDY = "Add `uic` to the .tran line, to start from the initial values instead."
+
+
+def at_dc_operating_point(model: Model) -> Model:
+    """The model with its capacitors, inductors and switches starting from the DC solution."""
+    Network(model.elements).initial_state(model.initial_voltages)  # for its plainer refusals
+    resistive: list[Element] = []
+    for element in model.elements:
+        if isinstance(element, Capacitor | Inductor):
+            ohms = _OPEN if isinstance(element, Capacitor) else max(element.resistance, _SHORT)
+            resistive.append(Resistor(element.name, element.plus, element.minus, ohms))
+        elif not isinstance(element, Coupling):
+            resistive.append(element)
+    for node, voltage in model.initial_voltages.items():
+        held = f"{node}#ic"
+        resistive += [
+            VoltageSource(held, held, GROUND, voltage),
+            Resistor(held + "r", held, node, _HOLD),
+        ]
+    try:
+        solver = SwitchedSolver(Model(model.duration, resistive))
+    except SimulationError as error:
+        raise SimulationError(f"There is no DC operating point. {error} {_REMEDY}") from None
+    names = (device.name for device in solver.network.devices)
+    closed = dict(zip(names, solver.machine.devices["closed"], strict=True))
+
+    def biased(element: Element) -> Element:
+        if isinstance(element, Switch):
+            return replace(element, closed=bool(closed[element.name]))
+        if not isinstance(element, Capacitor | Inductor):
+            return element
+        held = (
+            Voltage(element.plus, element.minus)
+            if isinstance(element, Capacitor)
+            else Current(element.name)
+        )
+        value = solver.value(Signal.of(held))
+        if abs(value) > _ABSURD:
+            raise InputError(
+                f"{describe(element)} has no DC operating point: a source drives it without "
+                f"limit. {_REMEDY}"
+            )
+        return replace(element, initial=value)
+
+    return replace(model, elements=[biased(element) for element in model.elements])

@@ -1,0 +1,89 @@
+"""Junction diodes as straight lines, fitted where each one works."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from sunwind.base.units import engineering
+from sunwind.circuit.elements import Capacitor, Diode, Element, Junction
+from sunwind.circuit.model import Model, current_through, voltage_across
+from sunwind.solvers.switched.solver import SwitchedSolver
+
+THERMAL_VOLTAGE = 0.025865  # V, at SPICE's 27 °C
+_PILOT_PERIODS = 5000
+_FIRST_GUESS = 1.0  # A
+_LEAST_CURRENT = 1e-6  # A
+
+
+def junction_voltage(junction: Junction, current: float) -> float:
+    slope = junction.emission * THERMAL_VOLTAGE
+    return slope * math.log1p(current / junction.saturation_current) + junction.resistance * current
+
+
+def tangent(diode: Diode, junction: Junction, current: float) -> Diode:
+    """The diode whose forward line touches the junction's curve at `current` (A)."""
+    slope = junction.emission * THERMAL_VOLTAGE / (current + junction.saturation_current)
+    resistance = junction.resistance + slope
+    drop = junction_voltage(junction, current) - resistance * current
+    return replace(diode, on_resistance=resistance, forward_voltage=drop, junction=None)
+
+
+def depletion_capacitance(junction: Junction, reverse_voltage: float) -> float:
+    """The fixed capacitance (F) that takes the junction's charge up to this voltage."""
+    voltages = np.linspace(0.0, max(reverse_voltage, 0.0), 2001)
+    shares = (1 + (voltages[1:] + voltages[:-1]) / (2 * junction.potential)) ** -junction.grading
+    return junction.capacitance * float(shares.mean())
+
+
+def with_fitted_junctions(model: Model, start: Callable[[Model], Model]) -> Model:
+    """Fit each junction at the charge-weighted current that it carries in a pilot run.
+
+    A tangent at that current gets the conduction loss right to first order. `start` gives a
+    model its initial state.
+    """
+    junctions = {e: e.junction for e in model.elements if isinstance(e, Diode) and e.junction}
+    if not junctions:
+        return model
+    guessed = {
+        diode: tangent(diode, junction, _FIRST_GUESS) for diode, junction in junctions.items()
+    }
+    elements = [guessed.get(e, e) if isinstance(e, Diode) else e for e in model.elements]
+    pilot = SwitchedSolver(start(replace(model, elements=elements)))
+    end = pilot.ticks(min([model.duration, *(_PILOT_PERIODS * p for p in pilot.periods)]))
+    currents = [current_through(diode) for diode in junctions]
+    integrands = [*currents, *(current**2 for current in currents)]
+    voltages = [voltage_across(diode) for diode in junctions]
+    early = pilot.advance(end * 3 // 4, integrands, voltages)
+    late = pilot.advance(end, integrands, voltages)
+    fits: dict[Element, list[Element]] = {}
+    notes = []
+    for index, (diode, junction) in enumerate(junctions.items()):
+        # The last quarter is nearest to steady state; a diode that is idle by then is fitted earlier.
+        tally = late if late.highs[index] > guessed[diode].forward_voltage else early
+        charge, heating = tally.integrals[index], tally.integrals[len(junctions) + index]
+        current = max(heating / charge if charge > 0 else 0.0, _LEAST_CURRENT)
+        fit = tangent(diode, junction, current)
+        fits[diode] = [fit]
+        note = _describe_fit(fit, junction, current)
+        if junction.capacitance > 0:
+            farads = depletion_capacitance(junction, -late.lows[index])
+            fits[diode].append(Capacitor(f"{diode.name}#cj", diode.plus, diode.minus, farads))
+            note += f" Its capacitance is fixed at {engineering(farads, 'F', 3)}."
+        notes.append(note)
+    elements = [part for element in model.elements for part in fits.get(element, [element])]
+    return replace(model, elements=elements, notes=[*model.notes, *notes])
+
+
+def _describe_fit(fit: Diode, junction: Junction, current: float) -> str:
+    error = max(
+        fit.forward_voltage + fit.on_resistance * i - junction_voltage(junction, i)
+        for i in (current / 10, 2 * current)
+    )
+    return (
+        f"{fit.name}: the junction is fitted at {engineering(current, 'A', 3)} by "
+        f"Vfwd = {engineering(fit.forward_voltage, 'V', 3)} and "
+        f"Ron = {engineering(fit.on_resistance, 'Ω', 3)}, which is within "
+        f"{engineering(error, 'V', 2)} from a tenth of that current to twice it."
+    )

@@ -1,0 +1,107 @@
+"""Small matrix products in SIMD form: the solver's inner loop.
+
+Numba's own loops spend longer deciding how to vectorise a 10 × 10 product than computing it, and a
+BLAS call costs more still. A matrix is stored as panels of eight rows, column after column.
+"""
+
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from sunwind.circuit.sources import Matrix
+
+LANES = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_FUSE = ("contract",)
+
+
+def padded(rows: int) -> int:
+    return -(-rows // LANES) * LANES
+
+
+def aligned_zeros(*shape: int) -> Matrix:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    count = int(np.prod(shape))
+    room = np.zeros(count + LANES)
+    return room[-room.ctypes.data // 8 % LANES :][:count].reshape(shape)
+
+
+def pack(matrices: Matrix) -> Matrix:
+    """A matrix, or a stack of them, as panels."""
+    *stack, rows, columns = matrices.shape
+    full = np.zeros((*stack, padded(rows), columns))
+    full[..., :rows, :] = matrices
+    panels = aligned_zeros(*stack, padded(rows) // LANES, columns, LANES)
+    panels[...] = full.reshape(*stack, padded(rows) // LANES, LANES, columns).swapaxes(-1, -2)
+    return panels
+
+
+def unpack(panels: Matrix, rows: int) -> Matrix:
+    *stack, _, columns, _ = panels.shape
+    return panels.swapaxes(-1, -2).reshape(*stack, -1, columns)[..., :rows, :]
+
+
+def _spread(builder: Any, pointer: Any) -> Any:
+    """The float at `pointer`, in every lane."""
+    lane = ir.IntType(32)
+    single = builder.insert_element(_VECTOR(ir.Undefined), builder.load(pointer), lane(0))
+    return builder.shuffle_vector(single, single, ir.VectorType(lane, LANES)([0] * LANES))
+
+
+def _data(context: Any, builder: Any, array_type: Any, array: Any) -> Any:
+    return context.make_array(array_type)(context, builder, array).data
+
+
+def _panel_count(builder: Any, rows: Any) -> Any:
+    return builder.udiv(builder.add(rows, rows.type(LANES - 1)), rows.type(LANES))
+
+
+@intrinsic
+def multiply(typing: Any, address: Any, rows: Any, columns: Any, vector: Any, out: Any) -> Any:
+    """out = matrix·vector, for the panels at `address`. `out` has room for whole panels."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address, rows, columns, *arrays = arguments
+        given, result = (
+            _data(context, builder, *pair) for pair in zip(signature.args[3:], arrays, strict=True)
+        )
+        panels = builder.inttoptr(address, _VECTOR.as_pointer())
+        result = builder.bitcast(result, _VECTOR.as_pointer())
+        total = cgutils.alloca_once(builder, _VECTOR)
+        with cgutils.for_range(builder, _panel_count(builder, rows)) as panel:
+            first = builder.gep(panels, [builder.mul(panel.index, columns)])
+            builder.store(_VECTOR([0.0] * LANES), total)
+            with cgutils.for_range(builder, columns) as column:
+                entries = builder.load(builder.gep(first, [column.index]), align=8)
+                factor = _spread(builder, builder.gep(given, [column.index]))
+                term = builder.fmul(entries, factor, flags=_FUSE)
+                builder.store(builder.fadd(builder.load(total), term, flags=_FUSE), total)
+            builder.store(builder.load(total), builder.gep(result, [panel.index]), align=8)
+
+    return numba.void(numba.int64, numba.int64, numba.int64, vector, out), generate
+
+
+@intrinsic
+def add_outer(typing: Any, address: Any, size: Any, vector: Any) -> Any:
+    """Add vector·vectorᵀ to the panels at `address`. Rows past `size` collect rubbish."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address, size, array = arguments
+        given = _data(context, builder, signature.args[2], array)
+        pieces = builder.bitcast(given, _VECTOR.as_pointer())
+        panels = builder.inttoptr(address, _VECTOR.as_pointer())
+        with cgutils.for_range(builder, _panel_count(builder, size)) as panel:
+            first = builder.gep(panels, [builder.mul(panel.index, size)])
+            piece = builder.load(builder.gep(pieces, [panel.index]), align=8)
+            with cgutils.for_range(builder, size) as column:
+                place = builder.gep(first, [column.index])
+                factor = _spread(builder, builder.gep(given, [column.index]))
+                term = builder.fmul(piece, factor, flags=_FUSE)
+                total = builder.fadd(builder.load(place, align=8), term, flags=_FUSE)
+                builder.store(total, place, align=8)
+
+    return numba.void(numba.int64, numba.int64, vector), generate

@@ -1,0 +1,189 @@
+"""The compiled loop: march in exact steps, and halve them to find where a guard trips."""
+
+from typing import Any
+
+from sunwind.base.compiled import compiled, floats_at, inlined
+from sunwind.solvers.switched.events import NOISE, flip, keep_appointments, settle
+from sunwind.solvers.switched.layout import (
+    ARRIVED,
+    CHATTER,
+    ENVELOPE,
+    FAULT,
+    PAUSED,
+    TRACE,
+    Machine,
+)
+from sunwind.solvers.switched.mode import SLOPE_LEVEL
+from sunwind.solvers.switched.panels import LANES, add_outer, multiply
+from sunwind.solvers.switched.recording import (
+    passes_extreme,
+    record,
+    stretch_envelope,
+    watch,
+    write_row,
+)
+
+_CLEAR, _DOUBTFUL, _TRIPPED = range(3)
+_EXTREME_HALVINGS = 9  # finds a peak to 1e-7 of the swing
+_ENVELOPE_LEVELS = 4  # shorter steps than these only home in on an event
+_HURRIED_TICKS, _MOST_HURRIED = 100, 20_000
+SPARE_ROWS = 4
+
+
+@inlined
+def _judge(machine: Machine, ticks: int) -> int:
+    """Whether a guard trips in the step from `here` to `ahead`, or may dip below zero and back."""
+    verdict = _CLEAR
+    for index in range(machine.guarded):
+        device, row = machine.devices[index], machine.size + index
+        start = machine.here[row]
+        if machine.ahead[row] < device.floor:
+            verdict = _TRIPPED
+            if start > 0:
+                device.floor = 0.0  # Now that it is no noise, aim at zero itself.
+        elif start > NOISE and start + machine.here[row + machine.guarded] * ticks < -NOISE:
+            verdict = max(verdict, _DOUBTFUL)
+    return verdict
+
+
+@inlined
+def _cross(machine: Machine, mode: Any) -> int:
+    """Flip what trips in the tick from `here` to `ahead`, and leave the state at the crossing.
+
+    Any current left in a diode that opens would be multiplied by its off resistance, so the
+    circuit's states are interpolated to the first diode's zero. Gives the device.
+    """
+    here, ahead = machine.here, machine.ahead
+    share, diode, switch = 1.0, -1, -1
+    for index in range(machine.guarded):
+        device, row = machine.devices[index], machine.size + index
+        if ahead[row] >= device.floor:
+            continue
+        if not device.is_diode:
+            flip(machine, index)
+            device.located, switch = 1, index
+            continue
+        crossing = here[row] / (here[row] - ahead[row]) if here[row] > 0 else 1.0
+        if diode < 0 or crossing < share:
+            share, diode = crossing, index
+    if diode >= 0:
+        flip(machine, diode)
+        machine.devices[diode].located = 1
+    multiply(mode.exit, machine.size, machine.size, ahead, machine.scratch)
+    for row in range(machine.size):
+        here[row] += share * (ahead[row] - here[row])
+    multiply(mode.exit, machine.size, machine.size, here, machine.state)
+    for row in range(machine.source_states):
+        machine.state[row] = machine.scratch[row]
+    return switch if switch >= 0 else diode
+
+
+@inlined
+def _march(machine: Machine, mode: Any, stop: int, watching: bool) -> int:
+    """Go on in one mode until tick `stop` or an event. Gives the device that tripped, or −1."""
+    clock, size, here, ahead = machine.clock[0], machine.size, machine.here, machine.ahead
+    rows = size + 2 * machine.guarded
+    ladder_stride = 8 * size * (-(-rows // LANES) * LANES)
+    starts_stride = 8 * size * (-(-size // LANES) * LANES)
+    calm_after = floats_at(mode.calm_after, mode.levels)
+    enveloping = machine.recorder.recording[0].kind == ENVELOPE
+    for index in range(machine.guarded):
+        machine.devices[index].floor = -NOISE
+    top = 0
+    level = mode.levels - 1
+    bracket = -1  # a tick by which a guard is known to have tripped
+    while clock.now < stop and (clock.budget > 0 or bracket > clock.now):
+        while top + 1 < mode.levels and calm_after[top + 1] <= clock.now - clock.disturbed:
+            top += 1
+        level = min(level, top)
+        room = bracket - 1 if bracket > clock.now else stop
+        while level > 0 and clock.now + (1 << level) > room:
+            level -= 1
+        ticks = 1 << level
+        multiply(mode.ladder + level * ladder_stride, rows, size, here, ahead)
+        clock.budget -= 1
+        verdict = _judge(machine, ticks)
+        if verdict == _TRIPPED and level > 0:
+            bracket = clock.now + ticks
+            continue
+        if (verdict == _DOUBTFUL and level > SLOPE_LEVEL) or (
+            watching
+            and level > max(top - _EXTREME_HALVINGS, 0)
+            and passes_extreme(machine, mode, ticks)
+        ):
+            level -= 1
+            continue
+        add_outer(mode.starts + level * starts_stride, size, here)
+        clock.now += ticks
+        if verdict == _TRIPPED:
+            tripped = _cross(machine, mode)
+            if watching:
+                watch(machine, mode, here, ticks)
+            return tripped
+        for row in range(rows):
+            here[row] = ahead[row]
+        if watching:
+            watch(machine, mode, here, ticks)
+        if enveloping and level > top - _ENVELOPE_LEVELS:
+            stretch_envelope(machine, mode, here)
+        level += 2
+    multiply(mode.exit, size, size, here, machine.state)
+    return -1
+
+
+@inlined
+def _log_segment(machine: Machine, ticks: int, tripped: int) -> None:
+    clock = machine.clock[0]
+    if clock.logged < len(machine.log):
+        segment = machine.log[clock.logged]
+        segment.mode, segment.ticks, segment.guard = clock.mode, ticks, tripped
+    clock.logged += 1
+
+
+@compiled
+def advance(machine: Machine, until: int, inclusive: bool, watching: bool) -> int:
+    """Run to tick `until`, or until Python is needed. It can be called again to go on.
+
+    What is scheduled for `until` itself is left for the next call, unless `inclusive`.
+    """
+    clock, recording = machine.clock[0], machine.recorder.recording[0]
+    while clock.now < until or inclusive or clock.unsettled:
+        if clock.budget <= 0 or recording.rows + SPARE_ROWS > len(machine.recorder.rows):
+            return PAUSED
+        open_now = clock.now < until or inclusive
+        if open_now and clock.due <= clock.now and not clock.unsettled:
+            keep_appointments(machine)
+            if clock.due < 0:
+                return FAULT
+        status = settle(machine)
+        if status != ARRIVED:
+            return status
+        after_event, clock.unsettled = bool(clock.unsettled), 0
+        if after_event:
+            clock.disturbed = clock.now
+        if not open_now:
+            break
+        if clock.due <= clock.now:
+            continue
+        mode = machine.modes[clock.mode]
+        stop = min(until, clock.due, record(machine, mode, after_event))
+        if clock.now >= until:
+            break
+        if watching:
+            watch(machine, mode, machine.here, 0)
+        if recording.kind == ENVELOPE:
+            stretch_envelope(machine, mode, machine.here)
+        start, mode.used = clock.now, 1
+        tripped = _march(machine, mode, stop, watching)
+        _log_segment(machine, clock.now - start, tripped)
+        if recording.kind == ENVELOPE:
+            stretch_envelope(machine, mode, machine.here)
+        elif recording.kind == TRACE and (tripped >= 0 or clock.due <= clock.now):
+            write_row(machine, mode)
+        if tripped >= 0:
+            clock.unsettled = 1
+            hurried = clock.now - clock.last_event < _HURRIED_TICKS
+            clock.hurried, clock.last_event = clock.hurried + 1 if hurried else 0, clock.now
+            if clock.hurried > _MOST_HURRIED:
+                return CHATTER
+    return ARRIVED

@@ -1,0 +1,56 @@
+"""The sources' corners and starts, laid out for compiled code."""
+
+import numpy as np
+
+from sunwind.circuit.sources import Matrix, Ramp, SourceStates, sine_states
+from sunwind.solvers.schedule import NEVER, Schedule
+from sunwind.solvers.switched.layout import CORNER, DRIVE, KICK, RAMP, Sources
+
+
+def lay_out_sources(
+    sources: SourceStates, schedule: Schedule, tick: float, state: Matrix
+) -> Sources:
+    """Also puts each ramp's level and slope at time zero into `state`."""
+    ramps = np.zeros(len(sources.ramps), RAMP)
+    corners = [np.zeros(0, CORNER)]
+    for entry, ramp in zip(ramps, sources.ramps, strict=True):
+        corners.append(_lay_out_ramp(entry, ramp, sum(map(len, corners)), tick, state))
+    kicks = []
+    for oscillator in sources.oscillators:
+        if oscillator.sine.delay > 0:
+            due = round(min(oscillator.sine.delay / tick, NEVER))
+            values = (*sine_states(oscillator.sine, 0.0), 0.0)
+            kicks += [(due, oscillator.index + i, value) for i, value in enumerate(values)]
+    drives = [(index, schedule.slots[slot]) for index, slot in sources.driven]
+    return Sources(ramps, np.concatenate(corners), np.array(kicks, KICK), np.array(drives, DRIVE))
+
+
+def _lay_out_ramp(entry: np.void, ramp: Ramp, first: int, tick: float, state: Matrix) -> np.ndarray:
+    points = ramp.points
+    corners = np.zeros(len(points.times), CORNER)
+    corners["time"], corners["value"] = (
+        (np.array(points.times) + points.delay) / tick,
+        points.values,
+    )
+    loop = 0 if points.repeat_from is None else points.times.index(points.repeat_from)
+    period = (ramp.period or 0.0) / tick
+    cycles = (ramp.cycles or NEVER) if period else 1
+    # A negative delay starts the run part of the way in.
+    cycle = min(max(int(-corners["time"][loop] // period), 0), cycles - 1) if period else 0
+    times = np.round(np.minimum(corners["time"] + cycle * period, NEVER))
+    upcoming = int(np.searchsorted(times, 0))
+    level = corners["value"][min(upcoming, len(times) - 1)]
+    slope = 0.0
+    if 0 < upcoming < len(times):
+        slope = (level - corners["value"][upcoming - 1]) / (times[upcoming] - times[upcoming - 1])
+        level -= slope * times[upcoming]
+    state[ramp.index : ramp.index + 2] = level, slope / tick
+    entry["state"], entry["period"], entry["cycle"], entry["cycles"] = (
+        ramp.index,
+        period,
+        cycle,
+        cycles,
+    )
+    entry["loop"], entry["end"], entry["next"] = first + loop, first + len(times), first + upcoming
+    entry["due"] = times[upcoming] if upcoming < len(times) else NEVER
+    return corners
