@@ -193,6 +193,8 @@ def _in_unit(table: Table, column: int, unit: str) -> Array:
     if not unit and stated.lower() in _FOREIGN_UNITS:
         raise InputError(f"{place}: convert {stated} to m/s, °C or W/m² first.")
     scale = 0.01 if stated == "%" and not unit else 1.0
+    if unit == "s":
+        stated = stated.lower()  # Nobody means megaseconds by TIME (MS).
     if unit and stated:
         try:
             scale = parse_quantity(f"1 {stated}", unit)

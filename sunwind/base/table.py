@@ -22,7 +22,7 @@ _UNITS = (
     r"|m/s|km/h|mph|knots|k?wh?/m\^?[2²]|°[cf]|%|rpm)|A"
 )
 _BRACKETED = re.compile(r"(.*?) ?[(\[]([^()\[\]]*)[)\]]")
-_SUFFIXED = re.compile(rf"(.+?)(?: in |, | ?/ ?|[_ ])({_UNITS})")
+_SUFFIXED = re.compile(rf"(.+?)(?<![_ ]per)(?: in |, | ?/ ?|[_ ])({_UNITS})")
 _UNIT_CELL = re.compile(rf"{_UNITS}|[(\[].*[)\]]|-?")
 _NOT_PLAIN = re.compile(r"[^0-9eE.+-]")
 _GAPS = ("", "-", "--", "nan", "na", "n/a", "#n/a", "null", "none")
@@ -143,7 +143,7 @@ def parse_table(text: str, source: str) -> Table:
     body = [row for row in rows[start:end] if row.cells not in repeated and not is_comment(row)]
     width = _width(body, headings, source)
 
-    header = [" ".join(cell.lstrip("#").split()) for cell in headings[0].cells] if headings else []
+    header = [_tidy(cell) for cell in headings[0].cells] if headings else []
     labels = [_name_and_unit(cell) for cell in _padded(header, width)]
     stated = _padded(headings[1].cells if len(headings) > 1 else [], width)
     top = (headings or rows[start:])[0].line
@@ -171,10 +171,10 @@ def _headings(rows: list[Row], value_columns: list[int]) -> list[Row]:
         units = all(_UNIT_CELL.fullmatch(cell) for cell in rows[-1].cells)
         if units:
             return rows[-2:]
-    if len(rows) > 1 and wide[-2] and not wide[-1]:
+    if len(rows) > 1 and wide[-2] and len(rows[-1].cells) == 1 and not wide[-1]:
         return rows[-2:-1]
-    # A lone cell over several columns is a title.
-    return rows[-1:] if rows and (wide[-1] or len(rows[-1].cells) > 1) else []
+    # A row that covers half of the columns or fewer is a title.
+    return rows[-1:] if rows and 2 * len(rows[-1].cells) > value_columns[-1] + 1 else []
 
 
 def _width(body: list[Row], headings: list[Row], source: str) -> int:
@@ -200,6 +200,10 @@ def _padded(cells: list[str], width: int) -> list[str]:
     return cells if len(cells) == width else cells + [""] * (width - len(cells))
 
 
+def _tidy(heading: str) -> str:
+    return " ".join(heading.lstrip("#").replace("（", "(").replace("）", ")").split())
+
+
 def _name_and_unit(heading: str) -> tuple[str, str]:
     match = len(heading) < 200 and (_BRACKETED.fullmatch(heading) or _SUFFIXED.fullmatch(heading))
     return (match[1], match[2].strip()) if match else (heading, "")
@@ -210,7 +214,7 @@ def _fold(name: str) -> str:
 
 
 def _finite(cell: str, decimal: str) -> float | None:
-    number = read_number(cell, decimal) if len(cell) < 100 else None
+    number = read_number(cell, decimal)
     return number if number is not None and math.isfinite(number) else None
 
 

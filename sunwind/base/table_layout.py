@@ -160,7 +160,8 @@ def find_data(rows: list[Row], source: str) -> tuple[int, int, list[int]]:
     while end > start + 1:
         row = rows[end - 1]
         found = values(row)
-        prose = not any(found) and not missing(row) and not re.match(r"[-+]?\d\S*$", row.cells[0])
+        sparse = 2 * sum(found) < len(columns)
+        prose = sparse and not missing(row) and not re.match(r"[-+]?\d\S*$", row.cells[0])
         if (found[0] and columns[0] == 0) or not (prose or _SUMMARY.match(row.cells[0])):
             break
         end -= 1

@@ -8,6 +8,7 @@ import unicodedata
 
 from sunwind.base.errors import InputError
 
+_MAX_LENGTH = 100
 _PREFIXES = {"p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "": 0, "k": 3, "meg": 6, "g": 9}
 _PREFIXES |= {"micro": -6, "milli": -3, "kilo": 3, "mega": 6}
 _SYMBOLS = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G", 12: "T"}
@@ -32,7 +33,7 @@ _TAKES_MEGA = ("Ω", "Hz", "W", "J")
 
 _QUANTITY = re.compile(r"([+-]?[.,]?[0-9](?:[0-9.,_' ]*[0-9])?\.?)(?:[eE]([+-]?[0-9]{1,4}))? *(.*)")
 _INFIX = re.compile(r"([+-]?[0-9]+)(meg|[pnuμmkMKRrU])([0-9]+)( *[^0-9]*)")
-_PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 # Groups of three, or the Indian lakh and crore.
 _GROUPED = re.compile(
     r"[+-]?[1-9][0-9]{0,2}([,.'’_ ])(?:[0-9]{2,3}\1)*[0-9]{3}(?:(?!\1)[.,][0-9]*)?"
@@ -41,6 +42,8 @@ _GROUPED = re.compile(
 
 def read_number(text: str, decimal: str) -> float | None:
     """The number in `text` if `decimal` ("." or ",") is its decimal mark, or else None."""
+    if len(text) > _MAX_LENGTH:
+        return None
     text = text.replace("−", "-").replace("–", "-")
     grouped = _GROUPED.fullmatch(text)
     if grouped and grouped[1] != decimal:
@@ -73,7 +76,7 @@ def parse_quantity(value: object, unit: str = "") -> float:
 
 
 def _parse_text(value: str, unit: str) -> float:
-    if len(value) > 100:
+    if len(value) > _MAX_LENGTH:
         raise _not_a_quantity(value, unit)
     # NFKC makes the micro and ohm signs Greek letters. It would also turn 10³ into 103.
     text = "".join(c if c.isdigit() else unicodedata.normalize("NFKC", c) for c in value)

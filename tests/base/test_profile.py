@@ -43,7 +43,7 @@ def test_a_longer_random_run_has_the_same_beginning():
 
 def test_a_file_is_read_in_its_own_units(tmp_path):
     file = tmp_path / "v.csv"
-    file.write_text("time (ms);iin;vin (kV)\n0;1;0,5\n250;1;1,5\n")
+    file.write_text("TIME (MS);iin;vin (kV)\n0;1;0,5\n250;1;1,5\n")
     profile = volts(file=file, column="vin")
     np.testing.assert_allclose(corners(profile, 1), [[0, 0.25], [500, 1500]])
     with pytest.raises(InputError, match=r"voltage\.column: .*iin, vin"):

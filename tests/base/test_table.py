@@ -53,6 +53,11 @@ def test_doubt_is_refused(text, message):
         table.numbers(0), table.numbers(1)
 
 
+def test_preambles_and_legends_are_not_data():
+    table = parse_table("PERIOD,all\n1,2,3,4,5\n6,7,8,9,10\n\nMade by us, 2001-2023", "t")
+    assert (table.header, table.above, table.lines) == ((), ("PERIOD,all",), (2, 3))
+
+
 def test_damaged_tables_give_finite_numbers_or_a_message():
     rng = random.Random(1)
     for _ in range(3000):
