@@ -1,0 +1,176 @@
+import contextlib
+import random
+from math import inf
+from pathlib import Path
+
+import pytest
+
+from sunwind.base.errors import InputError
+from sunwind.circuit import elements as el
+from sunwind.circuit.expression import parse
+from sunwind.circuit.netlist import parse_netlist, read_netlist, to_netlist
+from sunwind.circuit.waveforms import PiecewiseLinear, Pulse, Sine
+
+SAMPLES = sorted((Path(__file__).parents[1] / "data" / "circuits").glob("*.cir"))
+RICH = """Title
+.param half = whole / 2, whole={twice(1k)} ; any order
+.func twice(x) {2*x}
+.global vcc
+.subckt cell a b params: r=1 c={r*1n}
+R1 a mid {r}
+C1 mid b {c} Rser=1m
+D1 mid vcc local
+.model local D(Is=1n Rs=2 TT=5n BV=50)
+.ends
+.subckt pair a
+X1 a gnd cell r='half'
+.ends
+XP IN pair
+V1 in 0 DC 1 AC 1 PWL(0 0 1m 1
+* between the parts of a line
++ +1m 0) r=0 td=1u $ comment
+L1 in vcc 2m Rser=1 m=2
+S1 vcc 0 in 0 sw ON
+.model sw VSWITCH(Von=1 Voff=3)
+.ic v(vcc)=2 i(l1) = 3
+.tran 0 10m 1m startup
+.meas Mean AVG V(IN)*half FROM = 2m TO = {3m}
+.meas tran late when v(in)=1
+.meas tran later param late*2
+.meas tran double param='2*MEAN'
+.control
+meas tran level find v(xp:x1:mid) at=5m
+.endc
+"""
+
+
+def parts(body, **parameters):
+    return {e.name: e for e in parse_netlist("title\n" + body, parameters).elements}
+
+
+def test_a_netlist_with_everything():
+    circuit = parse_netlist(RICH)
+    found = {e.name: e for e in circuit.elements}
+    assert found["XP.X1.R1"] == el.Resistor("XP.X1.R1", "in", "xp.x1.mid", 1000)
+    assert found["XP.X1.R1"].origin == "netlist line 6"
+    assert found["XP.X1.C1"].capacitance == pytest.approx(1e-6)
+    assert found["XP.X1.C1"].plus == found["XP.X1.C1.Rser"].minus
+    assert found["XP.X1.D1"].junction == el.Junction(1e-9, resistance=2)
+    assert (found["XP.X1.D1.rev"].plus, found["XP.X1.D1.rev"].forward_voltage) == ("vcc", 50)
+    assert found["V1"].waveform == PiecewiseLinear((0, 1e-3, 2e-3), (0, 1, 0), 0, 1e-6)
+    assert found["L1"] == el.Inductor("L1", "in", "vcc", 1e-3, 3, 0.5)
+    assert found["S1"] == el.Switch("S1", "vcc", "0", ("0", "in"), 1, 1e6, -2, 0, True)
+    assert (circuit.duration, circuit.record_from) == (0.01, 1e-3)
+    assert circuit.initial_voltages == {"vcc": 2}
+    assert [(m.name, m.kind, m.signal, m.start, m.stop) for m in circuit.measurements] == [
+        ("mean", "avg", parse("v(in)*1000"), 2e-3, 3e-3),
+        ("double", "param", parse("2*mean"), 0, None),
+        ("level", "at", parse("v(xp.x1.mid)"), 5e-3, None),
+    ]
+    assert all(word in " ".join(circuit.notes) for word in ("TT", "'late'", "'later'", "startup"))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_files_as_ltspice_saves_them(tmp_path, encoding):
+    lines = ["* a.asc", "R1 A 0 1M", "R2 a GND 1MEG", "C1 A 0 10uF", "L1 A 0 4µ7", ".TRAN 10m"]
+    lines += [r".lib C:\Program Files\LTC\lib\cmp\standard.dio", ".backanno", ".END"]
+    (tmp_path / "a.net").write_bytes("\r\n".join(lines).encode(encoding))
+    circuit = read_netlist(tmp_path / "a.net")
+    assert circuit.elements == (
+        el.Resistor("R1", "a", "0", 1e-3),
+        el.Resistor("R2", "a", "0", 1e6),
+        el.Capacitor("C1", "a", "0", 1e-5),
+        el.Inductor("L1", "a", "0", 4.7e-6),
+    )
+    assert circuit.from_operating_point
+
+
+@pytest.mark.parametrize(
+    ("text", "shape"),
+    [
+        ("", 0),
+        ("AC 1", 0),
+        ("dc=5", 5),
+        ("PULSE(0 1)", Pulse(0, 1, 0, 1e-3, 1e-3, inf)),
+        ("pulse 0, 1, 0, 0, 0, 1, 2, 3", Pulse(0, 1, 0, 1e-3, 1e-3, 1, 2, 3)),
+        ("PULSE(0 1 0 1 2 1 3)", PiecewiseLinear((0, 1, 2, 3), (0, 1, 1, 0.5), 0)),
+        ("SINE(1 2)", Sine(1, 2, 0.1)),
+    ],
+)
+def test_source_defaults(text, shape):
+    assert parts(f"V1 a 0 {text}\n.tran 1m 10")["V1"].waveform == shape
+
+
+def test_overrides_reach_dependent_parameters():
+    body = ".param load=1 r={2*load}\nR1 a 0 {r}\n.options rshunt=1g"
+    assert parts(body, LOAD="4k7")["R1"].resistance == 9400
+    assert parts(body)["Rshunt.a"].resistance == 1e9
+    with pytest.raises(InputError, match="Did you mean 'load'"):
+        parts(body, lod=1)
+
+
+def test_includes_are_relative_to_the_including_file(tmp_path):
+    (tmp_path / "my lib").mkdir()
+    (tmp_path / "a.cir").write_text('title\n.include "my lib/b.inc"\n')
+    (tmp_path / "my lib/b.inc").write_text("R1 a 0 {r}\n.lib c.lib hot\n")
+    library = tmp_path / "my lib/c.lib"
+    library.write_text(".lib cold\n.param r=1\n.endl\n.lib hot\n.param r=2\n.endl\n")
+    (resistor,) = read_netlist(tmp_path / "a.cir").elements
+    assert (resistor.resistance, resistor.origin) == (2, "b.inc line 1")
+    library.write_text(".lib hot\n.inc b.inc\n.endl\n")
+    with pytest.raises(InputError, match="includes itself"):
+        read_netlist(tmp_path / "a.cir")
+
+
+def test_an_element_on_the_title_line_is_pointed_out():
+    assert "first line" in parse_netlist("V1 a 0 5\nR1 a 0 1").notes[0]
+
+
+DOUBLING = "".join(f".subckt s{n} a\nX1 a s{n + 1}\nX2 a s{n + 1}\n.ends\n" for n in range(18))
+
+
+@pytest.mark.parametrize(
+    ("body", "cause"),
+    [
+        ("M1 d g 0 0 nmos", "line 2: M1: MOSFET.*switch"),
+        ("E1 a 0 value={v(b)**2}", "constant gain"),
+        ("R1 a 0 1\nr1 a 0 2", "line 3.*already used at netlist line 2"),
+        ("R1 a 0 {1/0}", "finite"),
+        ("R1 a 0 1,5", "decimal point"),
+        ("R1 a 0 10 k", "no spaces"),
+        ("R1 a 0 {1", "no partner"),
+        ("C1 a 0 1 Rsre=1", "Did you mean 'rser'"),
+        ("D1 a 0 d\n.model d D(Ron=1 Vfw=1)", "line 3.*Did you mean 'vfwd'"),
+        ("D1 a 0 1N4148", "no .model"),
+        (".param a={b} b={a}", "circular"),
+        (".func f(x) {g(x)}\n.func g(x) {f(x)}", "circular"),
+        (".func f(x) {x+x+x}\n.param a=" + "f(" * 30 + "1" + ")" * 30, "expand|too large"),
+        (".subckt s a\nX1 a s\n.ends\nX1 a s", "contains itself"),
+        (DOUBLING + ".subckt s18 a\nR1 a 0 1\n.ends\nX1 a s0", "expands to more"),
+        (".if (a>1)", "Conditions"),
+        (".trann 1", "Did you mean '.tran'"),
+        ("R1 a 0 1\n.ic v(b)=1", "no node 'b'"),
+        ("", "no elements"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_refusals(body, cause):
+    with pytest.raises(InputError, match=cause):
+        parts(body)
+
+
+def test_damaged_netlists_are_read_or_refused():
+    generator = random.Random(1)
+    texts = [RICH, RICH, RICH, *(path.read_text() for path in SAMPLES)]
+    scraps = [*"(){}'\"=+-.,;*\n0\x00é", "", "1e308", "m=0", "\n.ends\n", "\n+", *RICH.split()]
+    read = 0
+    for _ in range(1500):
+        words = generator.choice(texts).replace("\n", " \n").split(" ")
+        for _ in range(generator.randint(1, 2)):
+            index = generator.randrange(len(words))
+            kept = words[index][: generator.choice([0, 0, 2, 99])]
+            words[index] = kept + generator.choice(scraps)
+        with contextlib.suppress(InputError):
+            to_netlist(parse_netlist(" ".join(words)))
+            read += 1
+    assert 50 < read < 1400
