@@ -1,1 +1,138 @@
 """The result of a time-domain run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sunwind.analysis.energy import EnergyBalance
+from sunwind.analysis.measuring import Gauge, Statistics, replay_gauge, value_at_time
+from sunwind.analysis.recording import detailed_rows, frame_of, sampled_rows
+from sunwind.analysis.replay import Replay
+from sunwind.base.errors import InputError
+from sunwind.base.signal import Signal, as_signal
+from sunwind.circuit.expression import parse
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A finished run. Times are in s.
+
+    `waveforms` has `time` and a column a signal. Before `detail_from`, its rows are the envelope:
+    each signal's two extremes in each short stretch. The methods do not read those rows, but
+    compute the window again, so they take any signal or expression and lose no detail.
+    """
+
+    name: str
+    fidelity: str
+    duration: float
+    measurements: Mapping[str, float]
+    solve_seconds: float
+    description: str = field(repr=False)
+    energy: EnergyBalance = field(repr=False)
+    waveforms: pd.DataFrame = field(repr=False)
+    units: Mapping[str, str] = field(repr=False)
+    featured: tuple[str, ...] = field(repr=False)
+    detail_from: float = field(repr=False)
+    zoom_from: float = field(repr=False)
+    notes: tuple[str, ...] = field(repr=False)
+    _replay: Replay | None = field(repr=False)
+
+    def measure(self, signal: str, start: float = 0.0, stop: float | None = None) -> Statistics:
+        """Mean, RMS and extremes of a signal, such as "vout", "v(a,b)" or "v(out)*i(R1)"."""
+        window = self._window(start, stop)
+        gauge = Gauge(self._again.solver, parse(signal), window, ["mean", "rms", "peak_to_peak"])
+        if not gauge.exact:
+            # A power's mean can be exact even though its extremes must be traced.
+            mean = Gauge(self._again.solver, gauge.expression, window, ["mean"])
+            if mean.exact:
+                exact, traced = (replay_gauge(self._again, each) for each in (mean, gauge))
+                return Statistics(**vars(traced) | {"mean": exact.mean, "integral": exact.integral})
+        return replay_gauge(self._again, gauge)
+
+    def at(self, signal: str, time: float) -> float:
+        """A signal's value at one instant. At a jump, it is the value after."""
+        if not 0 <= time <= self.duration:
+            raise InputError(f"The time must lie within the run's {self.duration:g} s.")
+        return value_at_time(self._again, parse(signal), time)
+
+    def sample(
+        self, *signals: str, step: float, start: float = 0.0, stop: float | None = None
+    ) -> pd.DataFrame:
+        """Signals at evenly spaced times. By default, all that are recorded."""
+        named = self._signals(signals or tuple(self.waveforms.columns[1:]))
+        rows = sampled_rows(self._again, list(named.values()), self._window(start, stop), step)
+        return frame_of(rows, list(named))
+
+    def plot(self, *signals: str, start: float = 0.0, stop: float | None = None) -> "Figure":
+        """Signals against time. By default, those that the report shows."""
+        from sunwind.base.figures import waveform_figure
+
+        names = list(signals or self.featured or self.waveforms.columns[1:9])
+        window = self._window(start, stop)
+        frame, detail_from = self.waveforms, self.detail_from
+        if window != (0.0, self.duration) or not set(names) <= set(frame.columns):
+            rows, detail_from = detailed_rows(
+                self._again, list(self._signals(names).values()), window
+            )
+            frame = frame_of(rows, names)
+        units = {name: {"v(": "V", "i(": "A"}.get(name[:2].lower(), "") for name in names}
+        return waveform_figure(
+            frame, names, units | dict(self.units), self.name, detail_from=detail_from
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """What summary.json holds."""
+        energy = self.energy
+        return {
+            "name": self.name,
+            "fidelity": self.fidelity,
+            "duration": self.duration,
+            "measurements": dict(self.measurements),
+            "energy_balance_error": energy.error,
+            "energy_joules": {
+                r: getattr(energy, r) for r in ("supplied", "delivered", "lost", "stored")
+            },
+            "solve_seconds": self.solve_seconds,
+            "detail_from": self.detail_from,
+            "notes": list(self.notes),
+        }
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The solver holds addresses in this process's memory.
+        return {**vars(self), "_replay": None}
+
+    @property
+    def _again(self) -> Replay:
+        if self._replay is None:
+            raise InputError("A copied or pickled run keeps only its measurements and waveforms.")
+        return self._replay
+
+    def _window(self, start: float, stop: float | None) -> tuple[float, float]:
+        stop = self.duration if stop is None or np.isclose(stop, self.duration, atol=0) else stop
+        if not 0 <= start < stop - 1e-15 * self.duration or stop > self.duration:
+            raise InputError(
+                f"The window from {start:g} to {stop:g} s must lie within the run's {self.duration:g} s."
+            )
+        return start, stop
+
+    def _signals(self, names: tuple[str, ...] | list[str]) -> dict[str, Signal]:
+        model = self._again.model
+        signals = {}
+        for name in names:
+            try:
+                signals[name] = (
+                    model.signals[name]
+                    if name in model.signals
+                    else as_signal(parse(name).evaluate(model.resolve))
+                )
+            except TypeError:
+                raise InputError(
+                    f"'{name}': only sums and products of signals can be drawn."
+                ) from None
+        return signals

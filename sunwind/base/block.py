@@ -1,11 +1,13 @@
 """Blocks: the pieces of physics and control that every time-domain solver can run."""
 
+import ctypes
 import functools
 import inspect
 from typing import Any, ClassVar
 
 import numba
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sunwind.base.compiled import c_function
 
@@ -50,3 +52,27 @@ def compiled_step(kind: type[Block]) -> Any:
     """`step` as a C function of a pointer to the block's fields."""
     record = numba.from_dtype(np.dtype([(name, "f8") for name in fields_of(kind)], align=True))
     return c_function(kind.step, numba.void(record))
+
+
+class Bench:
+    """One block on its own, stepped from Python. Its fields are read and written as items."""
+
+    def __init__(self, kind: type[Block], table: ArrayLike = (), /, **values: float) -> None:
+        self._index = {name: index for index, name in enumerate(fields_of(kind))}
+        self._memory = np.zeros(len(self._index))
+        self._address = self._memory.ctypes.data
+        self._table = np.ascontiguousarray(table, dtype=float)
+        self._step = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(compiled_step(kind).address)
+        self.set(table_address=self._table.ctypes.data, table_size=self._table.size, **values)
+
+    def set(self, **values: float) -> None:
+        for name, value in values.items():
+            self._memory[self._index[name]] = value
+
+    def step(self, **values: float) -> "Bench":
+        self.set(**values)
+        self._step(self._address)
+        return self
+
+    def __getitem__(self, name: str) -> float:
+        return float(self._memory[self._index[name]])

@@ -40,6 +40,19 @@ def c_function(function: Callable[..., None], signature: Any) -> Any:
     return _cached(function, functools.partial(numba.cfunc, signature))
 
 
+_entry_points: dict[Any, Any] = {}
+
+
+def entry_point(function: Any, *arguments: Any) -> Any:
+    """A compiled function, for arguments typed like these, without Numba's slow look at each.
+
+    Every later call must pass the same types: nothing checks them.
+    """
+    if function not in _entry_points:
+        _entry_points[function] = function.compile(tuple(map(numba.typeof, arguments)))
+    return _entry_points[function]
+
+
 def _cached(function: Callable[..., Any], decorator: Any, **options: Any) -> Any:
     with _cache_folder(function):
         try:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from sunwind.base.block import Block, fields_of
 from sunwind.base.signal import Signal, as_signal
 
-PythonStep = Callable[[dict[str, float]], dict[str, float]]
+PythonStep = Callable[[dict[str, float]], float]
 
 
 @dataclass
@@ -90,14 +90,10 @@ class Diagram:
         instance.set(**inputs)
         return self._register(instance)
 
-    def add_python(
-        self, name: str, step: PythonStep, period: float, inputs: dict[str, Signal], output: str
-    ) -> Instance:
-        """Add a discrete block in plain Python: `step` maps the fields to the one `output`."""
-        names = (*fields_of(Block), *inputs, output)
-        instance = Instance(name, Block, names, period, True, np.empty(0), step)
-        instance.set(**inputs)
-        return self._register(instance)
+    def add_python(self, name: str, step: PythonStep, period: float, inputs: list[str]) -> Instance:
+        """Add a discrete block in plain Python, whose `step` maps its fields to its `output`."""
+        names = (*fields_of(Block), *inputs, "output")
+        return self._register(Instance(name, Block, names, period, True, np.empty(0), step))
 
     def _register(self, instance: Instance) -> Instance:
         if instance.name in self.blocks:

@@ -7,14 +7,14 @@ from typing import Literal
 from sunwind.circuit.elements import Element
 from sunwind.circuit.expression import Expression
 
-MeasurementKind = Literal["avg", "rms", "min", "max", "pp", "integ", "at", "param"]
+MeasurementKind = Literal["mean", "rms", "min", "max", "peak_to_peak", "integral", "at", "formula"]
 
 
 @dataclass(frozen=True)
 class Measurement:
     """One number to take from a run, over `start` to `stop` (s; None is the end of the run).
 
-    Kind "at" reads the signal at `start`. In kind "param" the names are other measurements.
+    Kind "at" reads the signal at `start`. In kind "formula" the names are other measurements.
     """
 
     name: str

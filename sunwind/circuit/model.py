@@ -39,7 +39,8 @@ class Account:
 class Model:
     """A system or circuit at one fidelity. An averaged model has no elements.
 
-    `periods` (s) are those of switching and of the grid; a circuit's sources add their own.
+    `periods` (s) are those of switching; a circuit's sources add their own. `line_period` is the
+    grid's.
     """
 
     duration: float
@@ -52,7 +53,9 @@ class Model:
     accounts: list[Account] = field(default_factory=list)
     measurements: list[Measurement] = field(default_factory=list)
     periods: list[float] = field(default_factory=list)
+    line_period: float | None = None
     initial_voltages: dict[str, float] = field(default_factory=dict)
+    start_duties: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
     def name_signal(self, name: str, signal: Signal, unit: str, recorded: bool = True) -> None:
@@ -108,7 +111,7 @@ def circuit_model(circuit: Circuit, duration: float) -> Model:
     for branch in branches:
         # A netlist does not say which resistors are loads, so all count as such.
         model.accounts += account_for(branch, "delivered" if isinstance(branch, Resistor) else None)
-    measured = [m.signal for m in circuit.measurements if m.kind != "param"]
+    measured = [m.signal for m in circuit.measurements if m.kind != "formula"]
     nodes = [node for branch in branches for node in (branch.plus, branch.minus) if node != GROUND]
     carriers = [b.name for b in branches if isinstance(b, Inductor | VoltageSource | CurrentSource)]
     references = [r for signal in measured for r in signal.references if not isinstance(r, str)]

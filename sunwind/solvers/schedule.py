@@ -128,7 +128,7 @@ class Schedule:
                 sample = task["samples"]
                 if sample == len(answers):
                     given = dict(zip(block.fields, fields.tolist(), strict=True))
-                    answers.append(step(given)[block.fields[-1]])
+                    answers.append(step(given))
                 fields[-1] = answers[sample]
             except BaseException as error:  # It cannot cross compiled code; it is raised after.
                 self._raised = error

@@ -63,8 +63,8 @@ def test_a_netlist_with_everything():
     assert (circuit.duration, circuit.record_from) == (0.01, 1e-3)
     assert circuit.initial_voltages == {"vcc": 2}
     assert [(m.name, m.kind, m.signal, m.start, m.stop) for m in circuit.measurements] == [
-        ("mean", "avg", parse("v(in)*1000"), 2e-3, 3e-3),
-        ("double", "param", parse("2*mean"), 0, None),
+        ("mean", "mean", parse("v(in)*1000"), 2e-3, 3e-3),
+        ("double", "formula", parse("2*mean"), 0, None),
         ("level", "at", parse("v(xp.x1.mid)"), 5e-3, None),
     ]
     assert all(word in " ".join(circuit.notes) for word in ("TT", "'late'", "'later'", "startup"))

@@ -64,14 +64,14 @@ def test_ngspice_gives_the_closed_forms(tmp_path):
         el.Coupling("core", ("w1", "w2", "w3"), 0.9),
     ]
     expected = {
-        Measurement("mean", "avg", parse("i(load)")): 0.25,
-        Measurement("power", "avg", parse("v(a,b)*i(diode)")): 0.5,
+        Measurement("mean", "mean", parse("i(load)")): 0.25,
+        Measurement("power", "mean", parse("v(a,b)*i(diode)")): 0.5,
         Measurement("rise", "at", parse("i(coil)"), 0.01): 5 * (1 - math.exp(-1)),
         Measurement("ramp", "at", parse("2*i(choke)"), 0.01): 4.0,
         Measurement("decay", "at", parse("v(c)"), 0.01): 3 * math.exp(-1),
-        Measurement("charge", "integ", parse("i(saw)")): 0.01,
+        Measurement("charge", "integral", parse("i(saw)")): 0.01,
         Measurement("third", "at", parse("v(w3)"), 0.01): 13.5,
-        Measurement("twice", "param", parse("2*mean")): 0.5,
+        Measurement("twice", "formula", parse("2*mean")): 0.5,
     }
     text = to_netlist(Circuit(elements, 0.02, list(expected), initial_voltages={"c": 3.0}))
     (tmp_path / "out.cir").write_text(text)

@@ -10,8 +10,9 @@ from sunwind.circuit.expression import Current, Reference, Voltage
 from sunwind.circuit.netlist.cards import Card, Notes
 from sunwind.circuit.netlist.scope import Scope
 
-_KINDS = {kind: kind for kind in ("avg", "rms", "min", "max", "pp", "integ", "param")}
-_KINDS |= {"integral": "integ", "find": "at"}
+SPICE_KINDS = {"mean": "avg", "peak_to_peak": "pp", "integral": "integ", "formula": "param"}
+_KINDS = {spice: kind for kind, spice in SPICE_KINDS.items()}
+_KINDS |= {"rms": "rms", "min": "min", "max": "max", "integral": "integral", "find": "at"}
 _SKIPPED = ("when", "trig", "targ", "deriv", "derivative", "min_at", "max_at", "err")
 _HEAD = re.compile(r"(?:(tran|ac|dc|op|sp|tf|noise)\s+)?(\S+)\s+(\w+)\s*=?(.*)", re.IGNORECASE)
 _WINDOW = re.compile(r"(?<=[\s)'}])(from|to|at|td)(?:\s*=|\s+(?=[\w.{']))", re.IGNORECASE)
@@ -47,7 +48,7 @@ def read_measurements(
     measurements = []
     for name, (card, kind, text) in heads.items():
         with card.blamed():
-            others = names - {name} if kind == "param" else set()
+            others = names - {name} if kind == "formula" else set()
             measurement = _measurement(name, kind, text, card, scope, others, record_from)
         # A script's own vectors (`let`) are not worked out.
         missing = [
@@ -67,7 +68,7 @@ def read_measurements(
 def _measurement(
     name: str, kind: str, text: str, card: Card, scope: Scope, others: set[str], start: float
 ) -> Measurement:
-    signal, *parts = [text] if kind == "param" else _WINDOW.split(text)
+    signal, *parts = [text] if kind == "formula" else _WINDOW.split(text)
     times = {k.lower(): scope.number(v) for k, v in zip(parts[::2], parts[1::2], strict=True)}
     if ("at" in times) != (kind == "at") or 2 * len(times) < len(parts):
         raise InputError("FIND takes one at=time; the others take one from=time and one to=time.")
@@ -86,8 +87,8 @@ def _measurement(
         return word if word in others else scope.values.get(word, word)
 
     expression = scope.parse(signal).substitute(settle)
-    if kind == "param":
-        return Measurement(name, "param", expression, origin=card.origin)
+    if kind == "formula":
+        return Measurement(name, "formula", expression, origin=card.origin)
     start = times.get("at", max(times.get("from", start), times.get("td", float("-inf"))))
     stop = None if kind == "at" else times.get("to")
     return Measurement(name, cast(MeasurementKind, kind), expression, start, stop, card.origin)

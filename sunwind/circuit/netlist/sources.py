@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 from math import inf
 
-import numpy as np
-
 from sunwind.base.errors import InputError
 from sunwind.circuit.netlist.cards import Card, Notes
 from sunwind.circuit.netlist.scope import Scope
+from sunwind.circuit.sources import pulse_points
 from sunwind.circuit.waveforms import PiecewiseLinear, Pulse, Sine, Waveform
 
 _SHAPES = ("pulse", "sin", "sine", "pwl")
@@ -71,7 +70,8 @@ def _pulse(values: list[float], card: Card, transient: Transient, notes: Notes) 
     if not 2 <= len(values) <= 8:
         raise InputError("Write PULSE(initial pulsed delay rise fall width period cycles).")
     initial, pulsed, delay, rise, fall, width, period, cycles = [*values, *[0.0] * 6][:8]
-    if min(rise, fall, width, period, cycles) < 0 or cycles % 1:
+    # A width written as duty·period − edge dips below zero at a duty of 0.
+    if min(rise, fall, width + 1.001 * (rise + fall), period, cycles) < 0 or cycles % 1:
         raise InputError("PULSE needs times of zero or more, and a whole number of cycles.")
     if not width and (transient.step or len(values) < 6):
         width = inf
@@ -83,16 +83,13 @@ def _pulse(values: list[float], card: Card, transient: Transient, notes: Notes) 
         rise, fall = rise or edge, fall or edge
         if edge:
             notes.add(card, f"a PULSE edge of 0 takes {edge:g} s, as in SPICE. Give it a time.")
+    if width < 0:
+        return pulse_points(Pulse(initial, pulsed, delay, rise, fall, width, period or None))
     if period and rise + width + fall > period * (1 + 1e-9):
         if cycles:
             raise InputError("PULSE's rise, width and fall add up to more than its period.")
         notes.add(card, "the PULSE outlasts its period, and is cut short there as in SPICE.")
-        top = min(rise + width, period + rise)
-        corners = [0.0, rise, top, top + fall]
-        times = (*(time for time in corners if time < period), period)
-        levels = [initial, pulsed, pulsed, initial]
-        last = float(np.interp(period, corners, levels))
-        return PiecewiseLinear(times, (*levels[: len(times) - 1], last), 0.0, delay)
+        return pulse_points(Pulse(initial, pulsed, delay, rise, fall, width, period))
     return Pulse(initial, pulsed, delay, rise, fall, width, period or None, int(cycles) or None)
 
 

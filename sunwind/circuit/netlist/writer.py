@@ -25,6 +25,7 @@ from sunwind.circuit.elements import (
     describe,
 )
 from sunwind.circuit.expression import Current, Reference, Voltage
+from sunwind.circuit.netlist.measurements import SPICE_KINDS
 from sunwind.circuit.waveforms import Driven, PiecewiseLinear, Pulse, Sine, Waveform
 
 _LETTERS: dict[type, str] = {
@@ -139,7 +140,7 @@ class _Writer:
 
     def _first_needed(self) -> float:
         """ngspice measures only what it records."""
-        starts = [m.start for m in self.circuit.measurements if m.kind != "param"]
+        starts = [m.start for m in self.circuit.measurements if m.kind != "formula"]
         return min([self.circuit.record_from, *starts])
 
     def _shortest_period(self) -> float:
@@ -293,14 +294,14 @@ class _Writer:
     def _measurement(self, measurement: Measurement) -> str:
         signal = measurement.signal.substitute(self._rename).text
         head = f".meas tran {self.results[measurement.name]}"
-        if measurement.kind == "param":
+        if measurement.kind == "formula":
             return f"{head} param='{signal}'"
         if not _is_plain(measurement):
             signal = f"par('{signal}')"
         if measurement.kind == "at":
             return f"{head} find {signal} at={_numbers(measurement.start)}"
         window = _settings(**{"from": measurement.start, "to": measurement.stop})
-        return f"{head} {measurement.kind} {signal} {window}"
+        return f"{head} {SPICE_KINDS.get(measurement.kind, measurement.kind)} {signal} {window}"
 
 
 def _is_plain(measurement: Measurement) -> bool:

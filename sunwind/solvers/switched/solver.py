@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sunwind.base.compiled import entry_point
 from sunwind.base.errors import InputError, SimulationError
 from sunwind.base.signal import Signal
 from sunwind.base.units import engineering
@@ -48,6 +49,7 @@ class SwitchedSolver(Solver):
         self.library = ModeLibrary(network, self.tick, longest_step, sensed)
         self.machine = self._build_machine()
         self.clock = self.machine.clock[0]
+        self._advance = entry_point(advance, self.machine, 0, False, False)
         self._sink: Sink | None = None
         # Resistances added for solvability have losses too, and the balance should see them.
         given = {element.name: element for element in model.elements}
@@ -109,6 +111,11 @@ class SwitchedSolver(Solver):
     def state(self) -> np.ndarray:
         """z: the sources' states, then the circuit's own. Writing to it changes the run."""
         return self.machine.state[: self.network.size]
+
+    def own_period(self) -> float:
+        """Roughly, that of a circuit with no periodic source, from its switching so far (s)."""
+        cycles = self.clock["switchings"] / max(2 * len(self.network.devices), 1)
+        return float(self.now * self.tick / max(cycles, 1))
 
     def can_integrate(self, signal: Signal) -> bool:
         return _is_of_circuit(signal) or (len(signal.quantities) == 1 and len(signal.terms) == 1)
@@ -229,7 +236,7 @@ class SwitchedSolver(Solver):
     def _run(self, until: int, inclusive: bool, watching: bool) -> None:
         self.clock["budget"] = _STEPS_PER_TURN
         while True:
-            status = advance(self.machine, until, inclusive, watching)
+            status = self._advance(self.machine, until, inclusive, watching)
             if status == layout.NEW_MODE:
                 self._prepare_mode()
                 continue

@@ -1,0 +1,49 @@
+"""The energy balance of a run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class EnergyEntry:
+    name: str
+    role: str
+    joules: float
+
+
+@dataclass(frozen=True)
+class EnergyBalance:
+    """supplied = delivered + lost + stored, in J, but for `error`: a fraction of the turnover.
+
+    Flows are integrated and stored energy is read from the states, so the two check each other.
+    """
+
+    supplied: float
+    delivered: float
+    lost: float
+    stored: float
+    error: float
+    entries: tuple[EnergyEntry, ...]
+
+
+def energy_balance(
+    before: Mapping[tuple[str, str], float], after: Mapping[tuple[str, str], float]
+) -> EnergyBalance:
+    """From the accounts' totals, by name and role, at the two ends of a run."""
+    entries = []
+    for (name, role), total in after.items():
+        joules = total - before[name, role]
+        if role == "supplied" and joules < 0:  # a source that is being charged
+            role, joules = "delivered", -joules
+        entries.append(EnergyEntry(name, role, joules))
+    supplied, delivered, lost, stored = (
+        sum(entry.joules for entry in entries if entry.role == role)
+        for role in ("supplied", "delivered", "lost", "stored")
+    )
+    turnover = sum(abs(entry.joules) for entry in entries) / 2
+    # A lossless circuit turns over nothing; what it holds then sets the scale.
+    held = sum(total for (_, role), total in after.items() if role == "stored")
+    scale = max(turnover, 1e-3 * held, 1e-18)
+    error = abs(supplied - delivered - lost - stored) / scale
+    kept = tuple(entry for entry in entries if abs(entry.joules) > 1e-12 * scale)
+    return EnergyBalance(supplied, delivered, lost, stored, error, kept)

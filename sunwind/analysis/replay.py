@@ -1,0 +1,85 @@
+"""Any stretch of a finished run, computed again from the nearest checkpoint.
+
+This is how a run answers exactly about any signal and window, in bounded memory.
+"""
+
+import bisect
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from sunwind.base.signal import Signal
+from sunwind.circuit.expression import Expression, Reference
+from sunwind.solvers.solver import Floats, RecordingKind, Solver
+
+_POINTS_PER_PERIOD = 200
+_LEAST_POINTS = 4000
+
+
+class Replay:
+    def __init__(self, solver: Solver) -> None:
+        self.solver, self.model = solver, solver.model
+        self._ticks: list[int] = []
+        self._snapshots: list[Any] = []
+        # The shortest period, in s. For a circuit that oscillates by itself, it is estimated.
+        self.period = min(solver.periods, default=self.model.duration)
+
+    def checkpoint(self) -> None:
+        self._ticks.append(self.solver.now)
+        self._snapshots.append(self.solver.snapshot())
+
+    def seek(self, time: float) -> Solver:
+        """The solver, brought to `time` (s)."""
+        tick = self.solver.ticks(time)
+        self.solver.restore(self._snapshots[bisect.bisect_right(self._ticks, tick) - 1])
+        self.solver.advance(tick)
+        return self.solver
+
+    def rows(
+        self,
+        kind: RecordingKind,
+        signals: Sequence[Signal],
+        window: tuple[float, float],
+        step: float,
+        sink: Callable[[Floats], None],
+    ) -> None:
+        """Give `sink` rows of time and the signals, from one end of the window to the other."""
+        solver = self.seek(window[0])
+        solver.record(kind, signals, step, sink)
+        solver.advance(solver.ticks(window[1]))
+        if kind == "samples":
+            solver.arrive()
+        else:
+            end = [solver.now / round(1 / solver.tick), *map(solver.value, signals)]
+            solver.record(kind, (), step, None)
+            sink(np.array([end]))
+
+    def trace(
+        self,
+        expression: Expression,
+        window: tuple[float, float],
+        take: Callable[[Floats, Floats], None],
+    ) -> None:
+        """Give `take` times and values, finely and at both sides of each event, piece by piece.
+
+        Each piece begins where the last one ended.
+        """
+        signals = [self.model.resolve(reference) for reference in expression.references]
+        quantities = list({quantity for signal in signals for quantity in signal.quantities})
+        carried = np.empty((0, 1 + len(quantities)))
+
+        def sink(rows: Floats) -> None:
+            nonlocal carried
+            rows = np.vstack([carried, rows])
+            carried = rows[-1:]
+            values = dict(zip(quantities, rows.T[1:], strict=True))
+
+            def read(reference: Reference) -> Any:
+                return self.model.resolve(reference).evaluate(values)
+
+            take(rows[:, 0], np.broadcast_to(expression.evaluate(read), len(rows)))
+
+        period = self.period if self.model.elements else self.model.line_period or np.inf
+        step = min(period / _POINTS_PER_PERIOD, (window[1] - window[0]) / _LEAST_POINTS)
+        self.rows("trace", [Signal.of(quantity) for quantity in quantities], window, step, sink)

@@ -1,0 +1,86 @@
+"""Resistances and set powers on a link, constant or varying."""
+
+import math
+
+import numpy as np
+
+from sunwind.base.block import Block
+from sunwind.base.profile import Profile, corners, extremes
+from sunwind.base.signal import Signal, as_signal
+from sunwind.circuit.elements import Resistor, Switch
+from sunwind.circuit.model import current_through
+from sunwind.circuit.plant import Link, Plant
+
+_MOST_SWITCHED_LEVELS = 16
+_OPEN = 1e9  # Ω
+
+
+class OhmsLaw(Block):
+    voltage: float
+    resistance: float
+    current: float
+
+    def step(self) -> None:
+        self.current = self.voltage / self.resistance
+
+
+class SetPower(Block):
+    """The current for a set power. Below `least_voltage` it gives way, as real equipment does."""
+
+    voltage: float
+    power: float
+    least_voltage: float
+    gives: float  # 1 for a source, which limits its current; 0 for a load, which turns resistive
+    current: float
+
+    def step(self) -> None:
+        held = max(self.voltage, self.least_voltage)
+        self.current = self.power / held * (1.0 if self.gives else self.voltage / held)
+
+
+def resistor(plant: Plant, link: Link, name: str, resistance: float | Profile) -> Signal:
+    """Put a resistive load across the rails, and give its current."""
+    nodes = link.plus, link.minus
+    if plant.switched and not isinstance(resistance, Profile):
+        fixed = Resistor(name, *nodes, resistance)
+        plant.add([fixed], "delivered")
+        return current_through(fixed)
+    if plant.switched and (switches := _as_switches(plant, link, name, resistance)):
+        plant.add(switches, "delivered")
+        return sum(map(current_through, switches), as_signal(0.0))
+    ohms = plant.varying(f"{name}.resistance", resistance)
+    # The switched solver samples the current, so it must do so well within the link's time constant.
+    constant = extremes(resistance, plant.duration)[0] * link.capacitance or math.inf
+    period = plant.period / math.ceil(max(20 * plant.period / constant, 1))
+    law = plant.diagram.add(name, OhmsLaw, period, voltage=link.voltage, resistance=ohms)
+    plant.inject(link, name, -law["current"], "delivered")
+    return law["current"]
+
+
+def _as_switches(plant: Plant, link: Link, name: str, resistance: float | Profile) -> list[Switch]:
+    """A resistance that only jumps among a few values is exact as a switch for each."""
+    times, values = corners(resistance, plant.duration)
+    levels = np.unique(values)
+    if len(levels) > _MOST_SWITCHED_LEVELS or np.any(np.diff(times) * np.diff(values)):
+        return []
+    switches = []
+    for number, level in enumerate(levels.tolist(), start=1):
+        points = tuple(zip(times.tolist(), (values == level).astype(float).tolist(), strict=True))
+        gate = plant.held("", plant.varying(f"{name}.gate{number}", Profile(points=points)))
+        switches.append(Switch(f"{name}.{number}", link.plus, link.minus, gate, level, _OPEN))
+    return switches
+
+
+def set_power(
+    plant: Plant, link: Link, name: str, power: Signal | float, least_voltage: float, gives: bool
+) -> Signal:
+    """Give or draw a power (W) whatever the rails' voltage. The result is the current."""
+    inputs: dict[str, Signal | float] = {
+        "voltage": link.voltage,
+        "power": power,
+        "least_voltage": least_voltage,
+        "gives": gives,
+    }
+    current = plant.diagram.add(name, SetPower, plant.period, **inputs)["current"]
+    plant.inject(link, name, current if gives else -current, "supplied" if gives else "delivered")
+    return current

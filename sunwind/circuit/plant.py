@@ -1,0 +1,197 @@
+"""The workbench on which components build themselves, once for both fidelities."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sunwind.base.block import Block
+from sunwind.base.compiled import floats_at
+from sunwind.base.diagram import Instance, Integral, Sum
+from sunwind.base.profile import Profile, corners, value_at
+from sunwind.base.signal import Signal, as_signal
+from sunwind.circuit.elements import (
+    GROUND,
+    Capacitor,
+    CurrentSource,
+    Element,
+    Resistor,
+    VoltageSource,
+)
+from sunwind.circuit.expression import Voltage
+from sunwind.circuit.model import Account, Model, Role, account_for, current_through
+from sunwind.circuit.waveforms import Driven, PiecewiseLinear
+
+BUS = "bus"  # the node of the common link's positive rail
+
+
+class Segment(Block):
+    """Wakes at each corner of a profile, whose table holds pairs of time and value."""
+
+    discrete = True
+    upcoming: float
+    since: float
+    level: float
+    slope: float
+
+    def step(self) -> None:
+        table = floats_at(int(self.table_address), int(self.table_size))
+        index = 2 * int(self.upcoming)
+        self.since, self.level, self.slope = table[index], table[index + 1], 0.0
+        self.upcoming += 1
+        self.wake = table[index + 2] if index + 2 < len(table) else 1e300
+        if self.since < self.wake < 1e300:
+            self.slope = (table[index + 3] - self.level) / (self.wake - self.since)
+
+
+class Line(Block):
+    since: float
+    level: float
+    slope: float
+    value: float
+
+    def step(self) -> None:
+        self.value = self.level + self.slope * (self.time - self.since)
+
+
+class Reservoir(Block):
+    """The capacitance of a link, in the averaged fidelity."""
+
+    capacitance: float
+    value: float  # the current into it
+    voltage: float
+    voltage_rate: float
+    stored: float
+
+    def step(self) -> None:
+        self.voltage_rate = self.value / self.capacitance
+        self.stored = self.capacitance * self.voltage**2 / 2
+
+
+@dataclass
+class Link:
+    """A pair of DC rails. When averaged, `junction` sums the currents into it."""
+
+    name: str
+    minus: str
+    voltage: Signal
+    start_voltage: float
+    junction: Instance | None
+    stiff: bool = False
+    capacitance: float = 0.0
+
+    @property
+    def plus(self) -> str:
+        return self.name
+
+
+class Plant:
+    """Collects a model. `period` (s) is how often the switched solver samples slow physics."""
+
+    def __init__(self, duration: float, switched: bool, period: float, from_rest: bool) -> None:
+        self.model = Model(duration)
+        self.diagram = self.model.diagram
+        self.duration, self.switched = duration, switched
+        self.period, self.from_rest = period, from_rest
+        # Run once every component has named its signals.
+        self.afterwards: list[Callable[[], None]] = []
+
+    def add(self, elements: Iterable[Element], role: Role | None = None) -> None:
+        """Add elements to the circuit, and to the energy balance."""
+        for element in elements:
+            self.model.elements.append(element)
+            self.model.accounts += account_for(element, role)
+
+    def account(self, name: str, role: Role, power: Signal) -> None:
+        """Enter a power that is computed by blocks in the energy balance."""
+        meter = self.diagram.add(f"{name}.{role}", Integral, self.period, value_rate=power)
+        self.model.accounts.append(Account(name, role, energy=meter["value"]))
+
+    def store(self, name: str, energy: Signal) -> None:
+        self.model.accounts.append(Account(name, "stored", energy=energy))
+
+    def varying(self, name: str, value: float | Profile) -> Signal | float:
+        """A constant, or the signal that follows a profile."""
+        if not isinstance(value, Profile):
+            return value
+        table = np.column_stack(corners(value, self.duration))
+        segment = self.diagram.add(
+            f"{name}.segment", Segment, None, table, level=value_at(value, 0)
+        )
+        inputs = {field: segment[field] for field in ("since", "level", "slope")}
+        return self.diagram.add(name, Line, **inputs)["value"]
+
+    def held(self, name: str, value: Signal | float) -> str:
+        """The slot that holds a signal, sampled if it has none of its own."""
+        slot = value.slot if isinstance(value, Signal) else None
+        return slot or self.diagram.add(name, Sum, self.period, value=value).slot("value")
+
+    def link(self, name: str, start_voltage: float = 0.0, minus: str = GROUND) -> Link:
+        """Rails whose voltage is that of the capacitors put across them."""
+        if self.switched:
+            return Link(name, minus, Signal.of(Voltage(name, minus)), start_voltage, None)
+        junction = self.diagram.add(f"{name}.link", Reservoir, voltage=start_voltage)
+        self.store(f"{name}.capacitor", junction["stored"])
+        return Link(name, minus, junction["voltage"], start_voltage, junction)
+
+    def stiff_link(
+        self, name: str, owner: str, voltage: float | Profile, minus: str = GROUND
+    ) -> tuple[Link, Signal]:
+        """Rails held by an ideal source, and the current that it gives."""
+        start = value_at(voltage, 0.0)
+        if self.switched:
+            times, values = corners(voltage, self.duration)
+            waveform = PiecewiseLinear(tuple(times), tuple(values)) if len(times) > 1 else start
+            source = VoltageSource(owner, name, minus, waveform)
+            self.add([source])
+            across = Signal.of(Voltage(name, minus))
+            return Link(name, minus, across, start, None, stiff=True), -current_through(source)
+        junction = self.diagram.add(f"{name}.link", Sum)
+        across = as_signal(self.varying(f"{owner}.voltage", voltage))
+        self.account(owner, "supplied", -across * junction["value"])
+        return Link(name, minus, across, start, junction, stiff=True), -junction["value"]
+
+    def capacitor(self, link: Link, name: str, capacitance: float, esr: float = 0.0) -> None:
+        """Put a capacitor across the rails. The averaged fidelity neglects its `esr`."""
+        if not capacitance:
+            return
+        link.capacitance += capacitance
+        if self.switched:
+            self.add(
+                capacitor_with_esr(
+                    name, (link.plus, link.minus), capacitance, esr, link.start_voltage
+                )
+            )
+        elif link.junction and not link.stiff:
+            link.junction.set(capacitance=link.capacitance)
+
+    def inject(self, link: Link, name: str, current: Signal | float, role: Role | None) -> None:
+        """Feed a current into the rails.
+
+        Its power enters the balance in `role`; with None, the caller accounts for it.
+        """
+        if link.junction is None:
+            waveform = (
+                Driven(self.held(f"{name}.held", current))
+                if isinstance(current, Signal)
+                else current
+            )
+            source = CurrentSource(name, link.minus, link.plus, waveform)
+            self.model.elements.append(source)
+            self.model.accounts += account_for(source, role) if role else []
+            return
+        link.junction.set(value=as_signal(current))
+        if role:
+            self.account(name, role, link.voltage * current * (1 if role == "supplied" else -1))
+
+
+def capacitor_with_esr(
+    name: str, nodes: tuple[str, str], capacitance: float, esr: float, initial: float = 0.0
+) -> list[Element]:
+    if not esr:
+        return [Capacitor(name, *nodes, capacitance, initial)]
+    inner = f"{name}.inner"
+    return [
+        Capacitor(name, nodes[0], inner, capacitance, initial),
+        Resistor(f"{name}.esr", inner, nodes[1], esr),
+    ]

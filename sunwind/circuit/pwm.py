@@ -1,0 +1,40 @@
+"""Sawtooth modulation of a switch."""
+
+from sunwind.base.block import Block
+from sunwind.base.numerics import clip
+from sunwind.base.signal import Signal
+from sunwind.circuit.elements import GROUND, VoltageSource
+from sunwind.circuit.plant import Plant
+from sunwind.circuit.waveforms import Pulse
+
+Gate = tuple[str, str] | str
+_EDGE = 5e-5  # of a period
+
+
+class SawtoothPwm(Block):
+    """On at the start of each period, off after the duty that was asked for at that start."""
+
+    discrete = True
+    period: float
+    duty: float
+    cycle: float
+    gate: float
+
+    def step(self) -> None:
+        self.gate = 1 - self.gate
+        if self.gate:
+            self.wake = (self.cycle + clip(self.duty, 0.0, 1.0)) * self.period
+        else:
+            self.cycle += 1
+            self.wake = self.cycle * self.period
+
+
+def modulate(plant: Plant, name: str, duty: Signal | float, period: float) -> Gate:
+    """What controls the switch. A constant duty needs only a source, which a netlist can hold."""
+    if isinstance(duty, Signal):
+        return plant.diagram.add(f"{name}.pwm", SawtoothPwm, period=period, duty=duty).slot("gate")
+    edge = period * min(_EDGE, duty, 1 - duty)
+    pulse = Pulse(0.0, 1.0, 0.0, edge, edge, duty * period - edge, period)
+    node = f"{name}.gate"
+    plant.model.elements.append(VoltageSource(node, node, GROUND, pulse if edge else duty))
+    return node, GROUND

@@ -1,0 +1,7 @@
+"""Control laws. Each module here is imported, so that its `type` is known to system files."""
+
+import importlib
+import pkgutil
+
+for _module in pkgutil.iter_modules(__path__):
+    importlib.import_module(f"{__name__}.{_module.name}")

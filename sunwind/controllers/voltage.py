@@ -1,0 +1,82 @@
+"""Regulation of the bus voltage by a converter's duty."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from sunwind.base.block import Block
+from sunwind.base.compiled import floats_at
+from sunwind.base.numerics import look_up
+from sunwind.base.parameters import Seconds
+from sunwind.base.profile import VaryingVolts, bounded, value_at
+from sunwind.base.signal import Signal
+from sunwind.controllers.control import Control, Stage
+from sunwind.controllers.pi import Gains
+
+_FEEDFORWARD_POINTS = 33
+
+
+class SetPoint(Block):
+    """The soft start, and the duty that the input voltage calls for (from the table)."""
+
+    reference: float
+    start_voltage: float
+    soft_start: float
+    input_voltage: float
+    least_input: float
+    most_input: float
+    target: float
+    duty: float
+
+    def step(self) -> None:
+        share = min(self.time / self.soft_start, 1.0) if self.soft_start > 0 else 1.0
+        self.target = self.start_voltage + share * (self.reference - self.start_voltage)
+        duties = floats_at(int(self.table_address), int(self.table_size))
+        self.duty = share * look_up(duties, self.least_input, self.most_input, self.input_voltage)
+
+
+class VoltageControl(Control, Gains):
+    """A PI on the output voltage. The gains are in duty per volt."""
+
+    type: Literal["voltage"] = "voltage"
+    reference: Annotated[VaryingVolts, bounded(gt=0)]
+    """The output voltage to hold, V."""
+    soft_start: Annotated[Seconds, Field(ge=0)] = 0.0
+    """The time over which the reference rises in a start from rest, s."""
+    feedforward: bool = True
+    """Add the duty that the converter's steady state needs at the present input voltage."""
+
+    def bus_voltage(self) -> float:
+        return value_at(self.reference, 0.0)
+
+    def build(self, stage: Stage) -> Signal:
+        plant, name = stage.plant, stage.name
+        least, most = stage.input_range
+        inputs = np.linspace(least, most, _FEEDFORWARD_POINTS if most > least else 1)
+        duties = np.zeros(len(inputs))
+        if self.feedforward:
+            duties[:] = [stage.steady_duty(volts, self.bus_voltage()) for volts in inputs]
+        set_point = plant.diagram.add(
+            f"{name}.set_point",
+            SetPoint,
+            self.sample_period(stage.period),
+            duties,
+            reference=plant.varying(f"{name}.reference", self.reference),
+            start_voltage=stage.bus.start_voltage,
+            soft_start=self.soft_start if plant.from_rest else 0.0,
+            input_voltage=stage.source.voltage,
+            least_input=least,
+            most_input=most,
+        )
+        fed = float(np.interp(stage.source.start_voltage, inputs, duties))
+        loop = self.add_loop(
+            plant,
+            f"{name}.voltage_loop",
+            stage.period,
+            error=set_point["target"] - stage.bus.voltage,
+            feedforward=set_point["duty"],
+            high=stage.max_duty,
+            integral=0.0 if plant.from_rest else stage.start_duty - fed,
+        )
+        return loop["output"]

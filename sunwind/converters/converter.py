@@ -1,0 +1,194 @@
+"""What all DC-DC converters share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+from scipy.optimize import least_squares, root
+
+from sunwind.base.block import Bench, Block
+from sunwind.base.parameters import Farads, Fraction, Hertz, Ohms, Variant, Volts
+from sunwind.base.signal import Signal
+from sunwind.circuit.elements import GROUND, Diode, Element, Switch
+from sunwind.circuit.plant import Link, Plant
+from sunwind.circuit.pwm import Gate, modulate
+
+Resistance = Annotated[Ohms, Field(ge=0)]
+Capacitance = Annotated[Farads, Field(ge=0)]
+OFF_RESISTANCE = 1e6  # Ω
+_SOLVED = 1e-6
+
+
+class AveragedConverter(Block):
+    """A converter's equations, averaged over a switching period."""
+
+    period: float
+    diode_drop: float
+    input_voltage: float
+    output_voltage: float
+    duty: float
+    input_current: float
+    output_current: float
+    loss: float  # W
+    stored: float  # J
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    """A steady state of the averaged equations, in V, A and W.
+
+    Where none has what was asked for, it is the nearest, and not `reached`.
+    """
+
+    duty: float
+    input_voltage: float
+    output_voltage: float
+    input_power: float
+    output_power: float
+    states: Mapping[str, float]
+    reached: bool
+
+
+@dataclass(frozen=True)
+class Ports:
+    """Where a converter's circuit goes. Its elements and inner nodes start with `name`."""
+
+    name: str
+    source: Link
+    bus: Link
+    gate: Gate
+
+
+class Converter(Variant):
+    """A DC-DC converter with one controlled switch."""
+
+    equations: ClassVar[type[AveragedConverter]]
+
+    frequency: Annotated[Hertz, Field(gt=0)]
+    """Switching frequency, Hz."""
+    input_capacitance: Capacitance = 0.0
+    """F. A source that is not an ideal voltage needs it."""
+    output_capacitance: Capacitance = 0.0
+    """F."""
+    esr: Resistance = 0.0
+    """In series with each capacitor but the input's, Ω."""
+    inductor_resistance: Resistance = 0.0
+    """Ω. For a coupled inductor, that of the primary; the secondary's is n² times as much."""
+    switch_resistance: Resistance = 1e-3
+    """When on, Ω."""
+    diode_resistance: Resistance = 1e-3
+    """When conducting, Ω."""
+    diode_drop: Annotated[Volts, Field(ge=0)] = 0.0
+    """Forward voltage, V."""
+    max_duty: Annotated[Fraction, Field(gt=0)] = 0.9
+    """The most that a controller may ask for."""
+
+    def circuit(self, ports: Ports, start: Mapping[str, float]) -> list[Element]:
+        """The elements, less the input and output capacitors. `start` holds averaged states."""
+        raise NotImplementedError
+
+    def constants(self) -> dict[str, float]:
+        """The fields of `equations` that are particular to the topology."""
+        raise NotImplementedError
+
+    def ideal_duty(self, gain: float) -> float:
+        """For a ratio of output to input voltage, in continuous conduction and without loss."""
+        raise NotImplementedError
+
+    def guess_states(self, duty: float, input_voltage: float, power: float) -> dict[str, float]:
+        """The averaged states, roughly, from which the operating point is sought."""
+        raise NotImplementedError
+
+    def inner_signals(self, name: str, switched: bool) -> dict[str, tuple[Signal, str]]:
+        """Its own currents and voltages, with units, alike in both fidelities."""
+        raise NotImplementedError
+
+    def input_return(self, name: str) -> str:
+        """The node of the source's negative terminal."""
+        return GROUND
+
+    def switch(self, ports: Ports, plus: str, minus: str) -> Switch:
+        name = f"{ports.name}.S1"
+        return Switch(name, plus, minus, ports.gate, self.switch_resistance, OFF_RESISTANCE)
+
+    def diode(self, name: str, anode: str, cathode: str) -> Diode:
+        return Diode(name, anode, cathode, self.diode_resistance, OFF_RESISTANCE, self.diode_drop)
+
+    def _fields(self) -> dict[str, float]:
+        return {"period": 1 / self.frequency, "diode_drop": self.diode_drop, **self.constants()}
+
+    def build(
+        self,
+        plant: Plant,
+        name: str,
+        links: tuple[Link, Link],
+        duty: Signal | float,
+        start: Mapping[str, float],
+    ) -> None:
+        """Join the source's link to the bus."""
+        source, bus = links
+        plant.model.periods.append(1 / self.frequency)
+        plant.capacitor(source, f"{name}.Cin", self.input_capacitance)
+        plant.capacitor(bus, f"{name}.Cout", self.output_capacitance, self.esr)
+        if plant.switched:
+            gate = modulate(plant, name, duty, 1 / self.frequency)
+            plant.add(self.circuit(Ports(name, source, bus, gate), start))
+            return
+        block = plant.diagram.add(f"{name}.converter", self.equations, **self._fields(), **start)
+        block.set(input_voltage=source.voltage, output_voltage=bus.voltage, duty=duty)
+        plant.inject(source, name, -block["input_current"], None)
+        plant.inject(bus, name, block["output_current"], None)
+        plant.account(f"{name}.converter", "lost", block["loss"])
+        plant.store(f"{name}.converter", block["stored"])
+
+    def operating_point(
+        self, input_voltage: float, output_voltage: float, power: float, at_input: bool = False
+    ) -> OperatingPoint:
+        """The steady state that gives `power` (W) at the output or, with `at_input`, draws it."""
+        bench = Bench(self.equations, **self._fields())
+        bench.set(input_voltage=input_voltage, output_voltage=output_voltage)
+        current, voltage = (
+            ("input_current", input_voltage) if at_input else ("output_current", output_voltage)
+        )
+        names = list(self.guess_states(0.5, 1.0, 1.0))
+        idle = self._point(bench, dict.fromkeys(names, 0.0), 0.0, reached=power <= 0)
+        if power <= 0 or min(input_voltage, output_voltage) <= 0:
+            return idle
+
+        def mismatch(unknowns: np.ndarray) -> list[float]:
+            duty = min(max(unknowns[0], 0.0), self.max_duty)
+            bench.step(duty=duty, **dict(zip(names, unknowns[1:], strict=True)))
+            drifts = [bench[name + "_rate"] / self.frequency for name in names]
+            return [bench[current] * voltage / power - 1 + unknowns[0] - duty, *drifts]
+
+        ideal = min(max(self.ideal_duty(output_voltage / input_voltage), 0.04), self.max_duty)
+        guesses = [
+            [duty, *self.guess_states(duty, input_voltage, power).values()]
+            for duty in (ideal, min(1.05 * ideal, self.max_duty), ideal / 2, ideal / 6)
+        ]
+        for guess in guesses:
+            found = root(mismatch, guess).x
+            if np.abs(mismatch(found)).max() < _SOLVED and 0 <= found[0] <= self.max_duty:
+                break
+        else:
+            found = least_squares(mismatch, guesses[0], x_scale="jac", max_nfev=60).x
+        reached = np.abs(mismatch(found)).max() < 100 * _SOLVED and 0 <= found[0] <= self.max_duty
+        duty = min(max(found[0], 0.0), self.max_duty)
+        return self._point(bench, dict(zip(names, found[1:].tolist(), strict=True)), duty, reached)
+
+    @staticmethod
+    def _point(
+        bench: Bench, states: dict[str, float], duty: float, reached: bool
+    ) -> OperatingPoint:
+        bench.step(duty=duty, **states)
+        return OperatingPoint(
+            duty=float(duty),
+            input_voltage=bench["input_voltage"],
+            output_voltage=bench["output_voltage"],
+            input_power=bench["input_voltage"] * bench["input_current"],
+            output_power=bench["output_voltage"] * bench["output_current"],
+            states=states,
+            reached=bool(reached),
+        )

@@ -1,0 +1,33 @@
+"""The parts of a circuit that is built in Python. Values are in SI units."""
+
+from sunwind.circuit.elements import (
+    Capacitor,
+    Coupling,
+    CurrentSource,
+    Diode,
+    Inductor,
+    Junction,
+    Resistor,
+    Switch,
+    Transconductor,
+    VoltageAmplifier,
+    VoltageSource,
+)
+from sunwind.circuit.waveforms import PiecewiseLinear, Pulse, Sine
+
+__all__ = [
+    "Capacitor",
+    "Coupling",
+    "CurrentSource",
+    "Diode",
+    "Inductor",
+    "Junction",
+    "PiecewiseLinear",
+    "Pulse",
+    "Resistor",
+    "Sine",
+    "Switch",
+    "Transconductor",
+    "VoltageAmplifier",
+    "VoltageSource",
+]

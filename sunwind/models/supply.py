@@ -1,0 +1,25 @@
+"""A laboratory DC supply."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from sunwind.base.parameters import BadKey, Ohms, Parameters
+from sunwind.base.profile import VaryingVolts, VaryingWatts, bounded
+
+
+class Supply(Parameters):
+    """Holds a voltage behind a resistance, or else gives a set power at whatever voltage."""
+
+    voltage: Annotated[VaryingVolts, bounded(ge=0)] | None = None
+    """V."""
+    resistance: Annotated[Ohms, Field(ge=0)] = 0.0
+    """In series with the voltage, Ω."""
+    power: Annotated[VaryingWatts, bounded(ge=0)] | None = None
+    """W, fed straight into the bus."""
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        if (self.voltage is None) == (self.power is None):
+            raise BadKey("voltage", "give either `voltage` or `power`.")
+        return self

@@ -1,0 +1,237 @@
+"""The averaged solver: a block diagram as ODEs under SciPy, restarted at each discrete sample."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from sunwind.base.compiled import compiled, entry_point
+from sunwind.base.errors import InputError, SimulationError
+from sunwind.base.signal import Signal
+from sunwind.base.units import engineering
+from sunwind.circuit.model import Model
+from sunwind.solvers.schedule import NEVER, Program, Schedule, run_block, run_due
+from sunwind.solvers.solver import Floats, RecordingKind, Sink, Solver, Tally, choose_tick
+
+TOLERANCE = 1e-6  # relative, and absolute in V, A and J
+MOST_SAMPLES = 1e8
+_POINTS_PER_STEP = 4  # at which measurements look inside each of the integrator's steps
+_POINTS_PER_CYCLE = 400
+_MOST_POINTS = 200_000
+_CALLS_PER_CHECK = 100_000
+
+
+@compiled
+def _rates(program: Program, states: Any, time: float, values: Floats, rates: Floats) -> None:
+    for index in range(len(states)):
+        program.memory[states[index].value] = values[index]
+    for task in program.tasks:
+        if not task.discrete:
+            run_block(program, task, time)
+    for index in range(len(states)):
+        rates[index] = program.memory[states[index].rate]
+
+
+@compiled
+def _read(
+    program: Program, states: Any, times: Floats, values: Floats, slots: Any, out: Floats
+) -> None:
+    """The given slots at each time. `values` holds a row of states for each, and is used up."""
+    for row in range(len(times)):
+        _rates(program, states, times[row], values[row], values[row])
+        for column in range(len(slots)):
+            out[column, row] = program.memory[slots[column]]
+
+
+class AveragedSolver(Solver):
+    def __init__(self, model: Model) -> None:
+        self.model, self.periods = model, list(model.periods)
+        self.tick = choose_tick(self.periods, model.duration)
+        self.schedule = Schedule(model.diagram, self.tick)
+        blocks = self.schedule.blocks
+        for block in blocks:
+            if block.discrete and block.period and model.duration / block.period > MOST_SAMPLES:
+                raise InputError(
+                    f"'{block.name}' would be sampled {model.duration / block.period:.3g} times; "
+                    f"the limit is {MOST_SAMPLES:.0e}. Shorten the run, or sample less often."
+                )
+        self._program = program = self.schedule.program
+        self.state_names = [b.slot(name) for b in blocks if not b.discrete for name in b.states]
+        slots = self.schedule.slots
+        self._states = np.array(
+            [(slots[name], slots[name + "_rate"]) for name in self.state_names],
+            program.states.dtype,
+        )
+        self._value_slots = self._states["value"].copy()
+        vector, matrix = np.zeros(1), np.zeros((1, 1))
+        self._rates = entry_point(_rates, program, self._states, 0.0, vector, vector)
+        self._read = entry_point(
+            _read, program, self._states, vector, matrix, self._value_slots, matrix
+        )
+        self._run_due = entry_point(run_due, program, 0, 0.0, True)
+        self._now = self._due = self._calls = 0
+        self._checked_at = 0.0
+        self.record("samples", (), 0.0, None)
+        self.rates(0.0, self.state)
+
+    @property
+    def now(self) -> int:
+        return self._now
+
+    @property
+    def state(self) -> Floats:
+        return self._program.memory[self._value_slots]
+
+    def rates(self, time: float, state: Floats) -> Floats:
+        """The right-hand side of the ODEs. It leaves every block evaluated at this point."""
+        rates = np.empty(len(state))
+        self._rates(self._program, self._states, time, state, rates)
+        self._calls += 1
+        if self._calls % _CALLS_PER_CHECK == 0:
+            self._check_headway(time, state, rates)
+        return rates
+
+    def can_integrate(self, signal: Signal) -> bool:
+        return True
+
+    def can_record(self, signal: Signal) -> bool:
+        return True
+
+    def advance(
+        self, until: int, integrands: Sequence[Signal] = (), watched: Sequence[Signal] = ()
+    ) -> Tally:
+        tally = Tally(
+            np.zeros(len(integrands)), np.full(len(watched), np.inf), np.full(len(watched), -np.inf)
+        )
+        while self._now < until:
+            self._keep_appointments()
+            stop = min(until, self._due)
+            samples = self._samples_before(stop)
+            tallied = bool(integrands or watched)
+            solution = self._integrate(stop, dense=tallied or len(samples) > 0)
+            if self._sink and len(samples):
+                self._emit(samples, solution.sol(samples))
+            if tallied:
+                self._add_to(tally, solution, integrands, watched)
+            self._now = stop
+            self.rates(stop * self.tick, np.ascontiguousarray(solution.y[:, -1]))
+            if self._tracing and stop == self._due:
+                self._emit(solution.t[-1:], solution.y[:, -1:])
+            if self.on_progress:
+                self.on_progress(stop * self.tick)
+        return tally
+
+    def arrive(self) -> None:
+        self._keep_appointments()
+        if len(self._samples_before(self._now + 1)):
+            self._emit(np.array([self._now / round(1 / self.tick)]), self.state[:, None])
+
+    def record(
+        self, kind: RecordingKind, signals: Sequence[Signal], step: float, sink: Sink | None
+    ) -> None:
+        # With no ripple to keep, samples serve as the envelope.
+        self._sink, self._shown, self._tracing = sink, signals, kind == "trace"
+        self._origin, self._step, self._sampled = self._now, max(step / self.tick, 1.0), 0
+
+    def value(self, signal: Signal) -> float:
+        return self.schedule.value(signal)
+
+    def snapshot(self) -> Any:
+        return self._now, self._due, self._program.memory.copy(), self._program.tasks.copy()
+
+    def restore(self, snapshot: Any) -> None:
+        self.record("samples", (), 0.0, None)
+        self._now, self._due, self._program.memory[:], self._program.tasks[:] = snapshot
+
+    def _keep_appointments(self) -> None:
+        if self._due <= self._now:
+            self._due = self._run_due(self._program, self._now, self.tick, True)
+            if self._due < 0:
+                self.schedule.raise_fault(self._now * self.tick)
+            self.rates(self._now * self.tick, self.state)
+            if self._tracing:
+                self._emit(np.array([self._now * self.tick]), self.state[:, None])
+
+    def _integrate(self, stop: int, dense: bool) -> Any:
+        start = self._now * self.tick
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # LSODA's own, which the error below replaces
+            solution = solve_ivp(
+                self.rates,
+                (start, stop * self.tick),
+                self.state,
+                "LSODA",
+                dense_output=dense,
+                rtol=TOLERANCE,
+                atol=TOLERANCE,
+            )
+        if not solution.success or not np.isfinite(solution.y[:, -1]).all():
+            time, state = solution.t[-1], np.ascontiguousarray(solution.y[:, -1])
+            rates = self.rates(time, state)
+            self.schedule.raise_fault(time)
+            raise self._stalled(time, state, rates)
+        return solution
+
+    def _check_headway(self, time: float, state: Floats, rates: Floats) -> None:
+        """Stop a run that takes steps far shorter than the periods which it averages over."""
+        if (
+            0 <= time - self._checked_at < min(self.periods, default=1e-6)
+            and self._now < time / self.tick
+        ):
+            raise self._stalled(time, state, rates)
+        self._checked_at = time
+        if self.on_progress:
+            self.on_progress(time)
+
+    def _stalled(self, time: float, state: Floats, rates: Floats) -> SimulationError:
+        fastest = self.state_names[int(np.argmax(np.abs(rates) / (1 + np.abs(state))))]
+        return SimulationError(
+            f"At {engineering(time, 's')}, the averaged model could go no further: '{fastest}' "
+            "changes too abruptly. Lower the gains around it, or use the switched fidelity."
+        )
+
+    def _samples_before(self, stop: int) -> Floats:
+        if not self._sink or stop == NEVER:
+            return np.empty(0)
+        count = int((stop - self._origin) / self._step) + 2
+        ticks = self._origin + np.round(np.arange(self._sampled, count) * self._step)
+        ticks = ticks[ticks < stop]
+        self._sampled += len(ticks)
+        return ticks / round(1 / self.tick)
+
+    def _evaluate(self, signals: Sequence[Signal], times: Floats, states: Floats) -> Floats:
+        """A row for each signal, given a column of states for each time."""
+        quantities = list({quantity for signal in signals for quantity in signal.quantities})
+        slots = np.array([self.schedule.slots[quantity] for quantity in quantities], dtype=np.int64)
+        read = np.empty((len(slots), len(times)))
+        states = np.array(states.T, order="C")
+        self._read(self._program, self._states, np.ascontiguousarray(times), states, slots, read)
+        values = dict(zip(quantities, read, strict=True))
+        rows = np.empty((len(signals), len(times)))
+        for row, signal in zip(rows, signals, strict=True):
+            row[:] = signal.evaluate(values)
+        return rows
+
+    def _emit(self, times: Floats, states: Floats) -> None:
+        if self._sink:
+            self._sink(np.vstack([times, self._evaluate(self._shown, times, states)]).T)
+
+    def _add_to(
+        self, tally: Tally, solution: Any, integrands: Sequence[Signal], watched: Sequence[Signal]
+    ) -> None:
+        """Measure by Simpson's rule inside each step, finely enough for a grid's sine as well."""
+        steps = solution.t
+        finest = max(
+            (self.model.line_period or np.inf) / _POINTS_PER_CYCLE, np.ptp(steps) / _MOST_POINTS
+        )
+        pairs = np.maximum(np.ceil(np.diff(steps) / (2 * finest)), _POINTS_PER_STEP // 2)
+        places = np.concatenate([[0], np.cumsum(2 * pairs)])
+        times = np.interp(np.arange(places[-1] + 1), places, steps)
+        values = self._evaluate([*integrands, *watched], times, solution.sol(times))
+        summed, seen = values[: len(integrands)], values[len(integrands) :]
+        thirds = np.diff(times[::2]) / 6
+        tally.integrals[:] += (summed[:, :-1:2] + 4 * summed[:, 1::2] + summed[:, 2::2]) @ thirds
+        np.minimum(tally.lows, seen.min(axis=1), out=tally.lows)
+        np.maximum(tally.highs, seen.max(axis=1), out=tally.highs)

@@ -1,0 +1,134 @@
+"""A system: the one description from which every fidelity is built."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from sunwind.base.errors import InputError
+from sunwind.base.parameters import BadKey, Farads, Many, Parameters, Seconds, Volts
+from sunwind.base.profile import Profile, value_at, with_change
+from sunwind.circuit.circuit import Measurement, MeasurementKind
+from sunwind.circuit.expression import parse
+from sunwind.system.component import Component
+from sunwind.system.load import Load
+from sunwind.system.source import Source
+
+Fidelity = Literal["switched", "averaged"]
+Time = Annotated[Seconds, Field(ge=0)]
+Span = Annotated[Seconds, Field(gt=0)]
+
+
+class Simulation(Parameters):
+    """How a run in the time domain goes."""
+
+    duration: Span | None = None
+    """s."""
+    fidelity: Fidelity = "switched"
+    """Unless the command says otherwise."""
+    start: Literal["rest", "operating-point"] = "rest"
+    """From empty capacitors and still rotors, or from the steady state of the first instant."""
+    output_step: Span | None = None
+    """Record evenly spaced samples, s apart, in place of the envelope and the last periods."""
+
+
+class Bus(Parameters):
+    """The DC bus that joins everything."""
+
+    voltage: Annotated[Volts, Field(gt=0)] | None = None
+    """Nominal, V. By default, that at which a controller holds it."""
+    capacitance: Annotated[Farads, Field(ge=0)] = 0.0
+    """Besides the converters' own output capacitors, F."""
+    initial_voltage: Annotated[Volts, Field(ge=0)] | None = None
+    """V, where it should not be what `simulation.start` implies."""
+
+
+class Event(Parameters):
+    """A change at a set time to any value that can vary."""
+
+    at: Time
+    """s."""
+    set: str
+    """The dotted key, such as "load.resistance"."""
+    to: float | str
+    """The new value."""
+    over: Time = 0.0
+    """How long the change takes, s."""
+
+
+class Measure(Parameters):
+    """One number to take from a run."""
+
+    signal: str
+    """A signal's name, or an expression such as "vout * iout"."""
+    kind: MeasurementKind = "mean"
+    """"at" reads the signal at `start`. In a "formula" the names are other measurements."""
+    start: Time = 0.0
+    """s."""
+    stop: Time | None = None
+    """s. By default, the end of the run."""
+    last: Span | None = None
+    """Measure over this many seconds before `stop`, in place of giving `start`."""
+
+    @field_validator("signal")
+    @classmethod
+    def _check_expression(cls, text: str) -> str:
+        parse(text)
+        return text
+
+    def measurement(self, name: str, duration: float) -> Measurement:
+        start = max((self.stop or duration) - self.last, 0.0) if self.last else self.start
+        return Measurement(name, self.kind, parse(self.signal), start, self.stop, f"measure.{name}")
+
+
+class System(Parameters):
+    """Sources, storage and loads on one DC bus. Its fields are the tables of a system file."""
+
+    name: str = "system"
+    """The title of reports."""
+    description: str = ""
+    """A sentence or two under the title."""
+    simulation: Simulation = Field(default_factory=Simulation)
+    bus: Bus = Field(default_factory=Bus)
+    source: Many[Source] = ()
+    load: Many[Load] = ()
+    event: Many[Event] = ()
+    measure: dict[str, Measure] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check_whole(self) -> Self:
+        counts = Counter(name for name, _ in self.components())
+        if twins := [name for name, count in counts.items() if count > 1]:
+            raise BadKey("name", f"two components are called '{twins[0]}'.")
+        try:
+            self.with_events(self.simulation.duration or 0.0)
+        except InputError as error:
+            raise BadKey("event", str(error)) from None
+        return self
+
+    def components(self) -> Iterator[tuple[str, Any]]:
+        """Each component with its name: its own, or else that of its table, numbered if need be."""
+        for table, value in self:
+            members = value if isinstance(value, tuple) else (value,)
+            for number, member in enumerate(members, start=1):
+                if isinstance(member, Component):
+                    yield (
+                        member.name or (table if len(members) == 1 else f"{table}{number}"),
+                        member,
+                    )
+
+    def with_events(self, duration: float) -> Self:
+        """The same system, with its events written into the profiles of what they set."""
+        system = self.model_copy(update={"event": ()})
+        for event in sorted(self.event, key=lambda event: event.at):
+            before = system.get(event.set)
+            if not isinstance(before, float | Profile):
+                raise InputError(f"'{event.set}' has no number to change. Give it a first value.")
+            after = value_at(system.replace({event.set: event.to}).get(event.set), 0.0)
+            changing = with_change(before, event.at, after, event.over, max(duration, event.at))
+            try:
+                system = system.replace({event.set: changing})
+            except InputError:
+                raise InputError(f"'{event.set}' cannot change during a run.") from None
+        return system
