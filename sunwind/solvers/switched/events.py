@@ -16,6 +16,7 @@ from sunwind.solvers.switched.panels import multiply
 
 # How far a guard may fall below zero, in V or A, before it counts: just above rounding noise.
 NOISE = 1e-9
+_MOST_OVERLOOKED = 1e-3
 
 
 @inlined
@@ -102,7 +103,10 @@ def _flip_violators(machine: Machine) -> bool:
     clock = machine.clock[0]
     # Taking the worst can go round in circles; taking the first cannot (Murty's rule).
     take_first = clock.flips > 2 * machine.guarded
-    worst, depth, switched = -1, -NOISE, False
+    # Diodes that reach zero together, as in a bridge, can hand a trace of current back and forth
+    # while the state stands still. Leaving ever larger violations to the next tick ends that.
+    hurried = clock.hurried if clock.last_event == clock.now else 0
+    worst, depth, switched = -1, -min(NOISE * (1 + hurried) ** 3, _MOST_OVERLOOKED), False
     for index in range(machine.guarded):
         device, guard = machine.devices[index], machine.here[machine.size + index]
         if guard >= -NOISE or device.located:

@@ -13,6 +13,8 @@ from sunwind.solvers.switched.solver import SwitchedSolver
 
 THERMAL_VOLTAGE = 0.025865  # V, at SPICE's 27 °C
 _PILOT_PERIODS = 5000
+_MOST_PILOTS = 4
+_SETTLED = 1.2  # the ratio of found to guessed current that needs no further pilot
 _FIRST_GUESS = 1.0  # A
 _LEAST_CURRENT = 1e-6  # A
 
@@ -40,40 +42,59 @@ def depletion_capacitance(junction: Junction, reverse_voltage: float) -> float:
 def with_fitted_junctions(model: Model, start: Callable[[Model], Model]) -> Model:
     """Fit each junction at the charge-weighted current that it carries in a pilot run.
 
-    A tangent at that current gets the conduction loss right to first order. `start` gives a
-    model its initial state.
+    A tangent at that current gets the conduction loss right to first order. The fit shapes
+    the current in turn, as in a peak rectifier, so the pilot is repeated until the two agree.
+    `start` gives a model its initial state.
     """
     junctions = {e: e.junction for e in model.elements if isinstance(e, Diode) and e.junction}
     if not junctions:
         return model
-    guessed = {
-        diode: tangent(diode, junction, _FIRST_GUESS) for diode, junction in junctions.items()
-    }
-    elements = [guessed.get(e, e) if isinstance(e, Diode) else e for e in model.elements]
-    pilot = SwitchedSolver(start(replace(model, elements=elements)))
-    end = pilot.ticks(min([model.duration, *(_PILOT_PERIODS * p for p in pilot.periods)]))
-    currents = [current_through(diode) for diode in junctions]
-    integrands = [*currents, *(current**2 for current in currents)]
-    voltages = [voltage_across(diode) for diode in junctions]
-    early = pilot.advance(end * 3 // 4, integrands, voltages)
-    late = pilot.advance(end, integrands, voltages)
+    currents = dict.fromkeys(junctions, _FIRST_GUESS)
+    for _ in range(_MOST_PILOTS):
+        guesses = currents
+        currents, reverse_voltages = _pilot(model, junctions, guesses, start)
+        if all(1 / _SETTLED < currents[d] / guesses[d] < _SETTLED for d in junctions):
+            break
     fits: dict[Element, list[Element]] = {}
     notes = []
-    for index, (diode, junction) in enumerate(junctions.items()):
-        # The last quarter is nearest to steady state; a diode that is idle by then is fitted earlier.
-        tally = late if late.highs[index] > guessed[diode].forward_voltage else early
-        charge, heating = tally.integrals[index], tally.integrals[len(junctions) + index]
-        current = max(heating / charge if charge > 0 else 0.0, _LEAST_CURRENT)
+    for diode, junction in junctions.items():
+        current = currents[diode]
         fit = tangent(diode, junction, current)
         fits[diode] = [fit]
         note = _describe_fit(fit, junction, current)
         if junction.capacitance > 0:
-            farads = depletion_capacitance(junction, -late.lows[index])
+            farads = depletion_capacitance(junction, reverse_voltages[diode])
             fits[diode].append(Capacitor(f"{diode.name}#cj", diode.plus, diode.minus, farads))
             note += f" Its capacitance is fixed at {engineering(farads, 'F', 3)}."
         notes.append(note)
     elements = [part for element in model.elements for part in fits.get(element, [element])]
     return replace(model, elements=elements, notes=[*model.notes, *notes])
+
+
+def _pilot(
+    model: Model,
+    junctions: dict[Diode, Junction],
+    guesses: dict[Diode, float],
+    start: Callable[[Model], Model],
+) -> tuple[dict[Diode, float], dict[Diode, float]]:
+    """Each diode's charge-weighted current (A) and peak reverse voltage (V), fitted as guessed."""
+    lines = {diode: tangent(diode, junctions[diode], guess) for diode, guess in guesses.items()}
+    elements = [lines.get(e, e) if isinstance(e, Diode) else e for e in model.elements]
+    pilot = SwitchedSolver(start(replace(model, elements=elements)))
+    end = pilot.ticks(min([model.duration, *(_PILOT_PERIODS * p for p in pilot.periods)]))
+    flows = [current_through(diode) for diode in lines]
+    integrands = [*flows, *(flow**2 for flow in flows)]
+    voltages = [voltage_across(diode) for diode in lines]
+    early = pilot.advance(end * 3 // 4, integrands, voltages)
+    late = pilot.advance(end, integrands, voltages)
+    currents, reverse_voltages = {}, {}
+    for index, (diode, line) in enumerate(lines.items()):
+        # The last quarter is nearest to steady state; a diode idle by then is fitted earlier.
+        tally = late if late.highs[index] > line.forward_voltage else early
+        charge, heating = tally.integrals[index], tally.integrals[len(lines) + index]
+        currents[diode] = max(heating / charge if charge > 0 else 0.0, _LEAST_CURRENT)
+        reverse_voltages[diode] = -late.lows[index]
+    return currents, reverse_voltages
 
 
 def _describe_fit(fit: Diode, junction: Junction, current: float) -> str:

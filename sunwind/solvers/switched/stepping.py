@@ -69,6 +69,10 @@ def _cross(machine: Machine, mode: Any) -> int:
     if diode >= 0:
         flip(machine, diode)
         machine.devices[diode].located = 1
+    # Only this share of the tick is kept, and a capacitor can dump much of its energy in the rest.
+    for row in range(machine.size):
+        machine.scratch[row] = share**0.5 * here[row]
+    add_outer(mode.starts, machine.size, machine.scratch)
     multiply(mode.exit, machine.size, machine.size, ahead, machine.scratch)
     for row in range(machine.size):
         here[row] += share * (ahead[row] - here[row])
@@ -113,13 +117,13 @@ def _march(machine: Machine, mode: Any, stop: int, watching: bool) -> int:
         ):
             level -= 1
             continue
-        add_outer(mode.starts + level * starts_stride, size, here)
         clock.now += ticks
         if verdict == _TRIPPED:
             tripped = _cross(machine, mode)
             if watching:
                 watch(machine, mode, here, ticks)
             return tripped
+        add_outer(mode.starts + level * starts_stride, size, here)
         for row in range(rows):
             here[row] = ahead[row]
         if watching:
