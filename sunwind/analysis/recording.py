@@ -77,7 +77,7 @@ def _rows(
 
 
 def frame_of(rows: Floats, names: Sequence[str]) -> pd.DataFrame:
-    """The rows as a table whose times rise strictly: the two sides of a jump are parted by a hair."""
+    """The rows as a table whose times rise strictly: a hair parts the two sides of a jump."""
     scale = np.abs(rows[:, 1:]).max(axis=0)
     moved = (np.abs(np.diff(rows[:, 1:], axis=0)) > 1e-9 * scale).any(axis=1)
     rows = rows[np.concatenate([[True], (np.diff(rows[:, 0]) > 0) | moved])]

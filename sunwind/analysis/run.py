@@ -117,7 +117,7 @@ class Run:
         stop = self.duration if stop is None or np.isclose(stop, self.duration, atol=0) else stop
         if not 0 <= start < stop - 1e-15 * self.duration or stop > self.duration:
             raise InputError(
-                f"The window from {start:g} to {stop:g} s must lie within the run's {self.duration:g} s."
+                f"The window {start:g} to {stop:g} s must lie within the run's {self.duration:g} s."
             )
         return start, stop
 

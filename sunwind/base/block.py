@@ -38,7 +38,7 @@ class Block:
 
 
 @functools.cache
-def fields_of(kind: type[Block]) -> tuple[str, ...]:
+def fields_of(kind: type) -> tuple[str, ...]:
     return tuple(
         name
         for parent in reversed(kind.__mro__)
@@ -48,7 +48,7 @@ def fields_of(kind: type[Block]) -> tuple[str, ...]:
 
 
 @functools.cache
-def compiled_step(kind: type[Block]) -> Any:
+def compiled_step(kind: Any) -> Any:
     """`step` as a C function of a pointer to the block's fields."""
     record = numba.from_dtype(np.dtype([(name, "f8") for name in fields_of(kind)], align=True))
     return c_function(kind.step, numba.void(record))

@@ -49,7 +49,7 @@ def resistor(plant: Plant, link: Link, name: str, resistance: float | Profile) -
         plant.add(switches, "delivered")
         return sum(map(current_through, switches), as_signal(0.0))
     ohms = plant.varying(f"{name}.resistance", resistance)
-    # The switched solver samples the current, so it must do so well within the link's time constant.
+    # The switched solver samples the current, and must do so well within the time constant.
     constant = extremes(resistance, plant.duration)[0] * link.capacitance or math.inf
     period = plant.period / math.ceil(max(20 * plant.period / constant, 1))
     law = plant.diagram.add(name, OhmsLaw, period, voltage=link.voltage, resistance=ohms)

@@ -27,7 +27,7 @@ MOST_RECORDED = 64
 
 @dataclass(frozen=True)
 class Account:
-    """Energy in one role: the integral of a circuit's `power`, or the rise of a block's `energy`."""
+    """Energy in one role: the integral of a circuit's `power`, or a block's rise in `energy`."""
 
     name: str
     role: Role

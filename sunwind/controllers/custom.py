@@ -32,7 +32,8 @@ class PythonControl(Control):
 
     def build(self, stage: Stage) -> Signal:
         plant = stage.plant
-        controller = self.controller() if inspect.isclass(self.controller) else self.controller
+        given = self.controller
+        controller: Any = given() if inspect.isclass(given) else given
         title = type(controller).__name__
         period = getattr(controller, "period", stage.period)
         if not isinstance(period, Real) or not 0 < float(period) < math.inf:

@@ -1,4 +1,4 @@
-"""Converter topologies. Each module here is imported, so that its `type` is known to system files."""
+"""Converter topologies. Each module here is imported, so that system files know its `type`."""
 
 import importlib
 import pkgutil

@@ -30,13 +30,15 @@ class AveragedCell(AveragedConverter):
         off_voltage = self.draws_when_off * self.input_voltage - self.output_voltage
         off_voltage -= self.diode_drop
         # The floor lets the current die away smoothly where the switch never closes.
-        floor = 1e-4 * (abs(self.input_voltage) + abs(self.output_voltage)) + 1e-6
-        half_ripple = max(duty * on_voltage, floor) / (
+        scale = abs(self.input_voltage) + abs(self.output_voltage) + 0.01
+        half_ripple = max(duty * on_voltage, 1e-4 * scale) / (
             2 * self.inductance / self.period + duty * self.on_resistance
         )
-        flowing, diode_time = self.current, 1 - duty  # `flowing` is the mean while it is not zero
-        if self.current < half_ripple and off_voltage < 0:
-            flowing, diode_time = half_ripple, self.current / half_ripple - duty
+        # A diode that is forward biased conducts throughout; it is faded in for continuity.
+        least = (1 - duty) * clip(100 * off_voltage / scale, 0.0, 1.0)
+        diode_time = clip(self.current / half_ripple - duty, least, 1 - duty)
+        # The current's mean over the time that it is not zero.
+        flowing = self.current / (duty + diode_time) if duty + diode_time > 1e-9 else 0.0
         heating = 1 + (half_ripple / max(flowing, half_ripple)) ** 2 / 3  # (RMS / mean)²
         drop = flowing * heating * (duty * self.on_resistance + diode_time * self.off_resistance)
         self.current_rate = (duty * on_voltage + diode_time * off_voltage - drop) / self.inductance

@@ -68,6 +68,7 @@ class HighStepUp(Converter):
     def constants(self) -> dict[str, float]:
         n, copper = self.turns_ratio, self.inductor_resistance
         secondary = self.diode_resistance + n**2 * copper
+        series = self.switch_resistance + 2 * (self.diode_resistance + self.esr)
         return {
             "inductance": self.inductance,
             "ratio": self.coupling * n,
@@ -78,6 +79,8 @@ class HighStepUp(Converter):
             "d1_path": self.diode_resistance + self.esr + copper,
             "d2_path": secondary + self.esr,
             "d3_path": secondary + 3 * self.esr,
+            # No faster than C1 can be recharged once a period.
+            "inrush_path": max(series, 1 / (self.frequency * self.c1)),
         }
 
     def guess_states(self, duty: float, input_voltage: float, power: float) -> dict[str, float]:

@@ -14,7 +14,7 @@ from sunwind.base.numerics import clip
 from sunwind.converters.converter import AveragedConverter
 
 _ZERO = 1e-9  # A
-_MOST_INTERVALS, _MOST_SHORTENINGS = 30, 8
+_MOST_INTERVALS = 8
 
 
 class Loop(NamedTuple):
@@ -25,69 +25,139 @@ class Loop(NamedTuple):
     turns: float
 
 
-class Interval(NamedTuple):
-    """Currents at its end, and their means. `primary` is that of the switch or of D1."""
+class Current(NamedTuple):
+    """A current in an interval: its start, and its slope in two parts that each die away."""
 
-    magnetising: float
-    secondary: float
-    primary: float
-    mean_primary: float
-    mean_secondary: float
+    start: float
+    fast_slope: float
+    slow_slope: float
+    fast: float  # 1/s, not positive
+    slow: float
 
 
 @inlined
-def _secondary_loop(cell: Any, secondary: float, primary_voltage: float) -> Loop:
+def _growth(exponent: float) -> float:
+    """(eˣ − 1)/x."""
+    return math.expm1(exponent) / exponent if exponent else 1.0
+
+
+@inlined
+def _mean_growth(exponent: float) -> float:
+    """(eˣ − 1 − x)/x²."""
+    return (_growth(exponent) - 1) / exponent if exponent < -1e-4 else 0.5 + exponent / 6
+
+
+@compiled
+def _after(current: Current, time: float) -> float:
+    fast, slow = _growth(current.fast * time), _growth(current.slow * time)
+    return current.start + time * (current.fast_slope * fast + current.slow_slope * slow)
+
+
+@compiled
+def _charge(current: Current, time: float) -> float:
+    fast, slow = _mean_growth(current.fast * time), _mean_growth(current.slow * time)
+    return time * (current.start + time * (current.fast_slope * fast + current.slow_slope * slow))
+
+
+@compiled
+def _time_to_zero(current: Current, sign: float, limit: float) -> float:
+    """When a current of this sign first reaches zero, or else `limit`."""
+    early, late = 0.0, limit
+    if current.fast_slope * current.slow_slope < 0 and current.fast < current.slow:
+        turn = math.log(-current.fast_slope / current.slow_slope) / (current.slow - current.fast)
+        if 0 < turn < limit:  # It is monotonic on each side of its one turning point.
+            early, late = (0.0, turn) if sign * _after(current, turn) < 0 else (turn, limit)
+    if sign * _after(current, late) >= 0:
+        return limit
+    time = early
+    for _ in range(60):  # Newton's method, kept inside the bracket
+        value = _after(current, time)
+        early, late = (time, late) if sign * value >= 0 else (early, time)
+        slope = current.fast_slope * math.exp(current.fast * time)
+        slope += current.slow_slope * math.exp(current.slow * time)
+        if abs(value) < _ZERO / 100 and sign * slope < 0:
+            break
+        time -= value / slope
+        if not early < time < late:
+            time = (early + late) / 2
+    return time
+
+
+@inlined
+def _secondary_loop(cell: Any, primary_voltage: float) -> Loop:
     """Through D3 (positive current), through D2 (negative), or open (no turns)."""
     lifting = cell.output_voltage + cell.diode_drop - cell.vc1 - cell.vc2
     charging = -(cell.vc2 + cell.diode_drop)
-    if secondary > 0 or (secondary == 0 and (cell.ratio + 1) * primary_voltage > lifting):
+    if cell.j > 0 or (cell.j == 0 and (cell.ratio + 1) * primary_voltage > lifting):
         return Loop(lifting, cell.d3_path, cell.ratio + 1)
-    if secondary < 0 or cell.ratio * primary_voltage < charging:
+    if cell.j < 0 or cell.ratio * primary_voltage < charging:
         return Loop(charging, cell.d2_path, cell.ratio)
     return Loop(0.0, 0.0, 0.0)
 
 
 @inlined
-def _interval(cell: Any, first: Loop, second: Loop, time: float, blocking: bool) -> Interval:
-    """The currents over `time`. If `blocking`, D1 is at zero current and cannot go below it."""
-    im, j, turns = cell.im, cell.j, second.turns
-    # The secondary's current relaxes exponentially: its end lies `reach` times as far as its mean.
-    decay = time * (second.resistance + turns**2 * first.resistance) / cell.leakage
-    gone = -math.expm1(-decay)
-    reach = 2 - decay / 3 if decay < 1e-4 else gone / (1 - gone / decay)
-    ease = time / (reach * cell.leakage)
-    # Each mean is a straight line in the primary's voltage.
-    j_base = (j - ease * second.voltage) / (1 + ease * second.resistance)
-    j_gain = ease * turns / (1 + ease * second.resistance)
-    im_gain = time / (2 * cell.inductance)
-    base, gain = im + turns * j_base, im_gain + turns * j_gain
-    voltage = (first.voltage - first.resistance * base) / (1 + first.resistance * gain)
-    mean_j = j_base + j_gain * voltage
-    end_im, end_j = im + 2 * im_gain * voltage, j + reach * (mean_j - j)
-    if not blocking or end_im + turns * end_j > 0:
-        return Interval(end_im, end_j, end_im + turns * end_j, base + gain * voltage, mean_j)
-    # The secondary alone carries the flux, through its whole inductance.
-    ease = time / (2 * (cell.leakage + turns**2 * cell.inductance))
-    mean_j = (j - ease * second.voltage) / (1 + ease * second.resistance)
-    end_j = 2 * mean_j - j
-    return Interval(-turns * end_j, end_j, 0.0, 0.0, mean_j)
+def _both_conducting(cell: Any, first: Loop, second: Loop) -> tuple[Current, Current]:
+    """The magnetising and secondary currents, from the two modes of their coupled equations."""
+    turns, resistance = second.turns, first.resistance
+    voltage = first.voltage - resistance * (cell.im + turns * cell.j)
+    im_slope = voltage / cell.inductance
+    j_slope = (turns * voltage - second.voltage - second.resistance * cell.j) / cell.leakage
+    im_by_im, j_by_im = -resistance / cell.inductance, -turns * resistance / cell.leakage
+    im_by_j, j_by_j = turns * im_by_im, turns * j_by_im - second.resistance / cell.leakage
+    gap = math.sqrt((im_by_im - j_by_j) ** 2 + 4 * im_by_j * j_by_im)
+    fast = (im_by_im + j_by_j - gap) / 2
+    slow, im_fast, j_fast = min(fast + gap, 0.0), im_slope, j_slope
+    if gap:
+        im_fast = ((slow - im_by_im) * im_slope - im_by_j * j_slope) / gap
+        j_fast = ((slow - j_by_j) * j_slope - j_by_im * im_slope) / gap
+    return (
+        Current(cell.im, im_fast, im_slope - im_fast, fast, slow),
+        Current(cell.j, j_fast, j_slope - j_fast, fast, slow),
+    )
 
 
 @inlined
-def _account(cell: Any, loops: tuple[Loop, Loop], span: Interval, share: float, on: bool) -> None:
-    """Add an interval, `share` of a period long, to the period's means."""
-    first, second = loops
-    primary, secondary = share * span.mean_primary, share * span.mean_secondary
-    cell.loss += first.resistance * primary * span.mean_primary
-    cell.loss += second.resistance * secondary * span.mean_secondary + cell.diode_drop * abs(
-        secondary
+def _secondary_alone(cell: Any, second: Loop) -> tuple[Current, Current]:
+    """With D1 off, the secondary carries the flux, through its whole inductance."""
+    inductance = cell.leakage + second.turns**2 * cell.inductance
+    slope = -(second.voltage + second.resistance * cell.j) / inductance
+    decay = -second.resistance / inductance
+    return (
+        Current(-second.turns * cell.j, -second.turns * slope, 0.0, decay, 0.0),
+        Current(cell.j, slope, 0.0, decay, 0.0),
     )
-    # What the current's curvature adds to the loss of its mean.
-    bulge = span.mean_secondary - (cell.j + span.secondary) / 2
-    cell.loss += bulge * cell.leakage * (span.secondary - cell.j) / cell.period
-    cell.mean_magnetising += share * (cell.im + span.magnetising) / 2
+
+
+@inlined
+def _primary(im: Current, j: Current, turns: float) -> Current:
+    """The current of the switch, or of D1."""
+    fast_slope = im.fast_slope + turns * j.fast_slope
+    slow_slope = im.slow_slope + turns * j.slow_slope
+    return Current(im.start + turns * j.start, fast_slope, slow_slope, im.fast, im.slow)
+
+
+@inlined
+def _inrush(cell: Any, duty: float) -> None:
+    """Until the output has risen, the source and C1 feed it straight through D2 and D3."""
+    drive = cell.input_voltage + cell.vc1 - cell.output_voltage
+    current = duty * max(drive - 2 * cell.diode_drop, 0.0) / cell.inrush_path
+    cell.input_current += current
+    cell.output_current += current
+    cell.vc1_rate -= current / cell.c1
+    cell.loss += current * drive
+
+
+@inlined
+def _magnetic_energy(cell: Any) -> float:
+    return float(cell.inductance * cell.im**2 + cell.leakage * cell.j**2) / 2
+
+
+@inlined
+def _share_out(cell: Any, primary: float, secondary: float, lifting: bool, on: bool) -> None:
+    """Add an interval's share of the period's mean currents to the ports and capacitors."""
     cell.vc2_rate -= secondary / cell.c2
-    if second.turns > cell.ratio:
+    cell.loss += cell.diode_drop * abs(secondary)
+    if lifting:
         cell.output_current += secondary
         cell.vc1_rate -= secondary / cell.c1
     if on:
@@ -104,28 +174,33 @@ def _follow(cell: Any, left: float, on: bool) -> None:
     if not on:
         first = Loop(-(cell.vc1 + cell.diode_drop), cell.d1_path, 1.0)
     for _ in range(_MOST_INTERVALS):
-        if left <= 1e-12 * cell.period:
+        if left <= 0:
             return
         driven = on or cell.im > _ZERO or first.voltage > 0
         second = _secondary_loop(
-            cell, cell.j, first.voltage - first.resistance * cell.im if driven else 0.0
+            cell, first.voltage - first.resistance * cell.im if driven else 0.0
         )
-        primary = cell.im + second.turns * cell.j
-        blocking = not on and primary < _ZERO
-        time, span = left, _interval(cell, first, second, left, blocking)
-        for _ in range(_MOST_SHORTENINGS):
-            share = 1.0
-            if cell.j * span.secondary < 0 and abs(span.secondary) > _ZERO:
-                share = cell.j / (cell.j - span.secondary)
-            if not on and not blocking and span.primary < -_ZERO:
-                share = min(share, primary / (primary - span.primary))
-            if share == 1:
-                break
-            time *= share
-            span = _interval(cell, first, second, time, blocking)
-        _account(cell, (first, second), span, time / cell.period, on)
-        stopped = cell.j * span.secondary < 0 or abs(span.secondary) < _ZERO
-        cell.im, cell.j = span.magnetising, 0.0 if stopped else span.secondary
+        if not on and cell.im + second.turns * cell.j < _ZERO:
+            cell.im = -second.turns * cell.j
+        im, j = _both_conducting(cell, first, second)
+        primary, time = _primary(im, j, second.turns), left
+        if not on and primary.start < _ZERO and primary.fast_slope + primary.slow_slope <= 0:
+            im, j = _secondary_alone(cell, second)
+            primary = _primary(im, j, second.turns)
+        elif not on:
+            time = _time_to_zero(primary, 1.0, time)
+        lifting = second.turns > cell.ratio
+        time = _time_to_zero(j, 1.0 if lifting else -1.0, time)
+        primary_charge, secondary_charge = _charge(primary, time), _charge(j, time)
+        _share_out(cell, primary_charge / cell.period, secondary_charge / cell.period, lifting, on)
+        cell.mean_magnetising += _charge(im, time) / cell.period
+        # The resistances take whatever work the windings do not store.
+        work = first.voltage * primary_charge - second.voltage * secondary_charge
+        work += _magnetic_energy(cell)
+        cell.im, cell.j = _after(im, time), _after(j, time)
+        cell.loss += (work - _magnetic_energy(cell)) / cell.period
+        if abs(cell.j) < _ZERO:
+            cell.j = 0.0
         left -= time
 
 
@@ -139,6 +214,7 @@ class AveragedHighStepUp(AveragedConverter):
     d1_path: float
     d2_path: float
     d3_path: float
+    inrush_path: float
     magnetising: float  # A, at the start of a period
     magnetising_rate: float
     secondary: float  # A, at the start of a period; positive toward the output
@@ -156,11 +232,10 @@ class AveragedHighStepUp(AveragedConverter):
         self.vc1_rate = self.vc2_rate = self.mean_magnetising = 0.0
         self.im, self.j = self.magnetising, self.secondary
         on_time = clip(self.duty, 0.0, 1.0) * self.period
-        for on, time in ((True, on_time), (False, self.period - on_time)):
-            # In halves, since an interval's currents are taken to have a single bend.
-            _follow(self, time / 2, on)
-            _follow(self, time / 2, on)
+        magnetic = _magnetic_energy(self)
+        _follow(self, on_time, True)
+        _follow(self, self.period - on_time, False)
+        _inrush(self, on_time / self.period)
         self.magnetising_rate = (self.im - self.magnetising) / self.period
         self.secondary_rate = (self.j - self.secondary) / self.period
-        magnetic = self.inductance * self.magnetising**2 + self.leakage * self.secondary**2
-        self.stored = (magnetic + self.c1 * self.vc1**2 + self.c2 * self.vc2**2) / 2
+        self.stored = magnetic + (self.c1 * self.vc1**2 + self.c2 * self.vc2**2) / 2

@@ -120,7 +120,7 @@ class Schedule:
         if step is None:
             return int(compiled_step(block.kind).address)
         fields = self._memory[task["offset"] :][: len(block.fields)]
-        # A replayed stretch of the run reuses the answers, so the user's code sees each sample once.
+        # A replay reuses the answers, so that the user's code sees each sample once.
         answers: list[float] = []
 
         def call(pointer: int) -> None:

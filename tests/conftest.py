@@ -1,0 +1,38 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import sunwind
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def circuits():
+    return Path(__file__).parent / "data" / "circuits"
+
+
+@pytest.fixture(scope="session")
+def run_netlist():
+    """Simulate netlist lines that lack only a title."""
+    return lambda text, **options: sunwind.simulate(
+        sunwind.parse_netlist("title\n" + text), **options
+    )
+
+
+@pytest.fixture(scope="session")
+def open_loop():
+    """A system of one supply, one converter at a fixed duty, and a resistor."""
+
+    def make(converter, voltage, duty, resistance, duration, **tables):
+        control = {"type": "fixed-duty", "duty": duty}
+        return sunwind.System(
+            source={"voltage": voltage, "converter": converter, "control": control},
+            load={"resistance": resistance},
+            simulation={"duration": duration},
+            **tables,
+        )
+
+    return make
