@@ -1,7 +1,6 @@
 """Blocks: the pieces of physics and control that every time-domain solver can run."""
 
 import ctypes
-import functools
 import inspect
 from typing import Any, ClassVar
 
@@ -37,8 +36,7 @@ class Block:
         raise NotImplementedError
 
 
-@functools.cache
-def fields_of(kind: type) -> tuple[str, ...]:
+def fields_of(kind: type[Block]) -> tuple[str, ...]:
     return tuple(
         name
         for parent in reversed(kind.__mro__)
@@ -47,11 +45,15 @@ def fields_of(kind: type) -> tuple[str, ...]:
     )
 
 
-@functools.cache
-def compiled_step(kind: Any) -> Any:
+_steps: dict[type[Block], Any] = {}
+
+
+def compiled_step(kind: type[Block]) -> Any:
     """`step` as a C function of a pointer to the block's fields."""
-    record = numba.from_dtype(np.dtype([(name, "f8") for name in fields_of(kind)], align=True))
-    return c_function(kind.step, numba.void(record))
+    if kind not in _steps:
+        fields = np.dtype([(name, "f8") for name in fields_of(kind)], align=True)
+        _steps[kind] = c_function(kind.step, numba.void(numba.from_dtype(fields)))
+    return _steps[kind]
 
 
 class Bench:

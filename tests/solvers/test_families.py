@@ -12,10 +12,9 @@ FOLDER = Path(__file__).parents[1] / "data" / "families"
 CIRCUITS = sorted(path.stem for path in FOLDER.glob("*.cir"))
 REFERENCES = list(csv.DictReader((FOLDER / "expected.csv").read_text("utf-8").splitlines()))
 STRAIGHT_LINES, JUNCTIONS = 1e-3, 5e-3
-NARROW_PULSES = "a line in place of the junction narrows the current pulses"
+NARROW_PULSES = "lines in place of the junction narrow the current pulses"
 SHARP_KNEE = "breakdown is a line from BV, without the rounded knee"
 KNOWN_MISSES = {
-    ("rectifier", "ripple"): NARROW_PULSES,
     ("rectifier", "iin"): NARROW_PULSES,
     ("zener_junction", "vout"): SHARP_KNEE,
     ("zener_junction", "high"): SHARP_KNEE,

@@ -39,7 +39,7 @@ def find_mode(modes: Any, key: int) -> int:
 
 @inlined
 def _corner_time(ramp: Any, corner: Any) -> int:
-    return int(round(min(corner.time + ramp.cycle * ramp.period, NEVER)))
+    return round(min(corner.time + ramp.cycle * ramp.period, NEVER))
 
 
 @compiled

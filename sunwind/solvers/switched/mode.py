@@ -27,7 +27,7 @@ class Mode:
         self.equations, self.tick = equations, tick
         self.size = size = len(equations.dynamics)
         self.to_local = _local_coordinates(equations.dynamics)
-        self.to_circuit = np.linalg.inv(self.to_local)
+        self.to_circuit = np.linalg.inv(self.to_local).astype(float)
         self.solution = equations.solution @ self.to_circuit
         self._per_tick = self.to_local @ equations.dynamics @ self.to_circuit * tick
         self.calm_after = _step_limits(self._per_tick, longest_step / tick)

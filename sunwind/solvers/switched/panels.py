@@ -105,3 +105,27 @@ def add_outer(typing: Any, address: Any, size: Any, vector: Any) -> Any:
                 builder.store(total, place, align=8)
 
     return numba.void(numba.int64, numba.int64, vector), generate
+
+
+@intrinsic
+def copy(typing: Any, rows: Any, vector: Any, out: Any) -> Any:
+    """Copy whole panels, which the next product can then load without waiting on the store."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        given, result = (
+            builder.bitcast(_data(context, builder, *pair), _VECTOR.as_pointer())
+            for pair in zip(signature.args[1:], arguments[1:], strict=True)
+        )
+        with cgutils.for_range(builder, _panel_count(builder, arguments[0])) as panel:
+            piece = builder.load(builder.gep(given, [panel.index]), align=8)
+            builder.store(piece, builder.gep(result, [panel.index]), align=8)
+
+    return numba.void(numba.int64, vector, out), generate
+
+
+@intrinsic
+def leading_zeros(typing: Any, number: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctlz(arguments[0], ir.IntType(1)(0))
+
+    return numba.int64(numba.int64), generate

@@ -24,9 +24,10 @@ def _stretch(probe: Any, value: float, now: int) -> None:
 def stretch_envelope(machine: Machine, mode: Any, local: Floats) -> None:
     shown, values = machine.recorder.shown, machine.recorder.values
     multiply(mode.shown, len(shown), machine.size, local, values)
+    memory, now = machine.program.memory, machine.clock[0].now
     for index in range(len(shown)):
         probe = shown[index]
-        _stretch(probe, values[index] + machine.program.memory[probe.slot], machine.clock[0].now)
+        _stretch(probe, values[index] + memory[np.uint64(probe.slot)], now)
 
 
 @compiled

@@ -269,8 +269,9 @@ class SwitchedSolver(Solver):
                 "hysteresis (Vh), or put a small capacitor on its control node."
             )
         if not (np.abs(self.state) < _LARGEST_STATE).all():
+            holder = describe(self.network.holder_of_largest(self.state))
             raise SimulationError(
-                f"By {engineering(time, 's')}, {describe(self.network.holder_of_largest(self.state))} "
+                f"By {engineering(time, 's')}, {holder} "
                 "had grown without bound. The circuit is unstable: check the signs and gains of "
                 "its controlled sources."
             )

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from numba import uint64  # An unsigned index is spared the check for a negative one.
+
 from sunwind.base.compiled import compiled, floats_at, inlined
 from sunwind.solvers.switched.events import NOISE, flip, keep_appointments, settle
 from sunwind.solvers.switched.layout import (
@@ -13,8 +15,7 @@ from sunwind.solvers.switched.layout import (
     TRACE,
     Machine,
 )
-from sunwind.solvers.switched.mode import SLOPE_LEVEL
-from sunwind.solvers.switched.panels import LANES, add_outer, multiply
+from sunwind.solvers.switched.panels import LANES, add_outer, copy, leading_zeros, multiply
 from sunwind.solvers.switched.recording import (
     passes_extreme,
     record,
@@ -23,7 +24,6 @@ from sunwind.solvers.switched.recording import (
     write_row,
 )
 
-_CLEAR, _DOUBTFUL, _TRIPPED = range(3)
 _EXTREME_HALVINGS = 9  # finds a peak to 1e-7 of the swing
 _ENVELOPE_LEVELS = 4  # shorter steps than these only home in on an event
 _HURRIED_TICKS, _MOST_HURRIED = 100, 20_000
@@ -31,19 +31,31 @@ SPARE_ROWS = 4
 
 
 @inlined
-def _judge(machine: Machine, ticks: int) -> int:
-    """Whether a guard trips in the step from `here` to `ahead`, or may dip below zero and back."""
-    verdict = _CLEAR
+def _clear_ticks(machine: Machine, room: int) -> int:
+    """The ticks, up to `room`, before any guard's tangent reaches zero.
+
+    Stepping no further homes in on an event as Newton's method does, and cannot pass over a guard
+    that dips below zero and comes back.
+    """
+    clear = float(room)
+    for row in range(machine.size, machine.size + machine.guarded):
+        guard, fall = machine.here[uint64(row)], -machine.here[uint64(row + machine.guarded)]
+        if guard > NOISE and guard < fall * clear:
+            clear = guard / fall
+    return max(int(clear), 1)
+
+
+@inlined
+def _trips(machine: Machine) -> bool:
+    """Whether a guard trips in the step from `here` to `ahead`."""
+    tripped = False
     for index in range(machine.guarded):
-        device, row = machine.devices[index], machine.size + index
-        start = machine.here[row]
+        device, row = machine.devices[uint64(index)], uint64(machine.size + index)
         if machine.ahead[row] < device.floor:
-            verdict = _TRIPPED
-            if start > 0:
+            tripped = True
+            if machine.here[row] > 0:
                 device.floor = 0.0  # Now that it is no noise, aim at zero itself.
-        elif start > NOISE and start + machine.here[row + machine.guarded] * ticks < -NOISE:
-            verdict = max(verdict, _DOUBTFUL)
-    return verdict
+    return tripped
 
 
 @inlined
@@ -94,43 +106,40 @@ def _march(machine: Machine, mode: Any, stop: int, watching: bool) -> int:
     for index in range(machine.guarded):
         machine.devices[index].floor = -NOISE
     top = 0
-    level = mode.levels - 1
     bracket = -1  # a tick by which a guard is known to have tripped
+    ceiling = mode.levels  # the highest level to try, lowered to close in on an extreme
     while clock.now < stop and (clock.budget > 0 or bracket > clock.now):
         while top + 1 < mode.levels and calm_after[top + 1] <= clock.now - clock.disturbed:
             top += 1
-        level = min(level, top)
-        room = bracket - 1 if bracket > clock.now else stop
-        while level > 0 and clock.now + (1 << level) > room:
-            level -= 1
+        room = (bracket - 1 if bracket > clock.now else stop) - clock.now
+        level = min(63 - leading_zeros(_clear_ticks(machine, room)), top, ceiling)
         ticks = 1 << level
         multiply(mode.ladder + level * ladder_stride, rows, size, here, ahead)
         clock.budget -= 1
-        verdict = _judge(machine, ticks)
-        if verdict == _TRIPPED and level > 0:
+        tripping = _trips(machine)
+        if tripping and level > 0:
             bracket = clock.now + ticks
             continue
-        if (verdict == _DOUBTFUL and level > SLOPE_LEVEL) or (
+        if (
             watching
             and level > max(top - _EXTREME_HALVINGS, 0)
             and passes_extreme(machine, mode, ticks)
         ):
-            level -= 1
+            ceiling = level - 1
             continue
         clock.now += ticks
-        if verdict == _TRIPPED:
+        if tripping:
             tripped = _cross(machine, mode)
             if watching:
                 watch(machine, mode, here, ticks)
             return tripped
         add_outer(mode.starts + level * starts_stride, size, here)
-        for row in range(rows):
-            here[row] = ahead[row]
+        copy(rows, ahead, here)
         if watching:
             watch(machine, mode, here, ticks)
         if enveloping and level > top - _ENVELOPE_LEVELS:
             stretch_envelope(machine, mode, here)
-        level += 2
+        ceiling += 1
     multiply(mode.exit, size, size, here, machine.state)
     return -1
 
