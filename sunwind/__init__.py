@@ -12,7 +12,12 @@ if TYPE_CHECKING:
     from sunwind.circuit.netlist import parse_netlist as parse_netlist
     from sunwind.circuit.netlist import to_netlist as to_netlist
     from sunwind.files.load import load as load
+    from sunwind.files.reference import assert_matches_reference as assert_matches_reference
+    from sunwind.files.reference import save_reference as save_reference
     from sunwind.files.results import read_results as read_results
+    from sunwind.models.pv import PvArray as PvArray
+    from sunwind.models.rotor import Rotor as Rotor
+    from sunwind.models.rotor import power_coefficient as power_coefficient
     from sunwind.report import save as save
     from sunwind.system.system import System as System
 
@@ -20,13 +25,18 @@ if TYPE_CHECKING:
 _HOMES = {
     "Circuit": "sunwind.circuit.circuit",
     "InputError": "sunwind.base.errors",
+    "PvArray": "sunwind.models.pv",
+    "Rotor": "sunwind.models.rotor",
     "Run": "sunwind.analysis.run",
     "SimulationError": "sunwind.base.errors",
     "System": "sunwind.system.system",
+    "assert_matches_reference": "sunwind.files.reference",
     "load": "sunwind.files.load",
     "parse_netlist": "sunwind.circuit.netlist",
+    "power_coefficient": "sunwind.models.rotor",
     "read_results": "sunwind.files.results",
     "save": "sunwind.report",
+    "save_reference": "sunwind.files.reference",
     "simulate": "sunwind.analysis.simulate",
     "to_netlist": "sunwind.circuit.netlist",
 }

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sunwind.analysis.harmonics import fundamental_of, harmonics_of, whole_cycles
 from sunwind.analysis.replay import Replay
 from sunwind.base.errors import InputError, suggestion
 from sunwind.base.signal import Signal, as_signal
@@ -156,8 +157,14 @@ class Measurements:
             return
         self._wanted.append(wanted)
         self.units[wanted.name] = _unit(model, wanted)
-        if wanted.kind not in ("at", "formula"):
-            window = wanted.start, wanted.stop or end
+        window = wanted.start, wanted.stop or end
+        if wanted.kind == "thd":
+            whole_cycles(window, fundamental_of(model, wanted.fundamental))
+            if not model.elements:
+                self.notes.append(
+                    f"'{wanted.name}' lacks the switching harmonics, as the run is averaged."
+                )
+        elif wanted.kind not in ("at", "formula"):
             self.gauges[wanted.name] = Gauge(solver, wanted.signal, window, [wanted.kind])
 
     def finish(self, replay: Replay) -> dict[str, float]:
@@ -168,6 +175,12 @@ class Measurements:
                 value = wanted.signal.evaluate(lambda name: np.float64(values[str(name)]))
             elif wanted.kind == "at":
                 value = value_at_time(replay, wanted.signal, wanted.start)
+            elif wanted.kind == "thd":
+                window = wanted.start, wanted.stop or replay.model.duration
+                fundamental = fundamental_of(replay.model, wanted.fundamental)
+                value = harmonics_of(replay, wanted.signal, window, fundamental).thd(
+                    wanted.max_order
+                )
             else:
                 gauge = self.gauges[wanted.name]
                 found = gauge.statistics() if gauge.exact else replay_gauge(replay, gauge)
@@ -192,6 +205,8 @@ def _unit(model: Model, measurement: Measurement) -> str:
         return ""
     units = {"".join(sorted(map(unit_of, product))) for product in signal.terms if product}  # type: ignore[arg-type]
     unit = units.pop().replace("AV", "W") if len(units) == 1 else ""
+    if measurement.kind == "thd":
+        return ""
     if measurement.kind == "integral":
         return {"W": "J", "A": "C"}.get(unit, "")
     return unit if unit in ("V", "A", "W", *model.units.values()) else ""

@@ -60,10 +60,11 @@ class Replay:
         expression: Expression,
         window: tuple[float, float],
         take: Callable[[Floats, Floats], None],
+        finest: float = np.inf,
     ) -> None:
         """Give `take` times and values, finely and at both sides of each event, piece by piece.
 
-        Each piece begins where the last one ended.
+        Each piece begins where the last one ended. `finest` (s) bounds the step further.
         """
         signals = [self.model.resolve(reference) for reference in expression.references]
         quantities = list({quantity for signal in signals for quantity in signal.quantities})
@@ -81,5 +82,5 @@ class Replay:
             take(rows[:, 0], np.broadcast_to(expression.evaluate(read), len(rows)))
 
         period = self.period if self.model.elements else self.model.line_period or np.inf
-        step = min(period / _POINTS_PER_PERIOD, (window[1] - window[0]) / _LEAST_POINTS)
+        step = min(period / _POINTS_PER_PERIOD, (window[1] - window[0]) / _LEAST_POINTS, finest)
         self.rows("trace", [Signal.of(quantity) for quantity in quantities], window, step, sink)

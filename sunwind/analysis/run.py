@@ -8,15 +8,20 @@ import numpy as np
 import pandas as pd
 
 from sunwind.analysis.energy import EnergyBalance
+from sunwind.analysis.harmonics import Compliance, Harmonics, fundamental_of, harmonics_of
 from sunwind.analysis.measuring import Gauge, Statistics, replay_gauge, value_at_time
 from sunwind.analysis.recording import detailed_rows, frame_of, sampled_rows
 from sunwind.analysis.replay import Replay
 from sunwind.base.errors import InputError
 from sunwind.base.signal import Signal, as_signal
 from sunwind.circuit.expression import parse
+from sunwind.circuit.model import FINAL_CYCLES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+_MOST_WINDOWS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +46,9 @@ class Run:
     detail_from: float = field(repr=False)
     zoom_from: float = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
+    # Of a switched inverter's current in the last cycles, against its rated current.
+    grid_harmonics: Harmonics | None = field(repr=False)
+    ieee_519: Compliance | None = field(repr=False)
     _replay: Replay | None = field(repr=False)
 
     def measure(self, signal: str, start: float = 0.0, stop: float | None = None) -> Statistics:
@@ -55,6 +63,24 @@ class Run:
                 return Statistics(**vars(traced) | {"mean": exact.mean, "integral": exact.integral})
         return replay_gauge(self._again, gauge)
 
+    def measure_windows(self, *signals: str, windows: int = 100) -> pd.DataFrame:
+        """Each signal's exact mean, min and max in equal windows, indexed by the windows' starts."""
+        if not 1 <= windows <= _MOST_WINDOWS:
+            raise InputError(f"The number of windows must lie between 1 and {_MOST_WINDOWS:,}.")
+        named = self._signals(signals or tuple(self.waveforms.columns[1:]))
+        solver, wanted = self._again.seek(0.0), list(named.values())
+        for name, signal in named.items():
+            if not solver.can_record(signal):
+                raise InputError(f"'{name}' is not a signal or a sum of voltages and currents.")
+        edges, rows = np.linspace(0, self.duration, windows + 1), []
+        for edge in edges[1:]:
+            start = solver.now
+            tally = solver.advance(solver.ticks(edge), wanted, wanted)
+            means = tally.integrals / ((solver.now - start) * solver.tick)
+            rows.append(np.column_stack([means, tally.lows, tally.highs]).ravel())
+        columns = pd.MultiIndex.from_product([list(named), ["mean", "min", "max"]])
+        return pd.DataFrame(rows, pd.Index(edges[:-1], name="time"), columns)
+
     def at(self, signal: str, time: float) -> float:
         """A signal's value at one instant. At a jump, it is the value after."""
         if not 0 <= time <= self.duration:
@@ -68,6 +94,25 @@ class Run:
         named = self._signals(signals or tuple(self.waveforms.columns[1:]))
         rows = sampled_rows(self._again, list(named.values()), self._window(start, stop), step)
         return frame_of(rows, list(named))
+
+    def harmonics(
+        self,
+        signal: str,
+        fundamental: float | None = None,
+        *,
+        start: float | None = None,
+        stop: float | None = None,
+    ) -> Harmonics:
+        """The spectrum over the whole cycles that end at `stop`: six, unless `start` is given.
+
+        `fundamental` (Hz) is by default the grid's.
+        """
+        hertz = fundamental_of(self._again.model, fundamental)
+        if start is None:
+            start = max((self.duration if stop is None else stop) - FINAL_CYCLES / hertz, 0.0)
+        return harmonics_of(
+            self._again, parse(signal), self._window(start, stop), hertz, self.units.get(signal, "")
+        )
 
     def plot(self, *signals: str, start: float = 0.0, stop: float | None = None) -> "Figure":
         """Signals against time. By default, those that the report shows."""
@@ -101,6 +146,7 @@ class Run:
             "solve_seconds": self.solve_seconds,
             "detail_from": self.detail_from,
             "notes": list(self.notes),
+            **({"ieee_519": vars(self.ieee_519)} if self.ieee_519 else {}),
         }
 
     def __getstate__(self) -> dict[str, Any]:

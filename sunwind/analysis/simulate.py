@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sunwind.analysis.energy import energy_balance
+from sunwind.analysis.harmonics import harmonics_of
 from sunwind.analysis.measuring import Measurements, advance_gauged
 from sunwind.analysis.recording import (
     MOST_DETAILED_PERIODS,
@@ -19,7 +20,8 @@ from sunwind.analysis.replay import Replay
 from sunwind.analysis.run import Run
 from sunwind.base.errors import InputError
 from sunwind.circuit.circuit import Circuit
-from sunwind.circuit.model import circuit_model
+from sunwind.circuit.expression import parse
+from sunwind.circuit.model import FINAL_CYCLES, circuit_model
 from sunwind.solvers.averaged import AveragedSolver
 from sunwind.solvers.solver import Floats, Solver
 from sunwind.solvers.switched.bias import at_dc_operating_point
@@ -127,7 +129,13 @@ def run_solver(
         notes.append(
             f"The energy balance is out by {energy.error:.2%}: treat the result with care."
         )
+    spectrum = None
+    if model.elements and model.line_period and duration >= model.line_period:
+        window = max(duration - FINAL_CYCLES * model.line_period, 0.0), duration
+        spectrum = harmonics_of(replay, parse("i_grid_a"), window, 1 / model.line_period, "A")
     return Run(
+        grid_harmonics=spectrum,
+        ieee_519=spectrum.ieee_519(model.rated_line_current) if spectrum else None,
         name=subject.name,
         fidelity="switched" if model.elements else "averaged",
         duration=duration,

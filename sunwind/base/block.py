@@ -26,6 +26,7 @@ class Block:
     discrete: ClassVar[bool] = False
 
     time: float
+    tick: float  # s; `time` and `wake` are rounded to this
     elapsed: float  # s since the previous sample
     wake: float  # a discrete block without a period sets the time of its next call here
     fault: float  # set it, and the run stops

@@ -35,6 +35,11 @@ def inlined(function: Function) -> Function:
     return cast(Function, _cached(function, numba.njit, forceinline=True))
 
 
+def shared_step(function: Function) -> Function:
+    """For a part of `step` that blocks of several classes share. Each gets its own copy."""
+    return cast(Function, numba.njit(inline="always")(function))
+
+
 def c_function(function: Callable[..., None], signature: Any) -> Any:
     """Compile now, as a C function whose `address` compiled code can call."""
     return _cached(function, functools.partial(numba.cfunc, signature))

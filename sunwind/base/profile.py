@@ -130,6 +130,11 @@ class Profile(Parameters):
             raise table.error(row, time, _ORDER)
         return tuple(times.tolist()), tuple(values.tolist())
 
+    @classmethod
+    def through(cls, times: NDArray[Any], values: NDArray[Any]) -> "Profile":
+        """Straight lines through these points."""
+        return cls(points=tuple(zip(times.tolist(), values.tolist(), strict=True)))
+
     def corners(self, duration: float) -> tuple[Array, Array]:
         """Times in seconds and values, from 0 to the first corner after `duration`, if any.
 

@@ -7,7 +7,9 @@ from typing import Literal
 from sunwind.circuit.elements import Element
 from sunwind.circuit.expression import Expression
 
-MeasurementKind = Literal["mean", "rms", "min", "max", "peak_to_peak", "integral", "at", "formula"]
+MeasurementKind = Literal[
+    "mean", "rms", "min", "max", "peak_to_peak", "integral", "at", "thd", "formula"
+]
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,9 @@ class Measurement:
     start: float = 0.0
     stop: float | None = None
     origin: str = field(default="", compare=False)
+    # For kind "thd": the fundamental in Hz, if not the grid's; the highest order, if not all.
+    fundamental: float | None = None
+    max_order: int | None = None
 
 
 @dataclass(frozen=True)

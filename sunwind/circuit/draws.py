@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from sunwind.base.block import Block
+from sunwind.base.numerics import clip
 from sunwind.base.profile import Profile, corners, extremes
 from sunwind.base.signal import Signal, as_signal
 from sunwind.circuit.elements import Resistor, Switch
@@ -38,6 +39,30 @@ class SetPower(Block):
         self.current = self.power / held * (1.0 if self.gives else self.voltage / held)
 
 
+class Chopper(Block):
+    """A braking resistor, averaged over its switching: off at `threshold`, and fully on 5 % above."""
+
+    threshold: float
+    conductance: float
+    voltage: float
+    current: float
+
+    def step(self) -> None:
+        duty = clip((self.voltage / self.threshold - 1) / 0.05, 0.0, 1.0)
+        self.current = duty * self.conductance * self.voltage
+
+
+def chopper(plant: Plant, link: Link, name: str, threshold: float, power: float) -> None:
+    """Burn up to `power` (W) whenever the rails rise above `threshold` (V)."""
+    conductance = power / threshold**2
+    period = plant.period / math.ceil(
+        plant.period * 40 * conductance / (link.capacitance or math.inf) + 1e-9
+    )
+    law = plant.diagram.add(name, Chopper, period, threshold=threshold, conductance=conductance)
+    law.set(voltage=link.voltage)
+    plant.inject(link, name, -law["current"], "lost")
+
+
 def resistor(plant: Plant, link: Link, name: str, resistance: float | Profile) -> Signal:
     """Put a resistive load across the rails, and give its current."""
     nodes = link.plus, link.minus
@@ -65,8 +90,8 @@ def _as_switches(plant: Plant, link: Link, name: str, resistance: float | Profil
         return []
     switches = []
     for number, level in enumerate(levels.tolist(), start=1):
-        points = tuple(zip(times.tolist(), (values == level).astype(float).tolist(), strict=True))
-        gate = plant.held("", plant.varying(f"{name}.gate{number}", Profile(points=points)))
+        closed = Profile.through(times, (values == level).astype(float))
+        gate = plant.held("", plant.varying(f"{name}.gate{number}", closed))
         switches.append(Switch(f"{name}.{number}", link.plus, link.minus, gate, level, _OPEN))
     return switches
 

@@ -23,6 +23,7 @@ from sunwind.circuit.expression import Current, Reference, Voltage
 
 Role = Literal["supplied", "delivered", "lost", "stored"]
 MOST_RECORDED = 64
+FINAL_CYCLES = 6  # of the grid, over which its figures are taken
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ class Model:
     measurements: list[Measurement] = field(default_factory=list)
     periods: list[float] = field(default_factory=list)
     line_period: float | None = None
+    rated_line_current: float | None = None  # A, RMS
     initial_voltages: dict[str, float] = field(default_factory=dict)
     start_duties: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)

@@ -1,13 +1,16 @@
 """The workbench on which components build themselves, once for both fidelities."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sunwind.base.block import Block
 from sunwind.base.compiled import floats_at
 from sunwind.base.diagram import Instance, Integral, Sum
+from sunwind.base.numerics import look_up
 from sunwind.base.profile import Profile, corners, value_at
 from sunwind.base.signal import Signal, as_signal
 from sunwind.circuit.elements import (
@@ -52,6 +55,32 @@ class Line(Block):
 
     def step(self) -> None:
         self.value = self.level + self.slope * (self.time - self.since)
+
+
+class Playback(Block):
+    """Interpolates in time. Its table is the times, then the values."""
+
+    value: float
+
+    def step(self) -> None:
+        table = floats_at(int(self.table_address), int(self.table_size))
+        count = len(table) // 2
+        early, late = 0, count - 1
+        while late - early > 1:
+            middle = (early + late) // 2
+            early, late = (middle, late) if table[middle] <= self.time else (early, middle)
+        values = table[count + early : count + late + 1]
+        self.value = look_up(values, table[early], table[late], self.time)
+
+
+class LowPass(Block):
+    time_constant: float
+    input: float
+    value: float
+    value_rate: float
+
+    def step(self) -> None:
+        self.value_rate = (self.input - self.value) / self.time_constant
 
 
 class Reservoir(Block):
@@ -104,8 +133,22 @@ class Plant:
 
     def account(self, name: str, role: Role, power: Signal) -> None:
         """Enter a power that is computed by blocks in the energy balance."""
-        meter = self.diagram.add(f"{name}.{role}", Integral, self.period, value_rate=power)
-        self.model.accounts.append(Account(name, role, energy=meter["value"]))
+        self.model.accounts.append(
+            Account(name, role, energy=self.integral(f"{name}.{role}", power))
+        )
+
+    def integral(self, name: str, signal: Signal) -> Signal:
+        return self.diagram.add(name, Integral, self.period, value_rate=signal)["value"]
+
+    def low_pass(self, name: str, signal: Signal, time_constant: float, start: float) -> Signal:
+        period = self.period / math.ceil(10 * self.period / time_constant)
+        return self.diagram.add(
+            name, LowPass, period, input=signal, time_constant=time_constant, value=start
+        )["value"]
+
+    def played_back(self, name: str, times: ArrayLike, values: ArrayLike) -> Signal:
+        """A signal that is only looked at, so that no solver need stop at its corners."""
+        return self.diagram.add(name, Playback, self.period, np.array([times, values]))["value"]
 
     def store(self, name: str, energy: Signal) -> None:
         self.model.accounts.append(Account(name, "stored", energy=energy))

@@ -1,13 +1,62 @@
 """What sets a converter's duty."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Literal
+
+import numpy as np
+from numpy.typing import NDArray
 
 from sunwind.base.parameters import Variant
 from sunwind.base.profile import VaryingNumber, bounded, value_at
 from sunwind.base.signal import Signal
 from sunwind.circuit.plant import Link, Plant
+from sunwind.controllers.pi import Gains
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """What a source gives in steady weather: A against rising V."""
+
+    voltages: NDArray[np.float64]
+    currents: NDArray[np.float64]
+    voltage_at_peak_cp: float = 0.0  # for a turbine
+
+    def power_at(self, voltage: float) -> float:
+        return voltage * float(np.interp(voltage, self.voltages, self.currents, right=0.0))
+
+    def voltage_of_most_power(self) -> float:
+        return float(self.voltages[np.argmax(self.voltages * self.currents)])
+
+
+@dataclass(frozen=True, eq=False)
+class RotorView:
+    """Speeds in rad/s. `optimal` is the bridge's V and A at peak Cp, from rest to top speed."""
+
+    speed: Signal
+    best_speed: Signal
+    first_best_speed: float
+    top_speed: float
+    current: Signal
+    optimal: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Harvest:
+    """What a tracker can measure of a PV array or a turbine, and what it knows of it."""
+
+    current: Signal
+    rated_voltage: float
+    rated_current: float
+    restart_voltage: float  # to wait at while the source is idle
+    highest_voltage: float
+    settling_time: float  # s, which is the default time between steps
+    step: float  # the default, as a share of the rated voltage
+    fastest_loop: float = math.inf  # rad/s
+    open_circuit: Signal | None = None
+    short_circuit: Signal | None = None
+    rotor: RotorView | None = None
 
 
 @dataclass(frozen=True)
@@ -24,6 +73,10 @@ class Stage:
     input_range: tuple[float, float]  # the source's least and greatest voltage in the run
     # The duty that holds (input V, output V) under the load at the start of the run.
     steady_duty: Callable[[float, float], float]
+    harvest: Harvest | None
+    rated_duty: Callable[[], float]
+    # Gains that hold the input voltage, given the loop's sample period.
+    input_gains: Callable[[float], Gains]
 
 
 class Control(Variant):
@@ -36,6 +89,10 @@ class Control(Variant):
     def bus_voltage(self) -> float | None:
         """The voltage at which it holds the bus at the start, if it does."""
         return None
+
+    def settles_at(self, curve: Curve) -> float:
+        """The voltage to which it brings a source, unless it holds the duty."""
+        return curve.voltage_of_most_power()
 
     def held_duty(self) -> float | None:
         """The duty at the start, if that is set by no feedback."""

@@ -34,6 +34,7 @@ class PiLaw(Block):
     low: float
     high: float
     error: float
+    differentiated: float  # the error, or that part of it which does not jump
     feedforward: float
     integral: float
     integral_rate: float
@@ -42,7 +43,7 @@ class PiLaw(Block):
     output: float
 
     def step(self) -> None:
-        self.filtered_rate = (self.error - self.filtered) * self.filter_speed
+        self.filtered_rate = (self.differentiated - self.filtered) * self.filter_speed
         wanted = self.feedforward + self.kp * self.error + self.integral
         wanted += self.kd * self.filtered_rate
         self.output = clip(wanted, self.low, self.high)
@@ -80,3 +81,31 @@ class Gains(Parameters):
 def derivative_filter_speed(sample_period: float) -> float:
     """rad/s."""
     return 0.1 * math.tau / sample_period
+
+
+def integrator_plant_gains(gain: float, crossover: float, delay: float, margin: float) -> Gains:
+    """The PI for the plant gain/s with a delay (s), at a crossover (rad/s) and margin (degrees)."""
+    lag = math.radians(90 - margin) - crossover * delay
+    return Gains(kp=crossover * math.cos(lag) / gain, ki=crossover**2 * math.sin(lag) / gain)
+
+
+def input_voltage_gains(
+    capacitance: float, by_voltage: complex, by_duty: complex, speed: float
+) -> Gains:
+    """Gains that damp a converter's input capacitor, and put the loop's poles near `speed` (rad/s).
+
+    `by_voltage` and `by_duty` are the input current's responses at that speed. From the input the
+    converter then looks like R + sL in series with K·duty, and the plant is K/(LC·s² + RC·s + 1).
+    """
+    impedance = 1 / by_voltage
+    resistance = max(impedance.real, 0.0) or 1e-3 * abs(impedance)
+    inductance = max(impedance.imag, 1e-3 * abs(impedance)) / speed
+    gain, lc, friction = abs(by_duty * impedance), inductance * capacitance, 1.6 * speed
+    third = max(speed, resistance / inductance - friction)  # the real pole, beside a damped pair
+    return Gains(
+        kp=max(lc * (speed**2 + friction * third) - 1, 0.0) / gain,
+        ki=max(lc * third * speed**2, speed / 8) / gain,
+        kd=max(lc * (third + friction) - resistance * capacitance, 0.0) / gain
+        if third == speed
+        else 0.0,
+    )

@@ -13,8 +13,10 @@ from sunwind.base.profile import VaryingVolts, bounded, value_at
 from sunwind.base.signal import Signal
 from sunwind.controllers.control import Control, Stage
 from sunwind.controllers.pi import Gains
+from sunwind.controllers.sensors import Sensors
 
 _FEEDFORWARD_POINTS = 33
+_FASTEST_NOISE = 1e-3  # s; the averaged solver restarts at each draw
 
 
 class SetPoint(Block):
@@ -46,6 +48,8 @@ class VoltageControl(Control, Gains):
     """The time over which the reference rises in a start from rest, s."""
     feedforward: bool = True
     """Add the duty that the converter's steady state needs at the present input voltage."""
+    sensors: Sensors = Field(default_factory=Sensors)
+    """Gain error and noise."""
 
     def bus_voltage(self) -> float:
         return value_at(self.reference, 0.0)
@@ -69,12 +73,15 @@ class VoltageControl(Control, Gains):
             least_input=least,
             most_input=most,
         )
+        noise_period = max(self.sample_period(stage.period), _FASTEST_NOISE)
+        measured = self.sensors.read(plant, name, "voltage", stage.bus.voltage, noise_period)
         fed = float(np.interp(stage.source.start_voltage, inputs, duties))
         loop = self.add_loop(
             plant,
             f"{name}.voltage_loop",
             stage.period,
-            error=set_point["target"] - stage.bus.voltage,
+            error=set_point["target"] - measured,
+            differentiated=set_point["target"] - measured,
             feedforward=set_point["duty"],
             high=stage.max_duty,
             integral=0.0 if plant.from_rest else stage.start_duty - fed,

@@ -178,6 +178,47 @@ class Converter(Variant):
         duty = min(max(found[0], 0.0), self.max_duty)
         return self._point(bench, dict(zip(names, found[1:].tolist(), strict=True)), duty, reached)
 
+    def draws(
+        self, input_voltage: float, output_voltage: float, duty: float, power: float
+    ) -> float:
+        """Positive if at this duty it would draw more than `power` (W), and negative if less."""
+        unbounded = self.model_copy(update={"max_duty": 0.999})
+        point = unbounded.operating_point(
+            input_voltage, output_voltage, max(power, 1e-6), at_input=True
+        )
+        return duty - point.duty if point.reached or point.duty > 0.5 else 1.0
+
+    def linearised(self, point: OperatingPoint) -> np.ndarray:
+        """The Jacobian of the averaged equations.
+
+        Its rows are the states' rates, the input current and the output current. Its columns are
+        the states, the duty, the input voltage and the output voltage.
+        """
+        inputs = {
+            "duty": point.duty,
+            "input_voltage": point.input_voltage,
+            "output_voltage": point.output_voltage,
+        }
+        values = {**point.states, **inputs}
+        outputs = [*(f"{name}_rate" for name in point.states), "input_current", "output_current"]
+        bench = Bench(self.equations, **self._fields())
+        columns = []
+        for name, value in values.items():
+            nudge = 1e-6 * max(abs(value), 0.1)
+            sides = [
+                [bench.step(**values | {name: value + step})[key] for key in outputs]
+                for step in (nudge, -nudge)
+            ]
+            columns.append(np.subtract(sides[0], sides[1]) / (2 * nudge))
+        return np.column_stack(columns)
+
+    def input_response(self, point: OperatingPoint, speed: float) -> tuple[complex, complex]:
+        """Of the input current to the input voltage and to the duty, at `speed` (rad/s)."""
+        jacobian, n = self.linearised(point), len(point.states)
+        states = np.linalg.solve(1j * speed * np.eye(n) - jacobian[:n, :n], jacobian[:n, n:])
+        by_duty, by_voltage, _ = jacobian[n, :n] @ states + jacobian[n, n:]
+        return complex(by_voltage), complex(by_duty)
+
     @staticmethod
     def _point(
         bench: Bench, states: dict[str, float], duty: float, reached: bool

@@ -7,8 +7,9 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 import jinja2
+from matplotlib.figure import Figure
 
-from sunwind.base.figures import Figure, png
+from sunwind.base.figures import png
 from sunwind.files.results import SUMMARY, summary_json, table_csv
 
 if TYPE_CHECKING:

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from sunwind.analysis.run import Run
 
 _WAVEFORMS, _WHOLE, _ZOOM, _ENERGY = "waveforms.csv", "whole-run.png", "zoom.png", "energy.png"
-FILES = (PAGE, SUMMARY, _WAVEFORMS, _WHOLE, _ZOOM, _ENERGY)
+_SPECTRUM = "spectrum.png"
+FILES = (PAGE, SUMMARY, _WAVEFORMS, _WHOLE, _ZOOM, _ENERGY, _SPECTRUM)
 
 _ROLES = ("supplied", "delivered", "lost", "stored")
 _MOST_KEY_FIGURES = 12
@@ -24,7 +25,7 @@ _MOST_BARS = 14
 def build(run: "Run") -> Report:
     """Key figures, the whole run, its last periods and its energy balance."""
     figures = key_figures(run)
-    sections = [*_waveforms(run), _energy(run)]
+    sections = [*_waveforms(run), *_harmonics(run), _energy(run)]
     if len(figures) > _MOST_KEY_FIGURES:
         table = Table(("Measurement", "Value"), [(item.label, item.value) for item in figures])
         sections.append(Section("All measurements", [table]))
@@ -84,6 +85,19 @@ def _waveforms(run: "Run") -> Iterator[Section]:
         title = f"{run.name}: the {span}"
         zoom = waveform_figure(last, signals, run.units, title, detail_from=run.detail_from)
         yield Section("The end, close up", [Picture(_ZOOM, zoom, f"The {span} of the run.")])
+
+
+def _harmonics(run: "Run") -> Iterator[Section]:
+    if not run.grid_harmonics or not (verdict := run.ieee_519):
+        return
+    text = (
+        f"The current {'meets' if verdict.passed else 'does not meet'} the limits of IEEE 519, which "
+        f"cover orders 2 to 50. Its distortion there is {verdict.demand_distortion:.2%} of rated "
+        f"current, against a limit of {verdict.demand_distortion_limit:.0%}. The worst order is "
+        f"{verdict.worst_order}, at {verdict.worst:.3%} against {verdict.worst_limit:.3%}."
+    )
+    caption = f"Over the last {run.grid_harmonics.cycles} cycles."
+    yield Section("Harmonics", [Picture(_SPECTRUM, run.grid_harmonics.plot(), caption)], text)
 
 
 def _energy(run: "Run") -> Section:

@@ -84,7 +84,11 @@ class Schedule:
             task["discrete"], task["period"] = block.discrete, (block.period or 0.0) / tick
             task["due"] = 0 if block.discrete or block.period else NEVER
             task["function"] = self._function(block, task)
-            table = {"table_address": block.table.ctypes.data, "table_size": len(block.table)}
+            table = {
+                "tick": tick,
+                "table_address": block.table.ctypes.data,
+                "table_size": len(block.table),
+            }
             for name, value in (block.values | table).items():
                 self._memory[self.slots[block.slot(name)]] = value
         self.program = Program(

@@ -91,13 +91,17 @@ class Solver(ABC):
         }
 
 
-def choose_tick(periods: Sequence[float], duration: float) -> float:
+def choose_tick(periods: Sequence[float], duration: float, resolution: float = 1e-7) -> float:
     """A power of ten, so that times as people type them fall on ticks.
 
     Where anything repeats, the duration matters only in runs of days, so a run split in two has
-    the same ticks as the whole.
+    the same ticks as the whole. `resolution` is a share of the shortest period.
     """
-    finest = min(min(periods) * 1e-7, 1e-10) if periods else min(duration * 1e-9, 1e-12)
+    finest = (
+        min(min(periods) * resolution, 1e-3 * resolution)
+        if periods
+        else min(duration * 1e-9, 1e-12)
+    )
     exponent = max(
         math.floor(math.log10(finest) + 1e-9), math.ceil(math.log10(duration / _MOST_TICKS))
     )

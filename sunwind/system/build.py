@@ -1,35 +1,40 @@
 """From a system's description to the model that a solver runs."""
 
-from dataclasses import replace
-
 from scipy.optimize import brentq
 
 from sunwind.base.errors import InputError
 from sunwind.base.profile import value_at
-from sunwind.circuit.circuit import Measurement
+from sunwind.circuit.circuit import Measurement, MeasurementKind
 from sunwind.circuit.expression import parse
-from sunwind.circuit.model import Model
+from sunwind.circuit.model import FINAL_CYCLES, Model
 from sunwind.circuit.plant import BUS, Plant
-from sunwind.system.component import Assembly
+from sunwind.models.grid import Grid
+from sunwind.system.component import Assembly, formula
 from sunwind.system.feeder import Feeder
 from sunwind.system.source import Source, name_terminals
 from sunwind.system.system import Fidelity, System
 
 _FINAL_PERIODS = 20
+_FINAL_TRACKING = 0.08  # s
 
 
 def build(system: System, fidelity: Fidelity, duration: float) -> Model:
     system = system.with_events(duration)
     components = dict(system.components())
-    if not system.source:
-        raise InputError("The system has no source. Add a [source] table.")
+    if not any(isinstance(component, Feeder) for component in components.values()):
+        raise InputError("The system has no source. Add a [source], [pv] or [wind] table.")
+    if bool(system.inverter) != bool(system.grid):
+        raise InputError("In the time domain, [inverter] and [grid] each need the other.")
     converters = [c.converter for c in components.values() if isinstance(c, Feeder) and c.converter]
-    period = min((1 / converter.frequency for converter in converters), default=duration / 10_000)
+    periods = [1 / converter.frequency for converter in converters]
+    periods += [system.inverter.sample_period] if system.inverter else []
+    period = min(periods, default=min(duration / 10_000, 1e-4))
     plant = Plant(duration, fidelity == "switched", period, system.simulation.start == "rest")
     voltage = bus_voltage(system)
     start = system.bus.initial_voltage
     if start is None:
-        start = 0.0 if plant.from_rest else voltage
+        # An inverter connects only once its bus has been charged.
+        start = 0.0 if plant.from_rest and not system.inverter else voltage
     holders = {n: c for n, c in components.items() if isinstance(c, Source) and c.holds_bus}
     if len(holders) > 1:
         raise InputError(
@@ -42,10 +47,13 @@ def build(system: System, fidelity: Fidelity, duration: float) -> Model:
     else:
         bus = plant.link(BUS, start)
     demand = sum(load.power_at(voltage) for load in system.load)
-    assembly = Assembly(plant, bus, voltage, demand, lone_converter=len(converters) == 1)
+    assembly = Assembly(
+        plant, bus, voltage, demand, system.grid or Grid(), lone_converter=len(converters) == 1
+    )
     plant.capacitor(bus, "bus.capacitor", system.bus.capacitance)
-    assembly.show("vout", bus.voltage, "V", featured=True)
-    plant.model.name_signal("vbus", bus.voltage, "V", recorded=False)
+    shown, alias = ("vbus", "vout") if system.inverter else ("vout", "vbus")
+    assembly.show(shown, bus.voltage, "V", featured=not bus.stiff)
+    plant.model.name_signal(alias, bus.voltage, "V", recorded=False)
     if holder:
         name_terminals(assembly, holder, bus, current)
     for name, component in components.items():
@@ -54,16 +62,21 @@ def build(system: System, fidelity: Fidelity, duration: float) -> Model:
         raise InputError("bus.capacitance: the bus needs one, or a converter's output_capacitance.")
     for finish in plant.afterwards:
         finish()
-    measurements = {m.name: m for m in _final_figures(plant.model, _FINAL_PERIODS * period)}
+    model = plant.model
+    # Trackers' steps and a bridge's ripple are far slower than the switching.
+    window = max(_FINAL_PERIODS * period, _FINAL_TRACKING if system.pv or system.wind else 0.0)
     own = [measure.measurement(name, duration) for name, measure in system.measure.items()]
-    return replace(
-        plant.model,
-        measurements=own + [m for n, m in measurements.items() if n not in system.measure],
-    )
+    usual = [*model.measurements, *_final_figures(model, shown, list(components), window)]
+    model.measurements = own + [each for each in usual if each.name not in system.measure]
+    return model
 
 
 def bus_voltage(system: System) -> float:
     """The bus's voltage (V) at the operating point of the first instant."""
+    if system.inverter and system.inverter.power is None:
+        if not system.bus.voltage:
+            raise InputError("bus.voltage: is needed, for the inverter to hold it.")
+        return system.bus.voltage
     feeders = [c for _, c in system.components() if isinstance(c, Feeder)]
     for feeder in feeders:
         if isinstance(feeder, Source) and feeder.voltage is not None and not feeder.converter:
@@ -102,10 +115,23 @@ def _open_loop_voltage(system: System, source: Source) -> float:
     raise InputError("bus.voltage: is needed, as the open loop has no steady state.")
 
 
-def _final_figures(model: Model, window: float) -> list[Measurement]:
-    """What anyone would ask first, over the last periods."""
+def _final_figures(model: Model, bus: str, names: list[str], window: float) -> list[Measurement]:
+    """What anyone would ask first, over the last periods of switching or cycles of the grid."""
+    window = FINAL_CYCLES * model.line_period if model.line_period else window
     start = max(model.duration - window, 0.0)
-    wanted = [("vout_mean", "mean", "vout"), ("vout_ripple", "peak_to_peak", "vout")]
-    if {"pin", "pout"} <= model.signals.keys():
-        wanted += [("pin_mean", "mean", "pin"), ("pout_mean", "mean", "pout")]
-    return [Measurement(name, kind, parse(signal), start) for name, kind, signal in wanted]  # type: ignore[arg-type]
+    powers = ["pin", *(f"p_{name}" for name in names), "p_grid", "pout"]
+    wanted: list[tuple[str, MeasurementKind, str]] = [
+        (f"{bus}_mean", "mean", bus),
+        (f"{bus}_ripple", "peak_to_peak", bus),
+        *((f"{power}_mean", "mean", power) for power in powers if power in model.signals),
+    ]
+    if bus not in model.featured:  # An ideal source holds it.
+        del wanted[:2]
+    if not model.line_period:
+        return [Measurement(n, kind, formula("x", x=signal), start) for n, kind, signal in wanted]
+    wanted += [("i_grid_rms", "rms", "i_grid_a"), ("v_grid_rms", "rms", "v_grid_a")]
+    factor = parse("abs(p_grid_mean) / (3 * i_grid_rms * v_grid_rms)")
+    return [
+        *(Measurement(name, kind, formula("x", x=signal), start) for name, kind, signal in wanted),
+        Measurement("power_factor", "formula", factor),
+    ]

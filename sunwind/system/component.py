@@ -7,7 +7,14 @@ from pydantic import Field
 
 from sunwind.base.parameters import Parameters
 from sunwind.base.signal import Signal
+from sunwind.circuit.expression import Expression, parse
 from sunwind.circuit.plant import Link, Plant
+from sunwind.models.grid import Grid
+
+
+def formula(text: str, **names: str) -> Expression:
+    """An expression whose placeholders stand for these names, whatever characters they hold."""
+    return parse(text).substitute(lambda placeholder: names[str(placeholder)])
 
 
 class Component(Parameters):
@@ -23,6 +30,7 @@ class Assembly:
     bus: Link
     bus_voltage: float  # V, at the operating point
     demand: float  # W, that the loads draw at the operating point
+    grid: Grid
     # What each source gives the bus at the operating point, in W.
     supplies: list[float] = field(default_factory=list)
     # With one converter its signals are plainly `duty` and so on; with more, each bears a name.

@@ -17,6 +17,11 @@ def open_loop_circuit(system: System) -> Circuit:
     duration = system.simulation.duration
     if duration is None:
         raise InputError("simulation.duration: is needed for the netlist's .tran line.")
+    if system.pv or system.wind or system.inverter:
+        raise InputError(
+            "A netlist cannot hold PV arrays, turbines or inverters. To export a converter, feed "
+            "it from a [source]."
+        )
     settled = build(system.replace({"simulation.start": "operating-point"}), "switched", duration)
     notes, sources = [], []
     for name, source in system.components():
@@ -35,6 +40,8 @@ def _in_circuit_terms(model: Model) -> list[Measurement]:
     """Those measurements that can be said in voltages and currents."""
     measurements = []
     for measurement in model.measurements:
+        if measurement.kind == "thd":
+            continue
         try:
             signal = measurement.signal.evaluate(model.resolve)
         except (TypeError, InputError):

@@ -1,16 +1,35 @@
 """A source's way onto the bus: directly, or through a converter and its controller."""
 
+import dataclasses
 import functools
+import math
+from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
 from pydantic import model_validator
+from scipy.optimize import brentq
 
+from sunwind.base.errors import InputError
 from sunwind.base.parameters import BadKey
+from sunwind.base.signal import Signal
+from sunwind.circuit.circuit import Measurement
 from sunwind.circuit.plant import Link
-from sunwind.controllers.control import Stage
+from sunwind.controllers.control import Curve, Harvest, Stage
 from sunwind.controllers.custom import AnyControl
+from sunwind.controllers.pi import Gains, input_voltage_gains
 from sunwind.converters.converter import Converter, OperatingPoint
-from sunwind.system.component import Assembly, Component
+from sunwind.system.component import Assembly, Component, formula
+
+
+@dataclass(frozen=True)
+class Settled:
+    """Where a source and its converter come to rest: V, and W from the source and onto the bus."""
+
+    voltage: float
+    power: float
+    bus_power: float
+    point: OperatingPoint | None
 
 
 class Feeder(Component):
@@ -27,6 +46,54 @@ class Feeder(Component):
             raise BadKey("converter", "is missing, so the controller has no duty to set.")
         return self
 
+    def settle(self, curve: Curve, bus_voltage: float, demand: float = math.inf) -> Settled:
+        """The steady state on a source's curve. `demand` (W) matters if it holds the bus."""
+        converter, control = self.converter, self.control
+        if not converter or not control:
+            power = curve.power_at(bus_voltage)
+            return Settled(bus_voltage, power, power, None)
+
+        def point_at(voltage: float) -> OperatingPoint:
+            power = curve.power_at(voltage)
+            return converter.operating_point(voltage, bus_voltage, power, at_input=True)
+
+        def voltage_at(duty: float) -> float:
+            """Where the converter, at this duty, draws just what the source gives."""
+
+            def excess(voltage: float) -> float:
+                return converter.draws(voltage, bus_voltage, duty, curve.power_at(voltage))
+
+            # From the top down, since a turbine may have a second, stalled, balance.
+            high = curve.voltages[-1]
+            if converter.draws(high, bus_voltage, duty, 0.0) <= 0:
+                return float(high)
+            for low in np.linspace(high, curve.voltages[0] + 1e-6, 25)[1:]:
+                if excess(low) < 0:
+                    return float(brentq(excess, low, high, rtol=1e-7) if excess(high) > 0 else high)
+                high = low
+            return float(high)
+
+        duty = control.held_duty()
+        voltage = control.settles_at(curve) if duty is None else voltage_at(duty)
+        if control.bus_voltage() and demand < curve.power_at(voltage):
+            voltage = brentq(
+                lambda v: curve.power_at(v) - demand, voltage, curve.voltages[-1] + 1e-6
+            )
+        point = point_at(voltage)
+        if duty is None and not point.reached:
+            # The duty is at a limit, and the voltage goes where that puts it.
+            voltage = voltage_at(converter.max_duty if point.duty > converter.max_duty / 2 else 0.0)
+            point = dataclasses.replace(point_at(voltage), reached=False)
+        return Settled(voltage, curve.power_at(voltage), max(point.output_power, 0.0), point)
+
+    def input_link(self, assembly: Assembly, name: str, start_voltage: float) -> Link:
+        """The rails of a source that is no ideal voltage."""
+        if not self.converter:
+            return assembly.bus
+        if not self.converter.input_capacitance:
+            raise InputError(f"{name}.converter.input_capacitance: is needed behind this source.")
+        return assembly.plant.link(f"{name}.in", start_voltage, self.converter.input_return(name))
+
     def connect(
         self,
         assembly: Assembly,
@@ -34,6 +101,7 @@ class Feeder(Component):
         source: Link,
         point: OperatingPoint | None,
         input_range: tuple[float, float],
+        harvest: Harvest | None = None,
     ) -> None:
         """Add the converter and controller, starting at `point` or else from rest."""
         converter, plant = self.converter, assembly.plant
@@ -43,6 +111,19 @@ class Feeder(Component):
         @functools.cache
         def steady_duty(input_voltage: float, output_voltage: float) -> float:
             return converter.operating_point(input_voltage, output_voltage, assembly.demand).duty
+
+        def rated_point() -> OperatingPoint:
+            assert harvest is not None
+            power = harvest.rated_voltage * harvest.rated_current
+            return converter.operating_point(
+                harvest.rated_voltage, assembly.bus_voltage, power, at_input=True
+            )
+
+        def input_gains(sample_period: float) -> Gains:
+            assert harvest is not None
+            speed = min(math.tau / sample_period / 80, harvest.fastest_loop)
+            by_voltage, by_duty = converter.input_response(rated_point(), speed)
+            return input_voltage_gains(converter.input_capacitance, by_voltage, by_duty, speed)
 
         stage = Stage(
             plant=plant,
@@ -54,6 +135,9 @@ class Feeder(Component):
             start_duty=point.duty if point else 0.0,
             input_range=input_range,
             steady_duty=steady_duty,
+            harvest=harvest,
+            rated_duty=lambda: rated_point().duty,
+            input_gains=input_gains,
         )
         plant.model.start_duties[name] = stage.start_duty
         duty = self.control.build(stage)
@@ -62,3 +146,16 @@ class Feeder(Component):
         assembly.show(f"duty{suffix}", duty, "", featured=assembly.lone_converter)
         for inner, (signal, unit) in converter.inner_signals(name, plant.switched).items():
             assembly.show(inner + suffix, signal, unit)
+
+
+def report_tracking(assembly: Assembly, name: str, taken: Signal, available: Signal) -> None:
+    """Measure the energy taken from sun or wind in the whole run, over that which was there."""
+    plant, model = assembly.plant, assembly.plant.model
+    assembly.show(f"p_{name}_available", available, "W")
+    energies = f"e_{name}", f"e_{name}_available"
+    for energy, power in zip(energies, (taken, available), strict=True):
+        model.name_signal(energy, plant.integral(energy, power), "J", recorded=False)
+    share = formula("taken / max(there, 1e-12)", taken=energies[0], there=energies[1])
+    model.measurements.append(
+        Measurement(f"{name}_tracking_efficiency", "at", share, model.duration)
+    )

@@ -22,8 +22,6 @@ class Source(Supply, Feeder):
     def _check_converter(self) -> Self:
         if self.converter and self.power is not None:
             raise BadKey("converter", "a source of set power goes straight on the bus.")
-        if self.converter and self.resistance and not self.converter.input_capacitance:
-            raise BadKey("converter", "needs an input_capacitance, as the source has a resistance.")
         return self
 
     @property
@@ -42,13 +40,14 @@ class Source(Supply, Feeder):
         start = value_at(self.voltage, 0.0)
         minus = self.converter.input_return(name) if self.converter else GROUND
         if self.resistance:
-            link = plant.link(f"{name}.in", start, minus) if self.converter else link
+            link = self.input_link(assembly, name, start)
             current = self._behind_resistance(plant, name, link, self.voltage)
         else:
             link, current = plant.stiff_link(f"{name}.in", name, self.voltage, minus)
         name_terminals(assembly, name, link, current)
         point = None
         if self.converter and not plant.from_rest:
+            assembly.supplies.append(assembly.demand)
             point = self.converter.operating_point(start, assembly.bus_voltage, assembly.demand)
         self.connect(assembly, name, link, point, extremes(self.voltage, plant.duration))
 

@@ -7,13 +7,17 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from sunwind.base.errors import InputError
-from sunwind.base.parameters import BadKey, Farads, Many, Parameters, Seconds, Volts
+from sunwind.base.parameters import BadKey, Farads, Hertz, Many, Parameters, Seconds, Volts
 from sunwind.base.profile import Profile, value_at, with_change
 from sunwind.circuit.circuit import Measurement, MeasurementKind
 from sunwind.circuit.expression import parse
+from sunwind.models.grid import Grid
 from sunwind.system.component import Component
+from sunwind.system.inverter import Inverter
 from sunwind.system.load import Load
+from sunwind.system.pv import Pv
 from sunwind.system.source import Source
+from sunwind.system.wind import Wind
 
 Fidelity = Literal["switched", "averaged"]
 Time = Annotated[Seconds, Field(ge=0)]
@@ -71,6 +75,11 @@ class Measure(Parameters):
     last: Span | None = None
     """Measure over this many seconds before `stop`, in place of giving `start`."""
 
+    fundamental: Annotated[Hertz, Field(gt=0)] | None = None
+    """For "thd", Hz. By default the grid's. The window is cut to whole cycles of it."""
+    max_order: Annotated[int, Field(ge=2, le=2000)] | None = None
+    """For "thd", the highest harmonic counted. By default, the whole spectrum is."""
+
     @field_validator("signal")
     @classmethod
     def _check_expression(cls, text: str) -> str:
@@ -79,7 +88,16 @@ class Measure(Parameters):
 
     def measurement(self, name: str, duration: float) -> Measurement:
         start = max((self.stop or duration) - self.last, 0.0) if self.last else self.start
-        return Measurement(name, self.kind, parse(self.signal), start, self.stop, f"measure.{name}")
+        return Measurement(
+            name,
+            self.kind,
+            parse(self.signal),
+            start,
+            self.stop,
+            f"measure.{name}",
+            self.fundamental,
+            self.max_order,
+        )
 
 
 class System(Parameters):
@@ -92,7 +110,12 @@ class System(Parameters):
     simulation: Simulation = Field(default_factory=Simulation)
     bus: Bus = Field(default_factory=Bus)
     source: Many[Source] = ()
+    pv: Many[Pv] = ()
+    wind: Many[Wind] = ()
     load: Many[Load] = ()
+    # Last of the components, since its gains and first current follow from the others.
+    inverter: Inverter | None = None
+    grid: Grid | None = None
     event: Many[Event] = ()
     measure: dict[str, Measure] = Field(default_factory=dict)
 

@@ -185,7 +185,8 @@ def test_without_uic_a_run_starts_from_the_dc_solution(run_netlist):
 
 def test_a_peak_that_only_grazes_a_diode_is_caught(run_netlist):
     run = run_netlist(
-        "V1 a 0 SIN(0 10 1k 0 0 7)\nD1 a b d\nV2 b 0 9.999\n.model d D(Ron=1 Roff=1g Vfwd=0)\n.tran 1m 10m"
+        "V1 a 0 SIN(0 10 1k 0 0 7)\nD1 a b d\nV2 b 0 9.999\n"
+        ".model d D(Ron=1 Roff=1g Vfwd=0)\n.tran 1m 10m"
     )
     assert run.measure("i(D1)").max == approx(1e-3, rel=1e-4)
 

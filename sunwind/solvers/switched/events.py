@@ -72,7 +72,9 @@ def _run_blocks(machine: Machine) -> None:
             memory[ONE + 1 + index] = machine.scratch[index]
     clock.blocks_due = run_due(machine.program, clock.now, clock.tick, False)
     for drive in machine.sources.drives:
-        machine.state[drive.state] = memory[drive.slot]
+        # Between its block's samples, a sloping source has moved on from the level in the slot.
+        if memory[drive.stamp] == clock.now * clock.tick:
+            machine.state[drive.state] = memory[drive.slot]
     for index in range(machine.guarded, len(machine.devices)):
         device = machine.devices[index]
         if (memory[device.command] > 0.5) != device.closed:

@@ -41,7 +41,7 @@ RAMP = record_type(
 )
 CORNER = record_type("", "time value")
 KICK = record_type("due state", "value")  # sets a state once: the start of a delayed sine
-DRIVE = record_type("state slot")
+DRIVE = record_type("state slot stamp")  # `stamp` is the slot of its block's time
 RECORDING = record_type(
     "kind rows due samples origin "
     "probe",  # a gap, growing, to the extra samples that catch the transient after an event
@@ -87,6 +87,7 @@ class Machine(NamedTuple):
     devices: NDArray[Any]
     modes: NDArray[Any]
     log: NDArray[Any]
+    logged_states: Floats  # at the end of each segment
     sources: Sources
     program: Program
     recorder: Recorder

@@ -86,7 +86,9 @@ class ModeLibrary:
         """Make the mode at this place in the table ready to be run."""
         entry = self.table[place]
         if place not in self.modes:
-            mode = Mode(self.network.equations(closed), self._tick, self._longest_step)
+            mode = Mode(
+                self.network.equations(closed), tuple(closed), self._tick, self._longest_step
+            )
             self.modes[place] = mode
             self._bytes += mode.bytes
             entry["key"], entry["levels"] = key, mode.levels

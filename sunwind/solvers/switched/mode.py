@@ -1,6 +1,7 @@
 """A mode: one state of all switches and diodes, with its matrix exponentials."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,8 +24,10 @@ class Mode:
     being squared.
     """
 
-    def __init__(self, equations: Equations, tick: float, longest_step: float) -> None:
-        self.equations, self.tick = equations, tick
+    def __init__(
+        self, equations: Equations, closed: tuple[bool, ...], tick: float, longest_step: float
+    ) -> None:
+        self.equations, self.closed, self.tick = equations, closed, tick
         self.size = size = len(equations.dynamics)
         self.to_local = _local_coordinates(equations.dynamics)
         self.to_circuit = np.linalg.inv(self.to_local).astype(float)
@@ -53,7 +56,8 @@ class Mode:
         A step is two of the level below, so the sums are handed down until a step is short enough
         for the midpoint rule to be exact.
         """
-        starts = unpack(self.starts, self.size)
+        starts = np.triu(unpack(self.starts, self.size))
+        starts += np.triu(starts, 1).swapaxes(1, 2)
         identity = np.eye(self.size)
         below = _doublings(self._per_tick, 0)[0] + identity
         steps = unpack(self.ladder, self.size)
@@ -74,6 +78,16 @@ class Mode:
             if rest >> level & 1:
                 product = steps[level] @ product
         return self.to_circuit @ product @ self.to_local
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """A stretch of a run in one mode. It ends in the state z, where `guard` trips if not −1."""
+
+    mode: Mode
+    ticks: int
+    guard: int
+    end: Matrix
 
 
 def _doublings(per_tick: Matrix, levels: int) -> tuple[Matrix, int]:

@@ -87,7 +87,7 @@ def multiply(typing: Any, address: Any, rows: Any, columns: Any, vector: Any, ou
 
 @intrinsic
 def add_outer(typing: Any, address: Any, size: Any, vector: Any) -> Any:
-    """Add vector·vectorᵀ to the panels at `address`. Rows past `size` collect rubbish."""
+    """Add vector·vectorᵀ to the panels at `address`. Only the upper triangle is to be read."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         address, size, array = arguments
@@ -97,7 +97,8 @@ def add_outer(typing: Any, address: Any, size: Any, vector: Any) -> Any:
         with cgutils.for_range(builder, _panel_count(builder, size)) as panel:
             first = builder.gep(panels, [builder.mul(panel.index, size)])
             piece = builder.load(builder.gep(pieces, [panel.index]), align=8)
-            with cgutils.for_range(builder, size) as column:
+            diagonal = builder.mul(panel.index, size.type(LANES))
+            with cgutils.for_range(builder, size, start=diagonal) as column:
                 place = builder.gep(first, [column.index])
                 factor = _spread(builder, builder.gep(given, [column.index]))
                 term = builder.fmul(piece, factor, flags=_FUSE)

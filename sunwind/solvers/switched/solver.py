@@ -17,6 +17,7 @@ from sunwind.solvers.solver import RecordingKind, Sink, Solver, Tally, choose_ti
 from sunwind.solvers.switched import layout
 from sunwind.solvers.switched.layout import Machine, Recorder
 from sunwind.solvers.switched.library import Integrands, ModeLibrary, SignalRows
+from sunwind.solvers.switched.mode import Segment
 from sunwind.solvers.switched.panels import aligned_zeros, padded
 from sunwind.solvers.switched.recording import close_bin
 from sunwind.solvers.switched.stepping import advance
@@ -27,6 +28,7 @@ _STEPS_PER_PERIOD = 6
 _STEPS_PER_SINE = 48
 _STEPS_PER_TURN = 1_000_000  # of the compiled loop, before Python can see a Ctrl-C
 _BUFFERED_ROWS = 16384
+_LOGGED = 256
 _LARGEST_STATE = 1e30
 _KINDS = {"samples": layout.SAMPLES, "trace": layout.TRACE, "envelope": layout.ENVELOPE}
 
@@ -37,7 +39,10 @@ class SwitchedSolver(Solver):
         self.network = network = Network(model.elements)
         self.periods = [*model.periods, *network.sources.periods]
         _check_length(self.periods, model.duration)
-        self.tick = choose_tick(self.periods, model.duration)
+        # Sources that are held between samples limit the accuracy anyway, and fewer ticks are faster.
+        self.tick = choose_tick(
+            self.periods, model.duration, 1e-4 if network.sources.driven else 1e-7
+        )
         self.schedule = Schedule(model.diagram, self.tick)
         sines = [abs(each.sine.frequency) for each in network.sources.oscillators]
         longest_step = min(
@@ -50,6 +55,7 @@ class SwitchedSolver(Solver):
         self.machine = self._build_machine()
         self.clock = self.machine.clock[0]
         self._advance = entry_point(advance, self.machine, 0, False, False)
+        self._segments: list[Segment] = []
         self._sink: Sink | None = None
         # Resistances added for solvability have losses too, and the balance should see them.
         given = {element.name: element for element in model.elements}
@@ -92,6 +98,7 @@ class SwitchedSolver(Solver):
             devices=devices,
             modes=self.library.table,
             log=np.zeros(0, layout.SEGMENT),
+            logged_states=np.zeros((0, network.size)),
             sources=lay_out_sources(network.sources, self.schedule, self.tick, state),
             program=self.schedule.program,
             recorder=Recorder(
@@ -145,6 +152,18 @@ class SwitchedSolver(Solver):
             area = probe["area" if signal.degree == 1 else "square_area"]
             exact.totals[index] = area * self.tick * sum(signal.terms.values())
         return Tally(exact.totals, probes["low"][: len(watched)], probes["high"][: len(watched)])
+
+    def segments(self, until: int) -> list[Segment]:
+        """Run to a tick, and give every stretch between events."""
+        log, states = np.zeros(_LOGGED, layout.SEGMENT), np.zeros((_LOGGED, self.network.size))
+        self.machine = self.machine._replace(log=log, logged_states=states)
+        self._segments = segments = []
+        try:
+            self._run(until, inclusive=False, watching=False)
+        finally:
+            self.machine = self.machine._replace(log=log[:0], logged_states=states[:0])
+            self.clock["logged"] = 0
+        return segments
 
     def arrive(self) -> None:
         self._run(self.now, inclusive=True, watching=False)
@@ -226,6 +245,10 @@ class SwitchedSolver(Solver):
         self.library.hand_over_moments(self._takers)
 
     def _drain(self) -> None:
+        count, self.clock["logged"] = self.clock["logged"], 0
+        ends = self.machine.logged_states[:count].copy()
+        for (place, ticks, guard), end in zip(self.machine.log[:count].tolist(), ends, strict=True):
+            self._segments.append(Segment(self.library.modes[place], ticks, guard, end))
         recorder = self.machine.recorder
         if self._sink and (count := recorder.recording[0]["rows"]):
             rows = recorder.rows[:count].copy()
@@ -251,6 +274,7 @@ class SwitchedSolver(Solver):
 
     def _prepare_mode(self) -> None:
         if self.library.full:
+            self._drain()
             self._take_moments()
             self.library.clear()
             return

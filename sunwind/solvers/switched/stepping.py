@@ -150,7 +150,9 @@ def _log_segment(machine: Machine, ticks: int, tripped: int) -> None:
     if clock.logged < len(machine.log):
         segment = machine.log[clock.logged]
         segment.mode, segment.ticks, segment.guard = clock.mode, ticks, tripped
-    clock.logged += 1
+        for row in range(machine.size):
+            machine.logged_states[clock.logged, row] = machine.state[row]
+        clock.logged += 1
 
 
 @compiled
@@ -162,6 +164,8 @@ def advance(machine: Machine, until: int, inclusive: bool, watching: bool) -> in
     clock, recording = machine.clock[0], machine.recorder.recording[0]
     while clock.now < until or inclusive or clock.unsettled:
         if clock.budget <= 0 or recording.rows + SPARE_ROWS > len(machine.recorder.rows):
+            return PAUSED
+        if 0 < len(machine.log) == clock.logged:
             return PAUSED
         open_now = clock.now < until or inclusive
         if open_now and clock.due <= clock.now and not clock.unsettled:

@@ -21,7 +21,10 @@ def lay_out_sources(
             due = round(min(oscillator.sine.delay / tick, NEVER))
             values = (*sine_states(oscillator.sine, 0.0), 0.0)
             kicks += [(due, oscillator.index + i, value) for i, value in enumerate(values)]
-    drives = [(index, schedule.slots[slot]) for index, slot in sources.driven]
+    drives = [
+        (index, schedule.slots[slot], schedule.slots[slot.rpartition(".")[0] + ".time"])
+        for index, slot in sources.driven
+    ]
     return Sources(ramps, np.concatenate(corners), np.array(kicks, KICK), np.array(drives, DRIVE))
 
 

@@ -1,0 +1,89 @@
+"""Tracking a rotor's peak by its known characteristic."""
+
+from typing import ClassVar, Literal
+
+from sunwind.base.block import Block
+from sunwind.base.compiled import floats_at
+from sunwind.base.errors import InputError
+from sunwind.base.numerics import clip, look_up
+from sunwind.base.signal import Signal
+from sunwind.controllers.control import Curve, Harvest, RotorView, Stage
+from sunwind.controllers.tracker import InputVoltageControl
+
+_ANEMOMETER_TIME = 1.0  # s
+_TRIM_TIME = 0.05  # s
+
+
+class OptimalVoltage(Block):
+    """Its table is the voltages, then the currents, of peak Cp against speed."""
+
+    top_speed: float
+    most_trim: float
+    trim_gain: float  # V/s for each A too many
+    speed: float
+    current: float
+    trim: float
+    trim_rate: float
+    voltage: float
+
+    def step(self) -> None:
+        table = floats_at(int(self.table_address), int(self.table_size))
+        half = len(table) // 2
+        rate = self.trim_gain * (
+            self.current - look_up(table[half:], 0.0, self.top_speed, self.speed)
+        )
+        low, high = (
+            (-self.most_trim - self.trim) / _TRIM_TIME,
+            (self.most_trim - self.trim) / _TRIM_TIME,
+        )
+        self.trim_rate = clip(rate, low, high)
+        # Below the least voltage the rotor runs free, so that it can start.
+        self.voltage = max(
+            look_up(table[:half], 0.0, self.top_speed, self.speed) + self.trim, 2 * self.most_trim
+        )
+
+
+class OptimalTorque(InputVoltageControl):
+    """Asks for the rectified voltage at which the generator's torque is k·ω².
+
+    That torque balances the wind's just where Cp peaks, so no wind speed need be measured. The
+    voltage is trimmed until the current is that of this torque.
+    """
+
+    type: Literal["optimal-torque"] = "optimal-torque"
+    trims: ClassVar[bool] = True
+
+    def aimed_speed(self, stage: Stage, rotor: RotorView) -> Signal:
+        return rotor.speed
+
+    def wanted_voltage(self, stage: Stage, harvest: Harvest) -> Signal:
+        if (rotor := harvest.rotor) is None:
+            raise InputError(f"{stage.name}.control: '{self.type}' is for wind turbines.")
+        return stage.plant.diagram.add(
+            f"{stage.name}.tracker",
+            OptimalVoltage,
+            stage.period,
+            rotor.optimal,
+            most_trim=0.05 * harvest.rated_voltage,
+            # A generator's voltage falls by about a tenth at its rated current.
+            trim_gain=self.trims * 0.1 * harvest.rated_voltage / harvest.rated_current / _TRIM_TIME,
+            current=rotor.current * (1 + self.sensors.current_gain_error),
+            top_speed=rotor.top_speed,
+            speed=self.aimed_speed(stage, rotor),
+        )["voltage"]
+
+    def settles_at(self, curve: Curve) -> float:
+        return curve.voltage_at_peak_cp
+
+
+class TipSpeedRatio(OptimalTorque):
+    """Asks for the voltage that belongs to the best speed for the measured wind."""
+
+    type: Literal["tip-speed-ratio"] = "tip-speed-ratio"  # type: ignore[assignment]
+    trims = False
+
+    def aimed_speed(self, stage: Stage, rotor: RotorView) -> Signal:
+        name = f"{stage.name}.anemometer"
+        return stage.plant.low_pass(
+            name, rotor.best_speed, _ANEMOMETER_TIME, rotor.first_best_speed
+        )

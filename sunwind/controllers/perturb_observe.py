@@ -1,0 +1,79 @@
+"""Perturb and observe, which is called hill climbing when the source is a rotor."""
+
+from typing import Any, Literal
+
+from sunwind.base.block import Block
+from sunwind.base.compiled import shared_step
+from sunwind.base.numerics import clip
+from sunwind.base.signal import Signal
+from sunwind.controllers.control import Stage
+from sunwind.controllers.tracker import Search, Tracker, move
+
+
+@shared_step
+def climb(search: Any) -> float:
+    """The direction of the next step: the same as the last, unless the power has fallen."""
+    if search.voltage * search.current < search.last_voltage * search.last_current:
+        search.direction = -search.direction
+    return float(search.direction)
+
+
+class Climb(Search):
+    def step(self) -> None:
+        move(self, climb(self) * self.step_size)
+
+
+class DutyClimb(Block):
+    discrete = True
+    step_size: float
+    max_duty: float
+    least_current: float
+    voltage: float
+    current: float
+    last_voltage: float
+    last_current: float
+    direction: float
+    duty: float
+
+    def step(self) -> None:
+        climb(self)
+        if self.duty >= self.max_duty:
+            self.direction = -1.0
+        elif self.duty <= 0 or self.current < self.least_current:
+            self.direction = 1.0
+        self.duty = clip(self.duty + self.direction * self.step_size, 0.0, self.max_duty)
+        self.last_voltage, self.last_current = self.voltage, self.current
+
+
+class PerturbObserve(Tracker):
+    """Steps on while the power rises, and turns back when it falls."""
+
+    type: Literal["perturb-observe"] = "perturb-observe"
+    search = Climb
+
+    acts_on: Literal["voltage", "duty"] = "voltage"
+    """On the duty itself there is no inner loop, and `step` is a step of duty."""
+
+    def build(self, stage: Stage) -> Signal:
+        if self.acts_on == "voltage":
+            return super().build(stage)
+        plant, name, harvest = stage.plant, stage.name, self.harvest(stage)
+        period = self.period or harvest.settling_time
+        return plant.diagram.add(
+            f"{name}.tracker",
+            DutyClimb,
+            period,
+            step_size=self.step or harvest.step,
+            max_duty=stage.max_duty,
+            least_current=1e-4 * harvest.rated_current,
+            voltage=self.sensors.read(plant, name, "voltage", stage.source.voltage, period),
+            current=self.sensors.read(plant, name, "current", harvest.current, period),
+            direction=1.0,
+            duty=stage.start_duty or stage.rated_duty(),
+        )["duty"]
+
+
+class HillClimbing(PerturbObserve):
+    """Perturb and observe, by the name that it has for wind."""
+
+    type: Literal["hill-climbing"] = "hill-climbing"  # type: ignore[assignment]

@@ -1,0 +1,131 @@
+"""Voltage-oriented control of a grid-tied inverter: PLL, and decoupled dq current loops.
+
+Vectors come and go in a frame that turns at the grid's nominal frequency. The PLL finds the
+voltage's angle in that frame, and the current loops work at that angle.
+"""
+
+import cmath
+import math
+
+from sunwind.base.block import Block
+from sunwind.base.frames import to_vector
+from sunwind.base.numerics import clip
+from sunwind.controllers.pi import integrator_share
+
+SENSOR_SPEED = 1500.0  # rad/s, of the filter on the measured voltage
+
+
+class Park(Block):
+    nominal_speed: float
+    a: float
+    b: float
+    c: float
+    d: float
+    q: float
+
+    def step(self) -> None:
+        vector = to_vector(self.a, self.b, self.c, self.nominal_speed * self.time)
+        self.d, self.q = vector.real, vector.imag
+
+
+class VoltageSensor(Block):
+    """The voltage at the point of connection, low-pass filtered so that no ripple is sampled.
+
+    That voltage is e + (R + jωL)·i + L·di/dt. Its filtered value is the state plus ω_filter·L·i,
+    which needs no derivative.
+    """
+
+    nominal_speed: float
+    inductance: float
+    resistance: float
+    emf_d: float
+    emf_q: float
+    current_d: float
+    current_q: float
+    state_d: float
+    state_d_rate: float
+    state_q: float
+    state_q_rate: float
+    d: float
+    q: float
+
+    def step(self) -> None:
+        current = complex(self.current_d, self.current_q)
+        measured = complex(self.state_d, self.state_q) + SENSOR_SPEED * self.inductance * current
+        impedance = complex(self.resistance, self.nominal_speed * self.inductance)
+        rate = SENSOR_SPEED * (complex(self.emf_d, self.emf_q) + impedance * current - measured)
+        self.state_d_rate, self.state_q_rate = rate.real, rate.imag
+        self.d, self.q = measured.real, measured.imag
+
+
+class Pll(Block):
+    """Turns its frame until the voltage has no q part. The gains act on that part per unit."""
+
+    kp: float
+    ki: float
+    nominal_speed: float
+    nominal_voltage: float
+    voltage_d: float
+    voltage_q: float
+    angle: float
+    angle_rate: float
+    offset: float  # rad/s
+    offset_rate: float
+    frequency: float  # Hz
+
+    def step(self) -> None:
+        voltage = complex(self.voltage_d, self.voltage_q) * cmath.exp(-1j * self.angle)
+        # Off the nominal frequency the sensor lags, by a known angle.
+        error = (voltage * complex(1, self.offset / SENSOR_SPEED)).imag / self.nominal_voltage
+        self.offset_rate = self.ki * error
+        self.angle_rate = self.offset + self.kp * error
+        self.frequency = (self.nominal_speed + self.offset) / math.tau
+
+
+class CurrentControl(Block):
+    """Gives the modulation vector: the bridge's voltage over the bus's."""
+
+    kp: float  # Ω
+    ki: float  # Ω/s
+    reactance: float  # of the filter's series inductance, for decoupling
+    susceptance: float  # of its capacitors, whose current the bridge must add
+    current_limit: float
+    modulation_limit: float
+    least_voltage: float
+    bus_voltage: float
+    angle: float
+    voltage_d: float
+    voltage_q: float
+    current_d: float
+    current_q: float
+    wanted_d: float
+    reactive_power: float
+    integral_d: float
+    integral_d_rate: float
+    integral_q: float
+    integral_q_rate: float
+    id: float
+    iq: float
+    d: float
+    q: float
+
+    def step(self) -> None:
+        turn = cmath.exp(1j * self.angle)
+        voltage = complex(self.voltage_d, self.voltage_q) / turn
+        current = complex(self.current_d, self.current_q) / turn
+        self.id, self.iq = current.real, current.imag
+        # Active current comes first, since it holds the bus; reactive current has what is left.
+        room = math.sqrt(max(self.current_limit**2 - self.wanted_d**2, 0.0) + 1e-6)
+        wanted_q = -self.reactive_power / (1.5 * max(voltage.real, self.least_voltage))
+        wanted_q = clip(wanted_q + self.susceptance * voltage.real, -room, room)
+        error = complex(self.wanted_d, wanted_q) - current
+        wanted = voltage + 1j * self.reactance * current + self.kp * error
+        wanted += complex(self.integral_d, self.integral_q)
+        bus = max(self.bus_voltage, 1e-3)
+        limit = self.modulation_limit * bus
+        given = wanted * min(limit / max(abs(wanted), 1e-12), 1.0)
+        outward = (error * wanted.conjugate()).real
+        rate = self.ki * error * integrator_share(abs(wanted) - abs(given), outward, limit)
+        self.integral_d_rate, self.integral_q_rate = rate.real, rate.imag
+        modulation = given * turn / bus
+        self.d, self.q = modulation.real, modulation.imag

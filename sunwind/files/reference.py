@@ -1,0 +1,85 @@
+"""Stored waveforms, for regression tests.
+
+A reference holds each signal's mean, min and max in equal windows. Unlike samples, these do not
+leap when a switching edge moves by a hair.
+"""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from sunwind.analysis.run import Run
+from sunwind.base.errors import InputError
+from sunwind.base.text import read_text
+from sunwind.base.units import engineering
+from sunwind.files.results import write_new
+
+_FORMAT, _VERSION = "sunwind reference", 1
+_STATISTICS = ("mean", "min", "max")
+
+
+def save_reference(
+    run: Run, path: str | Path, signals: Sequence[str] = (), *, windows: int = 100
+) -> None:
+    """Store signals, by default all that are recorded. An existing file is never replaced."""
+    table = run.measure_windows(
+        *([signals] if isinstance(signals, str) else signals), windows=windows
+    )
+    lines = [
+        f"  {json.dumps(name)}: "
+        + json.dumps({kind: [float(f"{x:.9g}") for x in table[name, kind]] for kind in _STATISTICS})
+        for name in table.columns.unique(0)
+    ]
+    head = json.dumps({"format": _FORMAT, "format_version": _VERSION, "duration": run.duration})
+    text = head[:-1] + ', "signals": {\n' + ",\n".join(lines) + "\n}}\n"
+    write_new({Path(path): text.encode()})
+
+
+def assert_matches_reference(
+    run: Run, path: str | Path, *, rtol: float = 1e-3, atol: float = 1e-6
+) -> None:
+    """Raise AssertionError if a signal has moved by over `atol` plus `rtol` of its stored peak."""
+    __tracebackhide__ = True  # pytest then points at the caller
+    duration, stored = _read(Path(path))
+    if not np.isclose(duration, run.duration, atol=0):
+        raise AssertionError(f"{path} is of a run of {duration:g} s, not {run.duration:g} s.")
+    windows = next(iter(stored.values())).shape[1]
+    table = run.measure_windows(*stored, windows=windows)
+    failures = []
+    for name, expected in stored.items():
+        found = table[name][list(_STATISTICS)].to_numpy().T
+        allowed = atol + rtol * np.abs(expected).max()
+        gaps = np.nan_to_num(np.abs(found - expected), nan=np.inf)
+        if gaps.max() > allowed:
+            kind, window = np.unravel_index(gaps.argmax(), gaps.shape)
+            first = table.index[int((gaps > allowed).any(axis=0).argmax())]
+            unit, start = run.units.get(name, ""), table.index[int(window)]
+            failures.append(
+                f"{name} differs from {engineering(first, 's')} on, and most between "
+                f"{engineering(start, 's')} and {engineering(start + duration / windows, 's')}: "
+                f"its {_STATISTICS[kind]} is {engineering(found[kind, window], unit, 6)}, not "
+                f"{engineering(expected[kind, window], unit, 6)}. That is "
+                f"{engineering(gaps.max(), unit, 3)} off; {engineering(allowed, unit, 3)} is allowed."
+            )
+    if failures:
+        raise AssertionError("\n".join([f"The run does not match {path}.", *failures]))
+
+
+def _read(path: Path) -> tuple[float, dict[str, np.ndarray]]:
+    text = read_text(path)
+    try:
+        stored = json.loads(text)
+        if stored["format"] == _FORMAT and stored["format_version"] > _VERSION:
+            raise InputError(f"{path} was written by a newer sunwind. Upgrade to read it.")
+        signals = {
+            name: np.array([values[kind] for kind in _STATISTICS], dtype=float)
+            for name, values in stored["signals"].items()
+        }
+        ((_, _),) = {values.shape for values in signals.values()}
+        return float(stored["duration"]), signals
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        raise InputError(f"{path} is not a reference that save_reference wrote.") from None

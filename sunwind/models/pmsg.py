@@ -1,0 +1,170 @@
+"""A salient permanent-magnet synchronous generator, behind a six-pulse diode bridge."""
+
+import cmath
+import math
+from typing import Annotated
+
+from pydantic import Field
+
+from sunwind.base.block import Block
+from sunwind.base.compiled import compiled, floats_at
+from sunwind.base.diagram import Instance
+from sunwind.base.frames import to_phases, to_vector
+from sunwind.base.numerics import look_up
+from sunwind.base.parameters import Henries, Number, Ohms, Parameters, Volts
+from sunwind.base.signal import Signal, as_signal
+from sunwind.circuit.elements import Diode, Inductor, VoltageSource
+from sunwind.circuit.model import current_through
+from sunwind.circuit.plant import Link, Plant
+from sunwind.circuit.waveforms import Driven
+
+SAMPLES_PER_CYCLE = 300
+_BLOCKING_TIME = 1e-4  # s, in which the averaged bridge's current dies once it is reverse biased
+
+
+@compiled
+def dq_torque(pole_pairs: float, flux: float, saliency: float, current: complex) -> float:
+    """1.5·p·(ψ·iq + (Ld − Lq)·id·iq) in N·m, as a motor. `saliency` is Ld − Lq."""
+    return 1.5 * pole_pairs * (flux + saliency * current.real) * current.imag
+
+
+class DqMachine(Block):
+    """The dq flux linkages, as EMFs behind a fixed inductance that the circuit can hold.
+
+    That inductance is the mean of Ld and Lq. The rest lags by a sample, which is then stable, and
+    errs in opposite senses on the two axes.
+    """
+
+    discrete = True
+    pole_pairs: float
+    flux: float
+    ld: float
+    lq: float
+    period: float
+    speed: float
+    current_a: float  # into the machine
+    current_b: float
+    current_c: float
+    angle: float  # electrical, of the d axis from phase a
+    linked_real: float  # the flux that the EMFs have built so far, in the stator's frame
+    linked_imag: float
+    emf_a: float
+    emf_b: float
+    emf_c: float
+    torque: float  # against the rotor
+    stored: float
+
+    def step(self) -> None:
+        current = to_vector(self.current_a, self.current_b, self.current_c, self.angle)
+        self.torque = -dq_torque(self.pole_pairs, self.flux, self.ld - self.lq, current)
+        fixed = (self.ld + self.lq) / 2
+        salient = complex((self.ld - fixed) * current.real, (self.lq - fixed) * current.imag)
+        self.stored = 0.75 * (salient * current.conjugate()).real
+        before = complex(self.linked_real, self.linked_imag) if self.time else self.flux + salient
+        self.angle += self.pole_pairs * self.speed * self.period
+        linked = (self.flux + salient) * cmath.exp(1j * self.angle)
+        self.linked_real, self.linked_imag = linked.real, linked.imag
+        self.emf_a, self.emf_b, self.emf_c = to_phases((linked - before) / self.period, 0.0)
+
+
+class AveragedBridge(Block):
+    """Generator and bridge from the DC side. The table is the bridge's characteristic.
+
+    Its halves give, against the root of the current over ψ/Ld, the DC voltage over the peak phase
+    EMF (which falls with commutation overlap), and the phases' summed mean squares over Idc².
+    """
+
+    pole_pairs: float
+    flux: float
+    ld: float
+    lq: float
+    resistance: float
+    diode_drop: float
+    speed: float
+    voltage: float
+    current: float
+    current_rate: float
+    rectified: float  # V that the bridge gives at this current
+    torque: float
+    loss: float
+    stored: float
+
+    def step(self) -> None:
+        table = floats_at(int(self.table_address), int(self.table_size))
+        current, half = max(self.current, 0.0), len(table) // 2
+        place = math.sqrt(current * self.ld / self.flux)
+        constant = self.pole_pairs * self.flux * look_up(table[:half], 0.0, 1.0, place)
+        drop = (
+            2 * self.diode_drop + look_up(table[half:], 0.0, 1.0, place) * self.resistance * current
+        )
+        self.rectified = constant * self.speed - drop
+        inductance = self.ld + self.lq  # two phases in series
+        self.current_rate = max(
+            (self.rectified - self.voltage) / inductance, -self.current / _BLOCKING_TIME
+        )
+        self.torque = constant * current
+        self.loss = drop * current
+        self.stored = inductance * current**2 / 2
+
+
+class Generator(Parameters):
+    """A direct-drive PMSG with sinusoidal EMF, and its diode bridge."""
+
+    pole_pairs: Annotated[int, Field(ge=1, le=500)]
+    """p."""
+    flux: Annotated[Number, Field(gt=0)]
+    """ψ, the magnets' peak flux linkage with a phase, Wb."""
+    ld: Annotated[Henries, Field(gt=0)]
+    """H."""
+    lq: Annotated[Henries, Field(gt=0)]
+    """H."""
+    resistance: Annotated[Ohms, Field(ge=0)] = 0.0
+    """Of a phase, Ω."""
+    diode_drop: Annotated[Volts, Field(ge=0)] = 0.8
+    """Of each of the bridge's diodes, V."""
+    diode_resistance: Annotated[Ohms, Field(ge=0)] = 5e-3
+    """Ω."""
+
+    def fields(self) -> dict[str, float]:
+        """The constants of `AveragedBridge`."""
+        losses = {
+            "resistance": self.resistance + self.diode_resistance,
+            "diode_drop": self.diode_drop,
+        }
+        return self._machine() | losses
+
+    def _machine(self) -> dict[str, float]:
+        return {"pole_pairs": self.pole_pairs, "flux": self.flux, "ld": self.ld, "lq": self.lq}
+
+    def add_circuit(
+        self, plant: Plant, name: str, link: Link, period: float, current: float
+    ) -> tuple[Instance, Signal]:
+        """Machine and bridge, switched, starting at a DC `current`. Gives that current's signal."""
+        machine = plant.diagram.add(
+            f"{name}.machine", DqMachine, period, period=period, **self._machine()
+        )
+        rectified = as_signal(0.0)
+        diode = self.diode_resistance, 1e6, self.diode_drop
+        # With the d axis on phase a, the bridge conducts from b to c.
+        for phase, initial in zip("abc", (0.0, -current, current), strict=True):
+            terminal, inner = f"{name}.{phase}", f"{name}.emf_{phase}"
+            winding = Inductor(
+                f"{name}.L{phase}",
+                terminal,
+                inner,
+                (self.ld + self.lq) / 2,
+                initial,
+                self.resistance,
+            )
+            upper = Diode(f"{name}.D{phase}_upper", terminal, link.plus, *diode)
+            plant.add(
+                [winding, upper, Diode(f"{name}.D{phase}_lower", link.minus, terminal, *diode)]
+            )
+            # The EMFs' power is the shaft's, which the rotor accounts for.
+            emf = Driven(machine.slot(f"emf_{phase}"))
+            plant.model.elements.append(
+                VoltageSource(f"{name}.E{phase}", inner, f"{name}.star", emf)
+            )
+            machine.set(**{f"current_{phase}": current_through(winding)})
+            rectified += current_through(upper)
+        return machine, rectified

@@ -1,0 +1,157 @@
+"""A wind rotor: Cp(λ, β), inertia, and pitch that limits power and speed."""
+
+import math
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+from scipy.optimize import brentq, minimize_scalar
+
+from sunwind.base.block import Block
+from sunwind.base.compiled import compiled
+from sunwind.base.numerics import clip
+from sunwind.base.parameters import BadKey, Number, Parameters, Watts
+
+Positive = Annotated[Number, Field(gt=0)]
+# The fit holds between these tip-speed ratios. Beyond them the torque coefficient is held.
+_LEAST_RATIO, _MOST_RATIO = 0.5, 20.0
+_FEATHERED, _PITCH_RATE, _PITCH_GAIN = 90.0, 10.0, 40.0  # °, °/s, and °/s per unit of excess
+_LOOK_AHEAD = 1.0  # s, over which the pitch anticipates the rotor's speed
+
+
+@compiled
+def power_coefficient(tip_speed_ratio: float, pitch: float) -> float:
+    """Cp, in Heier's widely used fit. `pitch` is in degrees."""
+    inverse = 1 / (tip_speed_ratio + 0.08 * pitch) - 0.035 / (pitch**3 + 1)
+    lift = 0.5176 * (116 * inverse - 0.4 * pitch - 5) * math.exp(-21 * inverse)
+    return lift + 0.0068 * tip_speed_ratio
+
+
+@compiled
+def aerodynamic_torque(
+    radius: float, density: float, wind: float, speed: float, pitch: float
+) -> float:
+    """N·m, from m, kg/m³, m/s, rad/s and degrees. It is finite at rest and in still air."""
+    ratio = speed * radius / max(wind, 1e-9)
+    held = clip(ratio, _LEAST_RATIO, _MOST_RATIO)
+    coefficient = power_coefficient(held, max(pitch, 0.0)) / held
+    if coefficient < 0:  # Drag brakes a rotor, but does not turn it backward.
+        coefficient *= clip(ratio / _LEAST_RATIO, -1.0, 1.0)
+    return 0.5 * density * math.pi * radius**3 * wind**2 * coefficient
+
+
+# Where Cp peaks at zero pitch. The uncompiled function serves, so that importing compiles nothing.
+_peak = minimize_scalar(
+    lambda ratio: -power_coefficient.py_func(ratio, 0.0),  # type: ignore[attr-defined]
+    bracket=(6, 8, 10),
+)
+BEST_RATIO, PEAK_CP = float(_peak.x), float(-_peak.fun)
+
+
+class Rotor(Parameters):
+    """Its radius is that which gives the rated power in the rated wind, at the peak of Cp."""
+
+    rated_power: Annotated[Watts, Field(gt=0)]
+    """At the shaft, W."""
+    rated_wind: Positive = 12.0
+    """m/s."""
+    cut_out: Positive = 25.0
+    """The wind above which the blades feather, m/s."""
+    air_density: Positive = 1.225
+    """kg/m³."""
+    inertia: Positive | None = None
+    """Of rotor and generator, kg·m². By default, it stores 1.4 s of rated power at rated speed."""
+    friction: Annotated[Number, Field(ge=0)] = 0.0
+    """N·m per rad/s."""
+    overspeed: Annotated[Number, Field(ge=1)] = 1.2
+    """The speed at which the pitch holds it, over the rated speed."""
+
+    @model_validator(mode="after")
+    def _check_winds(self) -> Self:
+        if self.cut_out <= self.rated_wind:
+            raise BadKey("cut_out", "must be above rated_wind.")
+        return self
+
+    @property
+    def radius(self) -> float:
+        """m."""
+        flux = 0.5 * self.air_density * self.rated_wind**3
+        return math.sqrt(self.rated_power / (PEAK_CP * flux * math.pi))
+
+    @property
+    def rated_speed(self) -> float:
+        """rad/s."""
+        return self.best_speed(self.rated_wind)
+
+    @property
+    def moment_of_inertia(self) -> float:
+        return self.inertia or 2 * 1.4 * self.rated_power / self.rated_speed**2
+
+    def best_speed(self, wind: float) -> float:
+        """rad/s, at the peak of Cp."""
+        return BEST_RATIO * wind / self.radius
+
+    def power(self, wind: float, speed: float, pitch: float = 0.0) -> float:
+        """W at the shaft, from m/s, rad/s and degrees."""
+        arguments = map(float, (self.radius, self.air_density, wind, speed, pitch))
+        return speed * aerodynamic_torque(*arguments)
+
+    def pitch_for(self, wind: float, speed: float, power: float) -> float:
+        """The pitch, in degrees, that sheds all but this power."""
+        if self.power(wind, speed) <= power + 1e-9 * self.rated_power:
+            return 0.0
+        if wind > self.cut_out or self.power(wind, speed, _FEATHERED) >= power:
+            return _FEATHERED
+        return float(brentq(lambda pitch: self.power(wind, speed, pitch) - power, 0, _FEATHERED))
+
+    def fields(self) -> dict[str, float]:
+        """The constants of `RotorLaw`."""
+        names = ("radius", "air_density", "friction", "rated_power", "rated_wind", "cut_out")
+        top = self.overspeed * self.rated_speed
+        return {n: getattr(self, n) for n in names} | {
+            "inertia": self.moment_of_inertia,
+            "top_speed": top,
+        }
+
+
+@compiled
+def available_power(rated_power: float, rated_wind: float, cut_out: float, wind: float) -> float:
+    """W that a rotor at the peak of Cp takes from this wind, within its rating."""
+    return rated_power * min(max(wind, 0.0) / rated_wind, 1.0) ** 3 if wind <= cut_out else 0.0
+
+
+class RotorLaw(Block):
+    radius: float
+    air_density: float
+    inertia: float
+    friction: float
+    rated_power: float
+    rated_wind: float
+    cut_out: float
+    top_speed: float
+    wind: float
+    load_torque: float
+    speed: float
+    speed_rate: float
+    pitch: float
+    pitch_rate: float
+    power: float
+    available: float
+    cp: float
+    loss: float
+    stored: float
+
+    def step(self) -> None:
+        wind = max(self.wind, 0.0)
+        torque = aerodynamic_torque(self.radius, self.air_density, wind, self.speed, self.pitch)
+        self.speed_rate = (torque - self.load_torque - self.friction * self.speed) / self.inertia
+        self.power = torque * self.speed
+        overspeed = (self.speed + _LOOK_AHEAD * self.speed_rate) / self.top_speed - 1
+        excess = max(self.power / self.rated_power - 1, overspeed, -0.25)
+        # Faded in over 0.1 m/s, which keeps the equations continuous.
+        excess += 10 * clip(10 * (wind - self.cut_out), 0.0, 1.0)
+        rate = clip(_PITCH_GAIN * excess, -_PITCH_RATE, _PITCH_RATE)
+        self.pitch_rate = clip(rate, -10 * self.pitch, 10 * (_FEATHERED - self.pitch))
+        self.available = available_power(self.rated_power, self.rated_wind, self.cut_out, wind)
+        self.cp = self.power / (0.5 * self.air_density * math.pi * self.radius**2 * wind**3 + 1e-9)
+        self.loss = self.friction * self.speed**2
+        self.stored = self.inertia * self.speed**2 / 2
