@@ -7,6 +7,7 @@ from sunwind.base.diagram import Diagram
 from sunwind.base.errors import InputError, suggestion
 from sunwind.base.signal import Signal
 from sunwind.circuit.circuit import Circuit, Measurement
+from sunwind.circuit.datasheet import Datasheet
 from sunwind.circuit.elements import (
     GROUND,
     Branch,
@@ -57,7 +58,7 @@ class Model:
     line_period: float | None = None
     rated_line_current: float | None = None  # A, RMS
     initial_voltages: dict[str, float] = field(default_factory=dict)
-    start_duties: dict[str, float] = field(default_factory=dict)
+    datasheets: dict[str, Datasheet] = field(default_factory=dict)  # by element name
     notes: list[str] = field(default_factory=list)
 
     def name_signal(self, name: str, signal: Signal, unit: str, recorded: bool = True) -> None:

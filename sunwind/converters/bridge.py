@@ -11,7 +11,8 @@ from sunwind.base.frames import to_phases
 from sunwind.base.numerics import clip
 from sunwind.base.parameters import Hertz, Parameters, Seconds, Volts
 from sunwind.base.signal import Signal
-from sunwind.circuit.elements import Diode, Switch
+from sunwind.circuit.datasheet import Datasheet, datasheets_for
+from sunwind.circuit.elements import Diode, Element, Switch
 from sunwind.circuit.plant import Link, Plant
 from sunwind.converters.converter import OFF_RESISTANCE, Resistance
 
@@ -80,6 +81,10 @@ class Bridge(Parameters):
     """When on, Ω. The diodes have the same."""
     diode_drop: Annotated[Volts, Field(ge=0)] = 0.8
     """Of the diodes that conduct in the dead time, V."""
+    switch_data: Datasheet | None = None
+    """For each switch's switching loss and temperature."""
+    diode_data: Datasheet | None = None
+    """The same for each diode."""
 
     @property
     def sample_period(self) -> float:
@@ -100,13 +105,19 @@ class Bridge(Parameters):
         duties.set(third_harmonic=self.modulation == "third-harmonic")
         duties.set(space_vector=self.modulation == "space-vector")
         ohms = self.switch_resistance, OFF_RESISTANCE
+        devices: list[Element] = []
         for phase in "abc":
             pwm = plant.diagram.add(f"{name}.pwm_{phase}", TrianglePwm, duty=duties[phase])
             pwm.set(half_period=half, dead_time=self.dead_time, changed=-self.dead_time)
             leg = f"{name}.{phase}"
             for side, high, low in (("upper", bus.plus, leg), ("lower", leg, bus.minus)):
-                plant.add([Switch(f"{name}.S{phase}_{side}", high, low, pwm.slot(side), *ohms)])
+                devices += [Switch(f"{name}.S{phase}_{side}", high, low, pwm.slot(side), *ohms)]
                 # A switch conducts both ways, so only dead time leaves its diode anything to do.
                 if self.dead_time:
-                    plant.add([Diode(f"{name}.D{phase}_{side}", low, high, *ohms, self.diode_drop)])
+                    devices += [Diode(f"{name}.D{phase}_{side}", low, high, *ohms, self.diode_drop)]
+        plant.add(devices)
+        switch_data = self.switch_data
+        if self.diode_data and not self.dead_time:
+            switch_data = (switch_data or Datasheet()).with_body_diode(self.diode_data)
+        plant.model.datasheets |= datasheets_for(devices, switch_data, self.diode_data)
         return [f"{name}.{phase}" for phase in "abc"]

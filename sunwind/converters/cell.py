@@ -1,7 +1,7 @@
 """The switch, diode and inductor that boost, buck and buck-boost arrange in their three ways."""
 
 from collections.abc import Mapping
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field
 
@@ -11,6 +11,7 @@ from sunwind.base.signal import Signal
 from sunwind.circuit.elements import Inductor
 from sunwind.circuit.expression import Current
 from sunwind.converters.converter import AveragedConverter, Converter, Ports
+from sunwind.converters.specification import CellSpecification, Quantity, Range, with_parts
 
 
 class AveragedCell(AveragedConverter):
@@ -55,6 +56,63 @@ class CellConverter(Converter):
 
     inductance: Annotated[Henries, Field(gt=0)]
     """H."""
+
+    @classmethod
+    def design(
+        cls,
+        input_voltage: Range,
+        output_voltage: Quantity,
+        power: Quantity,
+        frequency: Quantity,
+        *,
+        current_ripple: Quantity = 0.3,
+        voltage_ripple: Quantity = 0.01,
+        **parts: Any,
+    ) -> Self:
+        """The least inductor and output capacitor that keep the ripples, at full power.
+
+        `input_voltage` may be a pair, the ends of a range. Ripples are peak to peak, over the
+        inductor's mean current and the output voltage. `parts` are any other keys; the equations
+        neglect their losses and ESR.
+        """
+        spec = CellSpecification.from_table(
+            {
+                "input_voltage": input_voltage,
+                "output_voltage": output_voltage,
+                "power": power,
+                "frequency": frequency,
+                "current_ripple": current_ripple,
+                "voltage_ripple": voltage_ripple,
+            }
+        )
+        draft = cls(
+            **with_parts(
+                {"frequency": spec.frequency, "inductance": 1.0, "output_capacitance": 0.0}, parts
+            )
+        )
+        cases = []
+        for voltage in spec.input_voltages:
+            duty = draft.design_duty(voltage, spec.output_voltage)
+            flux = (voltage - cls.feeds_when_on * spec.output_voltage) * duty / spec.frequency
+            cases.append((duty, flux, draft.guess_states(duty, voltage, spec.power)["current"]))
+        inductance = max(flux / (spec.current_ripple * current) for _, flux, current in cases)
+        charge = max(
+            cls._surplus(duty, current, flux / inductance) / spec.frequency
+            for duty, flux, current in cases
+        )
+        return draft.replace(
+            {"inductance": inductance, "output_capacitance": spec.output_capacitance(charge)}
+        )
+
+    @classmethod
+    def _surplus(cls, duty: float, current: float, ripple: float) -> float:
+        """The output capacitor's swing of charge over the period (A), from the inductor's current."""
+        if cls.feeds_when_on:
+            return ripple / 8
+        load = current * (1 - duty)
+        # The capacitor also helps out where the diode's current has fallen below the load's.
+        shortfall = max(load - (current - ripple / 2), 0.0)
+        return load * duty + (1 - duty) * shortfall**2 / (2 * ripple)
 
     def inductor(self, ports: Ports, plus: str, minus: str, start: Mapping[str, float]) -> Inductor:
         initial = max(start.get("current", 0.0), 0.0)

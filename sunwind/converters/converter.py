@@ -9,8 +9,10 @@ from pydantic import Field
 from scipy.optimize import least_squares, root
 
 from sunwind.base.block import Bench, Block
+from sunwind.base.errors import InputError
 from sunwind.base.parameters import Farads, Fraction, Hertz, Ohms, Variant, Volts
 from sunwind.base.signal import Signal
+from sunwind.circuit.datasheet import Datasheet, datasheets_for
 from sunwind.circuit.elements import GROUND, Diode, Element, Switch
 from sunwind.circuit.plant import Link, Plant
 from sunwind.circuit.pwm import Gate, modulate
@@ -84,6 +86,10 @@ class Converter(Variant):
     """Forward voltage, V."""
     max_duty: Annotated[Fraction, Field(gt=0)] = 0.9
     """The most that a controller may ask for."""
+    switch_data: Datasheet | None = None
+    """For the switch's switching loss and temperature."""
+    diode_data: Datasheet | None = None
+    """The same for each diode."""
 
     def circuit(self, ports: Ports, start: Mapping[str, float]) -> list[Element]:
         """The elements, less the input and output capacitors. `start` holds averaged states."""
@@ -116,6 +122,18 @@ class Converter(Variant):
     def diode(self, name: str, anode: str, cathode: str) -> Diode:
         return Diode(name, anode, cathode, self.diode_resistance, OFF_RESISTANCE, self.diode_drop)
 
+    def design_duty(self, input_voltage: float, output_voltage: float) -> float:
+        """The ideal duty between these voltages (V). It is an error if there is none."""
+        duty = self.ideal_duty(output_voltage / input_voltage)
+        task = f"A {self.type} converter cannot turn {input_voltage:g} V into {output_voltage:g} V"
+        if not 0 < duty < 1:
+            raise InputError(f"{task}: it only steps {'up' if duty <= 0 else 'down'}.")
+        if duty > self.max_duty * (1 + 1e-12):
+            raise InputError(
+                f"{task}: that takes a duty of {duty:.3f}, and `max_duty` is {self.max_duty:g}."
+            )
+        return duty
+
     def _fields(self) -> dict[str, float]:
         return {"period": 1 / self.frequency, "diode_drop": self.diode_drop, **self.constants()}
 
@@ -134,7 +152,9 @@ class Converter(Variant):
         plant.capacitor(bus, f"{name}.Cout", self.output_capacitance, self.esr)
         if plant.switched:
             gate = modulate(plant, name, duty, 1 / self.frequency)
-            plant.add(self.circuit(Ports(name, source, bus, gate), start))
+            elements = self.circuit(Ports(name, source, bus, gate), start)
+            plant.add(elements)
+            plant.model.datasheets |= datasheets_for(elements, self.switch_data, self.diode_data)
             return
         block = plant.diagram.add(f"{name}.converter", self.equations, **self._fields(), **start)
         block.set(input_voltage=source.voltage, output_voltage=bus.voltage, duty=duty)

@@ -1,12 +1,15 @@
 """The L, LC or LCL filter between an inverter and the grid."""
 
 import math
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from sunwind.base.block import Block
+from sunwind.base.errors import InputError
 from sunwind.base.parameters import BadKey, Farads, Henries, Ohms, Parameters
+from sunwind.converters.bridge import Bridge
+from sunwind.converters.specification import FilterSpecification, Quantity, with_parts
 
 
 class GridFilter(Parameters):
@@ -29,10 +32,84 @@ class GridFilter(Parameters):
             raise BadKey("grid_inductance", "needs a capacitance; or add it to `inductance`.")
         return self
 
+    @classmethod
+    def design(
+        cls,
+        kind: str,
+        power: Quantity,
+        grid_voltage: Quantity,
+        grid_frequency: Quantity,
+        bus_voltage: Quantity,
+        frequency: Quantity,
+        *,
+        current_ripple: Quantity = 0.1,
+        reactive_share: Quantity = 0.1,
+        resonance: Quantity | None = None,
+        modulation: str = "sine",
+        **parts: Any,
+    ) -> Self:
+        """An "L", "LC" or "LCL" filter for `power` (W) at `grid_voltage` (V RMS, line to line).
+
+        L = Vdc/(8·fs·ΔI), where fs is `frequency` and ΔI is `current_ripple` times the rated peak
+        current. The capacitors draw `reactive_share` of the power. An LCL's `resonance` (Hz) is by
+        default the geometric middle of its allowed band. `parts` are any other keys.
+        """
+        spec = FilterSpecification.from_table(
+            {
+                "kind": str(kind).strip().upper(),
+                "power": power,
+                "grid_voltage": grid_voltage,
+                "grid_frequency": grid_frequency,
+                "bus_voltage": bus_voltage,
+                "frequency": frequency,
+                "current_ripple": current_ripple,
+                "reactive_share": reactive_share,
+                "resonance": resonance,
+            }
+        )
+        if spec.resonance and spec.kind != "LCL":
+            raise InputError("resonance: only that of an LCL filter can be chosen.")
+        voltage, speed = spec.grid_voltage * math.sqrt(2 / 3), math.tau * spec.grid_frequency
+        current = spec.power / (1.5 * voltage)
+        inner = spec.bus_voltage / (8 * spec.frequency * spec.current_ripple * current)
+        capacitance = spec.reactive_share * spec.power / (speed * spec.grid_voltage**2)
+        capacitance *= spec.kind != "L"
+        outer = _grid_inductance(spec, inner, capacitance) if spec.kind == "LCL" else 0.0
+        middle = complex(voltage, speed * outer * current)
+        bridge = middle + 1j * speed * inner * (current + 1j * speed * capacitance * middle)
+        needed = abs(bridge) / Bridge.from_table({"modulation": modulation}).modulation_limit
+        if spec.bus_voltage < needed:
+            raise InputError(
+                f"bus_voltage: with {modulation} modulation, the grid and this filter's drop need "
+                f"{needed:.0f} V, not {spec.bus_voltage:g} V. Raise it or, for a smaller inductor, "
+                "the switching frequency or `current_ripple`."
+            )
+        sized = {"inductance": inner, "capacitance": capacitance, "grid_inductance": outer}
+        return cls(**with_parts(sized, parts))
+
     def damping_resistance(self, outer_inductance: float) -> float:
         """Ω, given all the inductance between the capacitor and the grid's EMF."""
         parallel = 1 / (1 / self.inductance + 1 / (outer_inductance or self.inductance))
         return self.damping or math.sqrt(parallel / (self.capacitance or 1.0)) / 3
+
+
+def _grid_inductance(spec: FilterSpecification, inner: float, capacitance: float) -> float:
+    """H, for a resonance clear of both the grid's harmonics and the switching."""
+    # However large the grid's side, the resonance is above that of the inner inductor alone.
+    alone = 1 / (math.tau * math.sqrt(inner * capacitance))
+    low, high = max(10 * spec.grid_frequency, alone), spec.frequency / 2
+    resonance = spec.resonance or math.sqrt(low * high)
+    if not low < resonance < high:
+        remedy = f"Choose it between {low:.4g} and {high:.4g} Hz."
+        if low >= high:
+            remedy = "No frequency is all of these: raise the switching frequency"
+            remedy += " or `reactive_share`." if alone == low else "."
+        raise InputError(
+            f"The LCL's resonance must be above ten times the grid's frequency "
+            f"({10 * spec.grid_frequency:g} Hz), above that of the inner inductor and capacitor "
+            f"({alone:.4g} Hz), and below half the switching frequency ({high:g} Hz). {remedy}"
+        )
+    return inner / ((resonance / alone) ** 2 - 1)
 
 
 class AveragedFilter(Block):

@@ -5,10 +5,11 @@ on, the source, C1, the secondary and C2 stand in series and feed the output thr
 """
 
 from collections.abc import Mapping
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
 
+from sunwind.base.errors import InputError
 from sunwind.base.parameters import Farads, Fraction, Henries, Number
 from sunwind.base.signal import Signal
 from sunwind.circuit.elements import Coupling, Element, Inductor
@@ -16,6 +17,7 @@ from sunwind.circuit.expression import Current, Voltage
 from sunwind.circuit.plant import capacitor_with_esr
 from sunwind.converters.converter import Converter, Ports
 from sunwind.converters.high_step_up_averaged import AveragedHighStepUp
+from sunwind.converters.specification import HighStepUpSpecification, Quantity, Range, with_parts
 
 
 def ideal_gain(duty: float, turns_ratio: float) -> float:
@@ -39,6 +41,70 @@ class HighStepUp(Converter):
     """The clamp capacitor, F."""
     c2: Annotated[Farads, Field(gt=0)]
     """The secondary's capacitor, F."""
+
+    @classmethod
+    def design(
+        cls,
+        input_voltage: Range,
+        output_voltage: Quantity,
+        power: Quantity,
+        frequency: Quantity,
+        *,
+        duty: Quantity = 0.6,
+        efficiency: Quantity = 0.8,
+        voltage_ripple: Quantity = 0.01,
+        capacitor_ripple: Quantity = 0.02,
+        **parts: Any,
+    ) -> Self:
+        """The turns ratio for `duty` at the lowest input, and the least inductance and capacitors.
+
+        The inductance is D·Vin/(fs·Iin) there, with Iin at the assumed `efficiency`. Ripples are
+        peak to peak: `capacitor_ripple` is that of C1 and C2, each over its own voltage. `parts`
+        are any other keys.
+        """
+        spec = HighStepUpSpecification.from_table(
+            {
+                "input_voltage": input_voltage,
+                "output_voltage": output_voltage,
+                "power": power,
+                "frequency": frequency,
+                "duty": duty,
+                "efficiency": efficiency,
+                "voltage_ripple": voltage_ripple,
+                "capacitor_ripple": capacitor_ripple,
+            }
+        )
+        lowest, highest = min(spec.input_voltage), max(spec.input_voltage)
+        n = spec.output_voltage / lowest / ideal_gain(spec.duty, 0.0) - 1
+        if n <= 0:
+            raise InputError(
+                f"At a duty of {spec.duty:g}, {lowest:g} V gives {spec.output_voltage:g} V or more "
+                "with no secondary at all. Lower the duty, or use a boost or buck converter."
+            )
+        # The source and C1 in series are the output over 1 + n, whatever the input.
+        least_vc1 = spec.output_voltage / (1 + n) - highest
+        if least_vc1 < 1e-9 * highest:
+            raise InputError(
+                f"With the turns ratio of {n:.3g} that {lowest:g} V needs, {highest:g} V gives "
+                f"{spec.output_voltage:g} V or more at any duty. Choose a duty above "
+                f"{1 - lowest / highest:.3f}."
+            )
+        input_current = spec.power / (spec.efficiency * lowest)
+        # A period's output passes through C1 and C2, and reaches the output capacitor in one pulse.
+        # Leakage sets how short that is, so it is taken as an instant.
+        charge = spec.output_current / spec.frequency
+        c1 = charge / (spec.capacitor_ripple * least_vc1)
+        sized = {
+            "frequency": spec.frequency,
+            "turns_ratio": n,
+            "inductance": spec.duty * lowest / (spec.frequency * input_current),
+            "c1": c1,
+            "c2": c1 / n,
+            "output_capacitance": spec.output_capacitance(charge),
+        }
+        converter = cls(**with_parts(sized, parts))
+        converter.design_duty(lowest, spec.output_voltage)
+        return converter
 
     def ideal_duty(self, gain: float) -> float:
         return 1 - ideal_gain(0.0, self.turns_ratio) / gain

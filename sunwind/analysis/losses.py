@@ -1,0 +1,244 @@
+"""The stress, loss and temperature of each device of a switched run."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+
+from sunwind.analysis.replay import Replay
+from sunwind.analysis.transitions import Transition, transitions_of
+from sunwind.base.errors import InputError, suggestion
+from sunwind.base.parameters import as_tuple
+from sunwind.base.units import engineering, parse_quantity
+from sunwind.circuit.datasheet import ABSOLUTE_ZERO, Datasheet
+from sunwind.circuit.elements import Branch, Diode, Inductor, Resistor, Switch
+from sunwind.circuit.model import Model, current_through, voltage_across
+from sunwind.solvers.switched.solver import SwitchedSolver
+
+_KINDS = {Switch: "switch", Diode: "diode", Inductor: "inductor", Resistor: "resistor"}
+_STRESSES = ["peak_voltage", "peak_current", "rms_current"]
+_UNSETTLED = 5e-3  # of the input, going into storage
+_ALIKE = 0.95  # of the greatest power: the other phases of a load
+_FORCED = 0.05  # of its peak current: a diode that carried less has turned off by itself
+
+
+@dataclass(frozen=True, eq=False)
+class Losses:
+    """Mean powers (W) between `start` and `stop` (s). `load` names what takes the output.
+
+    `table` has a row a part: `kind`, `peak_voltage` (V, blocked), `peak_current` and `rms_current`
+    (A), `conduction`, `switching` and `total` (W), and the junction's `temperature` (°C).
+    `input_power` is the circuit's own: the output, the conduction losses and `stored_power`.
+    """
+
+    input_power: float
+    output_power: float
+    stored_power: float
+    load: tuple[str, ...]
+    start: float
+    stop: float
+    ambient: float
+    notes: tuple[str, ...]
+    table: pd.DataFrame = field(repr=False)
+
+    @property
+    def efficiency(self) -> float:
+        """Output over the input that is not stored. Switching loss counts as extra input."""
+        drawn = self.input_power - self.stored_power + float(self.table["switching"].sum())
+        return self.output_power / drawn if drawn > 0 else math.nan
+
+
+def losses_of(
+    replay: Replay,
+    window: tuple[float, float],
+    datasheets: Mapping[str, Datasheet | Mapping[str, Any]],
+    ambient: float,
+    load: str | Sequence[str] | None = None,
+) -> Losses:
+    """The losses over `window` (s) at `ambient` (°C). `datasheets` replace the model's own."""
+    solver, model = replay.solver, replay.model
+    if not isinstance(solver, SwitchedSolver):
+        raise InputError('Device losses need a run with fidelity="switched".')
+    ambient = _temperature(ambient)
+    parts = _lossy_parts(model)
+    devices = [name for name, part in parts.items() if isinstance(part, Switch | Diode)]
+    sheets = _datasheets(model, datasheets, devices)
+    stresses, powers = _measure(replay, window, parts)
+    flows = _Flows.of(model, powers, load)
+    terminals = {n: (voltage_across(parts[n]), current_through(parts[n])) for n in sheets}
+    transitions = transitions_of(replay, solver, window, terminals)
+    rows = {}
+    for name in dict.fromkeys([*devices, *flows.lost]):
+        if name not in flows.lost:
+            continue
+        row = dict.fromkeys(_STRESSES, math.nan) | stresses.get(name, {})
+        sheet = sheets.get(name, Datasheet())
+        joules = sum(
+            _energy(sheet, parts[name], each, row["peak_current"])
+            for each in transitions.get(name, ())
+        )
+        conduction, switching = flows.lost[name], joules / (window[1] - window[0])
+        total, chain = conduction + switching, sheet.thermal_resistance
+        temperature = ambient + total * sum(chain) if chain else math.nan
+        kind = _KINDS.get(type(parts[name]), "other") if name in parts else "other"
+        rows[name] = [kind, *row.values(), conduction, switching, total, temperature]
+    columns = ["kind", *_STRESSES, "conduction", "switching", "total", "temperature"]
+    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="part"), columns)
+    return Losses(
+        input_power=flows.supplied,
+        output_power=sum(flows.delivered.values()),
+        stored_power=flows.stored,
+        load=tuple(flows.delivered),
+        start=window[0],
+        stop=window[1],
+        ambient=ambient,
+        notes=_notes(table, sheets, flows),
+        table=table,
+    )
+
+
+@dataclass(frozen=True)
+class _Flows:
+    """Where the power goes, in W."""
+
+    supplied: float
+    stored: float
+    delivered: dict[str, float]
+    lost: dict[str, float]
+
+    @classmethod
+    def of(
+        cls, model: Model, powers: Mapping[tuple[str, str], float], load: str | Sequence[str] | None
+    ) -> "_Flows":
+        # Only a system names its signals, and only a system says which parts are its loads.
+        netlist = all(name.startswith(("v(", "i(")) for name in model.signals)
+        taken: dict[str, float] = defaultdict(float)
+        lost: dict[str, float] = defaultdict(float)
+        for (name, role), power in powers.items():
+            if role == "lost":
+                # A device's own account already covers the parts ("D1#1") that stand for it.
+                owner, _, inner = name.partition("#")
+                lost[owner] += 0.0 if inner and (owner, role) in powers else power
+            elif role != "stored":
+                port = name if netlist else name.removesuffix(".slope")
+                taken[port] += -power if role == "supplied" else power
+        sinks = {name: power for name, power in taken.items() if power > 0}
+        if load is not None:
+            loads = [_named(name, taken, "load", "resistor or source") for name in as_tuple(load)]
+        else:
+            least = _ALIKE * max(sinks.values(), default=0.0) if netlist else 0.0
+            loads = [name for name, power in sinks.items() if power >= least]
+        return cls(
+            supplied=-sum(p for name, p in taken.items() if p < 0 and name not in loads),
+            stored=sum(power for (_, role), power in powers.items() if role == "stored"),
+            delivered={name: taken[name] for name in loads},
+            lost=lost | {n: p + lost.get(n, 0.0) for n, p in sinks.items() if n not in loads},
+        )
+
+
+def _temperature(ambient: float) -> float:
+    try:
+        degrees = parse_quantity(ambient, "")
+    except InputError as error:
+        raise InputError(f"ambient: {error}") from None
+    if degrees <= ABSOLUTE_ZERO:
+        raise InputError(f"ambient: is in °C, and must be above {ABSOLUTE_ZERO}.")
+    return degrees
+
+
+def _lossy_parts(model: Model) -> dict[str, Branch]:
+    """The elements that can dissipate. A diode fitted by several in series is one again."""
+    parts: dict[str, Branch] = {}
+    for element in model.elements:
+        owner, _, inner = element.name.partition("#")
+        if isinstance(element, Diode) and inner and owner in parts:
+            parts[owner] = replace(parts[owner], minus=element.minus)
+        elif isinstance(element, Switch | Diode | Resistor | Inductor):
+            parts[element.name] = element
+    return parts
+
+
+def _named(name: object, known: Iterable[str], key: str, what: str) -> str:
+    folded = {each.lower(): each for each in known}
+    if (wanted := str(name).strip()).lower() not in folded:
+        raise InputError(
+            f"{key}: there is no {what} '{wanted[:80]}'. {suggestion(wanted, folded.values())}"
+        )
+    return folded[wanted.lower()]
+
+
+def _datasheets(model: Model, given: Mapping[str, Any], devices: list[str]) -> dict[str, Datasheet]:
+    if not isinstance(given, Mapping):
+        raise InputError('datasheets: give them by element name, as {"S1": {"rise_time": "20n"}}.')
+    sheets = {}
+    for key, values in given.items():
+        name = _named(key, devices, "datasheets", "switch or diode")
+        if name in sheets:
+            raise InputError(f"datasheets: {name} is given twice.")
+        try:
+            sheets[name] = Datasheet.from_table(values)
+        except InputError as error:
+            raise InputError(f"The datasheet of {name}: {error}") from None
+    return model.datasheets | sheets
+
+
+def _measure(
+    replay: Replay, window: tuple[float, float], parts: Mapping[str, Branch]
+) -> tuple[dict[str, dict[str, float]], dict[tuple[str, str], float]]:
+    """Each part's stresses, and each energy account's mean power."""
+    solver = replay.seek(window[0])
+    currents = [current_through(part) for part in parts.values()]
+    watched = [*currents, *map(voltage_across, parts.values())]
+    start, before = solver.now, solver.energies()
+    tally = solver.advance(solver.ticks(window[1]), [i**2 for i in currents], watched)
+    span = (solver.now - start) * solver.tick
+    if not span:
+        raise InputError(f"The window is shorter than the run's {solver.tick:g} s resolution.")
+    stresses = {}
+    for index, (name, part) in enumerate(parts.items()):
+        lows, highs = (side[index :: len(parts)] for side in (tally.lows, tally.highs))
+        forward = 0.0 if isinstance(part, Diode) else highs[1]
+        stresses[name] = {
+            "peak_voltage": max(forward, -lows[1])
+            if isinstance(part, Switch | Diode)
+            else math.nan,
+            "peak_current": max(highs[0], -lows[0]),
+            "rms_current": math.sqrt(max(tally.integrals[index], 0.0) / span),
+        }
+    return stresses, {key: (j - before[key]) / span for key, j in solver.energies().items()}
+
+
+def _energy(sheet: Datasheet, device: Branch, step: Transition, peak_current: float) -> float:
+    """Of one transition, J."""
+    voltage, current = step.voltage, step.current
+    if step.turns_on:
+        return sheet.turn_on(voltage, current)
+    # A diode, or a switch that conducts backward, blocks against the way its current went.
+    if voltage * current < 0 and abs(current) > _FORCED * peak_current:
+        return sheet.recovery(abs(voltage), abs(current))
+    return 0.0 if isinstance(device, Diode) else sheet.turn_off(voltage, current)
+
+
+def _notes(table: pd.DataFrame, sheets: Mapping[str, Datasheet], flows: _Flows) -> tuple[str, ...]:
+    notes = []
+    for name, temperature in table["temperature"].items():
+        limit = sheets.get(str(name), Datasheet()).max_temperature
+        if limit is not None and temperature > limit:
+            notes.append(
+                f"The junction of {name} reaches {temperature:.0f} °C, above its {limit:g} °C."
+            )
+    if abs(flows.stored) > _UNSETTLED * flows.supplied:
+        notes.append(
+            f"The stored energy is {'rising' if flows.stored > 0 else 'falling'} by "
+            f"{engineering(abs(flows.stored), 'W', 3)}, so the efficiency is not that of a steady "
+            "state. Run for longer, take whole periods, or use the steady state."
+        )
+    if bare := [str(name) for name in table.index[table["kind"] == "switch"] if name not in sheets]:
+        more = f" and {len(bare) - 6} more" if len(bare) > 6 else ""
+        notes.append(
+            f"Switching loss is not counted for {', '.join(bare[:6])}{more}: there is no datasheet."
+        )
+    return tuple(notes)

@@ -1,0 +1,108 @@
+"""What a switch's or diode's datasheet says of its transitions and its cooling."""
+
+from collections.abc import Iterable
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from sunwind.base.parameters import (
+    Amperes,
+    BadKey,
+    Farads,
+    Joules,
+    Many,
+    Number,
+    Parameters,
+    Seconds,
+    Volts,
+    quantity,
+)
+from sunwind.circuit.elements import Diode, Element, Switch
+
+ABSOLUTE_ZERO = -273.15  # °C
+_Time = Annotated[Seconds, Field(ge=0)]
+_Energy = Annotated[Joules, Field(ge=0)]
+_ALTERNATIVES = {
+    "turn_on_energy": "rise_time",
+    "turn_off_energy": "fall_time",
+    "recovery_energy": "recovery_charge",
+}
+
+
+class Datasheet(Parameters):
+    """Used to estimate losses after a run. It does not change the waveforms."""
+
+    rise_time: _Time = 0.0
+    """For which voltage and current overlap at turn-on, s."""
+    fall_time: _Time = 0.0
+    """The same at turn-off, s."""
+    turn_on_energy: _Energy = 0.0
+    """Eon at the reference voltage and current, J."""
+    turn_off_energy: _Energy = 0.0
+    """Eoff, likewise, J."""
+    recovery_charge: Annotated[float, quantity("C"), Field(ge=0)] = 0.0
+    """Qrr of a diode, or of a switch's body diode, C."""
+    recovery_energy: _Energy = 0.0
+    """Err at the reference voltage and current, J."""
+    reference_voltage: Annotated[Volts, Field(gt=0)] | None = None
+    """At which the energies were measured, V."""
+    reference_current: Annotated[Amperes, Field(gt=0)] | None = None
+    """At which the energies were measured, A."""
+    output_capacitance: Annotated[Farads, Field(ge=0)] = 0.0
+    """Coss, emptied at each turn-on, F. A measured Eon already includes it."""
+    thermal_resistance: Many[Annotated[Number, Field(ge=0)]] = ()
+    """Each step from the junction to the ambient air, K/W."""
+    max_temperature: Annotated[Number, Field(gt=ABSOLUTE_ZERO)] | None = None
+    """Of the junction, °C."""
+
+    @model_validator(mode="after")
+    def _check_complete(self) -> Self:
+        for energy, other in _ALTERNATIVES.items():
+            if getattr(self, energy) and getattr(self, other):
+                raise BadKey(energy, f"give either this or `{other}`, not both.")
+            if getattr(self, energy) and not (self.reference_voltage and self.reference_current):
+                raise BadKey(energy, "needs `reference_voltage` and `reference_current`.")
+        if self.max_temperature is not None and not self.thermal_resistance:
+            raise BadKey("max_temperature", "needs `thermal_resistance`.")
+        return self
+
+    @property
+    def _reference_power(self) -> float:
+        return (self.reference_voltage or 1.0) * (self.reference_current or 1.0)
+
+    def turn_on(self, voltage: float, current: float) -> float:
+        """J, from the voltage blocked before and the current carried after.
+
+        Where their signs differ, the current has moved over by itself, without overlap.
+        """
+        if voltage * current < 0:
+            return 0.0
+        time = self.rise_time / 2 + self.turn_on_energy / self._reference_power
+        return voltage * current * time + self.output_capacitance * voltage**2 / 2
+
+    def turn_off(self, voltage: float, current: float) -> float:
+        """J, from the current carried before and the voltage blocked after."""
+        time = self.fall_time / 2 + self.turn_off_energy / self._reference_power
+        return max(voltage * current, 0.0) * time
+
+    def recovery(self, voltage: float, current: float) -> float:
+        """J, when a diode that carries `current` is forced to block `voltage`. Both are positive."""
+        scaled = self.recovery_energy * current / self._reference_power
+        return voltage * (self.recovery_charge + scaled)
+
+    def with_body_diode(self, diode: "Datasheet") -> Self:
+        """This switch, recovering as `diode` does."""
+        energy = diode.recovery_energy * self._reference_power / diode._reference_power
+        if not (energy or diode.recovery_charge):
+            return self
+        return self.model_copy(
+            update={"recovery_charge": diode.recovery_charge, "recovery_energy": energy}
+        )
+
+
+def datasheets_for(
+    elements: Iterable[Element], switch: Datasheet | None, diode: Datasheet | None
+) -> dict[str, Datasheet]:
+    """One datasheet for all the switches and one for all the diodes, by element name."""
+    by_kind: dict[type, Datasheet | None] = {Switch: switch, Diode: diode}
+    return {each.name: sheet for each in elements if (sheet := by_kind.get(type(each)))}
