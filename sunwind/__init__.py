@@ -4,13 +4,24 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sunwind.analysis.efficiency import efficiency_map as efficiency_map
+    from sunwind.analysis.margins import margins as margins
     from sunwind.analysis.run import Run as Run
     from sunwind.analysis.simulate import simulate as simulate
+    from sunwind.analysis.small_signal import small_signal as small_signal
+    from sunwind.analysis.steady_state import steady_state as steady_state
+    from sunwind.analysis.tuning import tune as tune
     from sunwind.base.errors import InputError as InputError
     from sunwind.base.errors import SimulationError as SimulationError
     from sunwind.circuit.circuit import Circuit as Circuit
+    from sunwind.circuit.datasheet import Datasheet as Datasheet
     from sunwind.circuit.netlist import parse_netlist as parse_netlist
     from sunwind.circuit.netlist import to_netlist as to_netlist
+    from sunwind.converters.boost import Boost as Boost
+    from sunwind.converters.buck import Buck as Buck
+    from sunwind.converters.buck_boost import BuckBoost as BuckBoost
+    from sunwind.converters.grid_filter import GridFilter as GridFilter
+    from sunwind.converters.high_step_up import HighStepUp as HighStepUp
     from sunwind.files.load import load as load
     from sunwind.files.reference import assert_matches_reference as assert_matches_reference
     from sunwind.files.reference import save_reference as save_reference
@@ -23,7 +34,13 @@ if TYPE_CHECKING:
 
 # The module of each public name. It is imported on first use, so that `import sunwind` is instant.
 _HOMES = {
+    "Boost": "sunwind.converters.boost",
+    "Buck": "sunwind.converters.buck",
+    "BuckBoost": "sunwind.converters.buck_boost",
     "Circuit": "sunwind.circuit.circuit",
+    "Datasheet": "sunwind.circuit.datasheet",
+    "GridFilter": "sunwind.converters.grid_filter",
+    "HighStepUp": "sunwind.converters.high_step_up",
     "InputError": "sunwind.base.errors",
     "PvArray": "sunwind.models.pv",
     "Rotor": "sunwind.models.rotor",
@@ -31,14 +48,19 @@ _HOMES = {
     "SimulationError": "sunwind.base.errors",
     "System": "sunwind.system.system",
     "assert_matches_reference": "sunwind.files.reference",
+    "efficiency_map": "sunwind.analysis.efficiency",
     "load": "sunwind.files.load",
+    "margins": "sunwind.analysis.margins",
     "parse_netlist": "sunwind.circuit.netlist",
     "power_coefficient": "sunwind.models.rotor",
     "read_results": "sunwind.files.results",
     "save": "sunwind.report",
     "save_reference": "sunwind.files.reference",
     "simulate": "sunwind.analysis.simulate",
+    "small_signal": "sunwind.analysis.small_signal",
+    "steady_state": "sunwind.analysis.steady_state",
     "to_netlist": "sunwind.circuit.netlist",
+    "tune": "sunwind.analysis.tuning",
 }
 
 __all__ = list(_HOMES)

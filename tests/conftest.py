@@ -23,6 +23,20 @@ def run_netlist():
 
 
 @pytest.fixture(scope="session")
+def small_run(run_netlist):
+    """A square wave through a junction diode, which earns a note, with one undefined measurement."""
+    return run_netlist(
+        """V1 a 0 PULSE(0 0.1 0 1n 1n 5u 10u)
+        D1 a b junction
+        R1 b 0 1
+        .model junction D
+        .tran 1u 5m
+        .meas tran swing pp v(a)
+        .meas tran missing param='sqrt(-swing)'"""
+    )
+
+
+@pytest.fixture(scope="session")
 def open_loop():
     """A system of one supply, one converter at a fixed duty, and a resistor."""
 

@@ -1,5 +1,6 @@
 """Rows of waveforms, in as much detail as bounded memory allows."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,9 +14,65 @@ from sunwind.solvers.solver import Floats, RecordingKind, Solver
 MOST_SAMPLES = 5_000_000
 MOST_DETAILED_PERIODS = 1000
 _BINS = 5000
-_DETAILED_ROWS = 30_000
-_AVERAGED_ROWS = 20_000, 100_000  # least and most
+_DETAILED_ROWS = 12_000
+_AVERAGED_ROWS = 5000, 100_000  # least and most
 _ROWS_PER_CYCLE = 64
+_SHORT_RUN, _DETAILED_PERIODS, _ZOOMED_PERIODS = 300, 20, 4
+
+
+class Record:
+    """A run's own waveforms: samples every `output_step` s, or an envelope and the last periods."""
+
+    def __init__(self, replay: Replay, output_step: float | None) -> None:
+        solver, model = replay.solver, replay.model
+        if output_step:
+            check_sample_count(model.duration, output_step)
+        self._replay, self._pieces = replay, list[Floats]()
+        self._signals = [model.signals[name] for name in model.recorded]
+        self._sampled = bool(output_step) or not model.elements
+        self._step = output_step or overview_step(solver, model.duration)
+        short = bool(solver.periods) and model.duration <= _SHORT_RUN * replay.period
+        if self._sampled or not short:
+            kind: RecordingKind = "samples" if self._sampled else "envelope"
+            solver.record(kind, self._signals, self._step, self._pieces.append)
+        solver.arrive()
+        self._first_row = [] if short else [0.0, *map(solver.value, self._signals)]
+
+    def stop(self) -> None:
+        self._replay.solver.record("samples", (), self._step, None)
+
+    def finish(self) -> tuple[Floats, float, float]:
+        """The rows, when the detail in them begins, and when the report's close-up does."""
+        detail_from, zoom_from = _last_periods(self._replay)
+        if self._sampled:
+            return np.vstack(self._pieces), 0.0, zoom_from
+        detail_from = self._step * math.floor(detail_from / self._step + 1e-9)
+        window = detail_from, self._replay.model.duration
+        detail, _ = detailed_rows(self._replay, self._signals, window)
+        if not detail_from:
+            return detail, 0.0, zoom_from
+        # A bin's two rows lie at its ends. Moved inward, they leave room for the true first row.
+        rows = np.vstack(self._pieces)
+        rows[0::2, 0] += self._step / 100
+        rows[1::2, 0] -= self._step / 100
+        rows = np.vstack([self._first_row, rows[rows[:, 0] < detail_from], detail])
+        return rows, detail_from, zoom_from
+
+
+def _last_periods(replay: Replay) -> tuple[float, float]:
+    """When the detailed record begins, and when the report's close-up does."""
+    model, fastest = replay.model, replay.period
+    periods = [*replay.solver.periods, model.line_period or fastest]
+    slowest = max((period for period in periods if 2 * period <= model.duration), default=fastest)
+    if not model.elements:
+        return 0.0, max(model.duration - 2 * (model.line_period or model.duration / 20), 0.0)
+    detailed = min(
+        max(_DETAILED_PERIODS * fastest, 3 * slowest), 0.9 * MOST_DETAILED_PERIODS * fastest
+    )
+    zoomed = min(max(_ZOOMED_PERIODS * fastest, 2 * slowest), detailed)
+    if model.duration <= _SHORT_RUN * fastest:
+        detailed = model.duration
+    return max(model.duration - detailed, 0.0), max(model.duration - zoomed, 0.0)
 
 
 def overview_step(solver: Solver, span: float) -> float:
@@ -51,7 +108,7 @@ def detailed_rows(
         return _rows(
             replay, "envelope", signals, window, overview_step(replay.solver, span)
         ), window[1]
-    step = max(span / _DETAILED_ROWS, min(replay.period / 400, span / 2000))
+    step = max(span / _DETAILED_ROWS, min(replay.period / 200, span / 600))
     return _rows(replay, "trace", signals, window, step), window[0]
 
 

@@ -1,7 +1,8 @@
 """The result of a time-domain run."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from sunwind.analysis.energy import EnergyBalance
 from sunwind.analysis.harmonics import Compliance, Harmonics, fundamental_of, harmonics_of
+from sunwind.analysis.losses import Losses, losses_of
 from sunwind.analysis.measuring import Gauge, Statistics, replay_gauge, value_at_time
 from sunwind.analysis.recording import detailed_rows, frame_of, sampled_rows
 from sunwind.analysis.replay import Replay
@@ -20,8 +22,21 @@ from sunwind.circuit.model import FINAL_CYCLES
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from sunwind.analysis.efficiency import EfficiencyMap
+
 
 _MOST_WINDOWS = 100_000
+
+
+@dataclass(frozen=True)
+class SteadyState:
+    """How a periodic steady state was found, and whether the circuit would stay in it."""
+
+    period: float  # s
+    iterations: int
+    drift: float  # of the state when it is run on, as a share of its size
+    largest_multiplier: float  # the factor by which the worst disturbance grows in a period
+    stable: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +61,28 @@ class Run:
     detail_from: float = field(repr=False)
     zoom_from: float = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
-    # Of a switched inverter's current in the last cycles, against its rated current.
-    grid_harmonics: Harmonics | None = field(repr=False)
-    ieee_519: Compliance | None = field(repr=False)
     _replay: Replay | None = field(repr=False)
+    steady_state: SteadyState | None = field(default=None, repr=False)
+    efficiency_map: "EfficiencyMap | None" = field(default=None, repr=False)
+
+    @property
+    def can_replay(self) -> bool:
+        """Whether its methods work, which they do not on a copy or after pickling."""
+        return self._replay is not None
+
+    @cached_property
+    def grid_harmonics(self) -> Harmonics | None:
+        """Of a switched inverter's current, in the last cycles."""
+        model = self._again.model
+        if model.elements and model.line_period and self.duration >= model.line_period:
+            return self.harmonics("i_grid_a")
+        return None
+
+    @cached_property
+    def ieee_519(self) -> Compliance | None:
+        """The verdict on `grid_harmonics`, against the inverter's rated current."""
+        spectrum = self.grid_harmonics
+        return spectrum.ieee_519(self._again.model.rated_line_current) if spectrum else None
 
     def measure(self, signal: str, start: float = 0.0, stop: float | None = None) -> Statistics:
         """Mean, RMS and extremes of a signal, such as "vout", "v(a,b)" or "v(out)*i(R1)"."""
@@ -114,6 +147,22 @@ class Run:
             self._again, parse(signal), self._window(start, stop), hertz, self.units.get(signal, "")
         )
 
+    def losses(
+        self,
+        datasheets: Mapping[str, Any] | None = None,
+        *,
+        load: str | Sequence[str] | None = None,
+        ambient: float = 25.0,
+        start: float | None = None,
+        stop: float | None = None,
+    ) -> Losses:
+        """Each device's stress, loss and temperature, by default over the last periods.
+
+        `datasheets` are by element name. `load` names a netlist's output. `ambient` is in °C.
+        """
+        window = self._window(self.zoom_from if start is None else start, stop)
+        return losses_of(self._again, window, datasheets or {}, ambient, load=load)
+
     def plot(self, *signals: str, start: float = 0.0, stop: float | None = None) -> "Figure":
         """Signals against time. By default, those that the report shows."""
         from sunwind.base.figures import waveform_figure
@@ -147,11 +196,12 @@ class Run:
             "detail_from": self.detail_from,
             "notes": list(self.notes),
             **({"ieee_519": vars(self.ieee_519)} if self.ieee_519 else {}),
+            **({"steady_state": vars(self.steady_state)} if self.steady_state else {}),
         }
 
     def __getstate__(self) -> dict[str, Any]:
         # The solver holds addresses in this process's memory.
-        return {**vars(self), "_replay": None}
+        return {"ieee_519": self.ieee_519, **vars(self), "_replay": None}
 
     @property
     def _again(self) -> Replay:

@@ -1,9 +1,10 @@
 """A circuit, with the run and the measurements that are asked of it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
+from sunwind.base.errors import InputError
 from sunwind.circuit.elements import Element
 from sunwind.circuit.expression import Expression
 
@@ -47,3 +48,15 @@ class Circuit:
     initial_voltages: Mapping[str, float] = field(default_factory=dict)
     record_from: float = 0.0
     notes: Sequence[str] = ()
+    # Reads the netlist again with some `.param` values changed.
+    reread: Callable[[Mapping[str, Any]], "Circuit"] | None = field(
+        default=None, repr=False, compare=False
+    )
+
+    def with_parameters(self, changes: Mapping[str, Any]) -> "Circuit":
+        """The same netlist with some `.param` values changed."""
+        if changes and self.reread is None:
+            raise InputError(
+                "Only a circuit that was read from a netlist has parameters to change."
+            )
+        return self.reread(changes) if changes and self.reread else self

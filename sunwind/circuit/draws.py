@@ -8,8 +8,8 @@ from sunwind.base.block import Block
 from sunwind.base.numerics import clip
 from sunwind.base.profile import Profile, corners, extremes
 from sunwind.base.signal import Signal, as_signal
-from sunwind.circuit.elements import Resistor, Switch
-from sunwind.circuit.model import current_through
+from sunwind.circuit.elements import CurrentSource, Resistor, Switch, Transconductor
+from sunwind.circuit.model import Role, current_through
 from sunwind.circuit.plant import Link, Plant
 
 _MOST_SWITCHED_LEVELS = 16
@@ -78,8 +78,7 @@ def resistor(plant: Plant, link: Link, name: str, resistance: float | Profile) -
     constant = extremes(resistance, plant.duration)[0] * link.capacitance or math.inf
     period = plant.period / math.ceil(max(20 * plant.period / constant, 1))
     law = plant.diagram.add(name, OhmsLaw, period, voltage=link.voltage, resistance=ohms)
-    plant.inject(link, name, -law["current"], "delivered")
-    return law["current"]
+    return -plant.inject(link, name, -law["current"], "delivered")
 
 
 def _as_switches(plant: Plant, link: Link, name: str, resistance: float | Profile) -> list[Switch]:
@@ -100,12 +99,17 @@ def set_power(
     plant: Plant, link: Link, name: str, power: Signal | float, least_voltage: float, gives: bool
 ) -> Signal:
     """Give or draw a power (W) whatever the rails' voltage. The result is the current."""
-    inputs: dict[str, Signal | float] = {
-        "voltage": link.voltage,
-        "power": power,
-        "least_voltage": least_voltage,
-        "gives": gives,
-    }
-    current = plant.diagram.add(name, SetPower, plant.period, **inputs)["current"]
-    plant.inject(link, name, current if gives else -current, "supplied" if gives else "delivered")
-    return current
+    sign = 1.0 if gives else -1.0
+    role: Role = "supplied" if gives else "delivered"
+    if plant.linear_at and plant.switched and not isinstance(power, Signal):
+        # The tangent of P/v, which the circuit can hold without a block.
+        nodes, conductance = (link.minus, link.plus), sign * power / plant.linear_at**2
+        parts = [
+            CurrentSource(name, *nodes, 2 * conductance * plant.linear_at),
+            Transconductor(f"{name}.slope", *nodes, (link.plus, link.minus), -conductance),
+        ]
+        plant.add(parts, role)
+        return sign * sum(map(current_through, parts), as_signal(0.0))
+    law = plant.diagram.add(name, SetPower, plant.period, least_voltage=least_voltage, gives=gives)
+    law.set(voltage=link.voltage, power=power)
+    return sign * plant.inject(link, name, sign * law["current"], role)

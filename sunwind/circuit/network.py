@@ -112,6 +112,13 @@ class Network:
             self.inductors.energy(state[self._fluxes], sources),
         )
 
+    def state_weights(self) -> Matrix:
+        """The capacitance or inductance of each of the circuit's own states, to compare them by."""
+        parts = (self.capacitors, self.inductors)
+        return np.concatenate(
+            [np.diag(part.by_state.T @ part.matrix @ part.by_state) for part in parts]
+        )
+
     def holder_of_largest(self, state: Matrix) -> Branch:
         """The element to name when a state has run away."""
         sizes = np.nan_to_num(np.abs(state), nan=np.inf)

@@ -122,6 +122,8 @@ class Plant:
         self.diagram = self.model.diagram
         self.duration, self.switched = duration, switched
         self.period, self.from_rest = period, from_rest
+        # If set, the bus voltage about which set powers are linearised, to keep blocks out.
+        self.linear_at: float | None = None
         # Run once every component has named its signals.
         self.afterwards: list[Callable[[], None]] = []
 
@@ -208,8 +210,8 @@ class Plant:
         elif link.junction and not link.stiff:
             link.junction.set(capacitance=link.capacitance)
 
-    def inject(self, link: Link, name: str, current: Signal | float, role: Role | None) -> None:
-        """Feed a current into the rails.
+    def inject(self, link: Link, name: str, current: Signal | float, role: Role | None) -> Signal:
+        """Feed a current into the rails, and give it as the solver can best measure it.
 
         Its power enters the balance in `role`; with None, the caller accounts for it.
         """
@@ -222,10 +224,11 @@ class Plant:
             source = CurrentSource(name, link.minus, link.plus, waveform)
             self.model.elements.append(source)
             self.model.accounts += account_for(source, role) if role else []
-            return
+            return current_through(source)
         link.junction.set(value=as_signal(current))
         if role:
             self.account(name, role, link.voltage * current * (1 if role == "supplied" else -1))
+        return as_signal(current)
 
 
 def capacitor_with_esr(

@@ -156,7 +156,9 @@ def _split_by_flux(loops: Matrix, inductance: Matrix) -> tuple[Matrix, Matrix]:
 
 
 def _groups(matrix: Matrix) -> list[list[int]]:
-    count, labels = connected_components(matrix != 0, directed=False) if len(matrix) else (0, [])
+    if np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()):
+        return [[index] for index in range(len(matrix))]
+    count, labels = connected_components(matrix != 0, directed=False)
     return [np.flatnonzero(np.equal(labels, label)).tolist() for label in range(count)]
 
 

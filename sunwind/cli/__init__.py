@@ -10,6 +10,7 @@ from sunwind.cli.export import export
 from sunwind.cli.new import new
 from sunwind.cli.simulate import simulate
 from sunwind.cli.terminal import guarded, tolerate_encoding
+from sunwind.cli.tune import tune
 
 app = typer.Typer(
     add_completion=False,
@@ -18,7 +19,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Start with: sunwind new",
 )
-for _command in (simulate, new, export):
+for _command in (simulate, tune, new, export):
     app.command()(guarded(_command))
 
 

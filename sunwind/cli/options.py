@@ -1,7 +1,7 @@
 """The arguments and options that commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -27,6 +27,17 @@ Out = Annotated[
         help="The folder for the results. By default, the input's name under sunwind-results.",
     ),
 ]
+Gate = Annotated[
+    str | None,
+    typer.Option(
+        metavar="SOURCE", help="A netlist's gate source, then any complements, with commas."
+    ),
+]
+Output = Annotated[
+    str | None,
+    typer.Option(metavar="SIGNAL", help="A netlist's controlled signal, such as v(out)."),
+]
+Subject = Any  # a System or a Circuit, whose classes are too heavy to import for --help
 Json = Annotated[bool, typer.Option("--json", help="Print only the summary, as JSON.")]
 
 
@@ -41,6 +52,18 @@ def overrides(settings: list[str] | None) -> dict[str, str]:
     return values
 
 
-def results_folder(out: Path | None, source: Path) -> Path:
-    """The folder that `--out` names, or else the default for the input file `source`."""
-    return Path("sunwind-results", source.stem) if out is None else out.expanduser()
+def value_lists(given: list[str] | None, option: str) -> dict[str, list[str]]:
+    """Options of the form KEY=A,B,C."""
+    lists = {}
+    for text in given or ():
+        key, _, values = text.partition("=")
+        lists[key.strip()] = [value.strip() for value in values.split(",")]
+        if not key.strip() or not all(lists[key.strip()]):
+            raise InputError(f"{option} '{text}' needs a key and its values: {option} KEY=A,B,C.")
+    return lists
+
+
+def results_folder(out: Path | None, source: Path, kind: str) -> Path:
+    """The folder that `--out` names, or else the default for this input and kind of result."""
+    name = source.stem if kind == "simulation" else f"{source.stem}-{kind}"
+    return Path("sunwind-results", name) if out is None else out.expanduser()

@@ -1,12 +1,15 @@
 """`sunwind simulate`."""
 
+from dataclasses import replace
 from enum import StrEnum
 from typing import Annotated
 
 import typer
 
 import sunwind
+from sunwind.base.errors import InputError
 from sunwind.cli import options, terminal
+from sunwind.cli.delivery import deliver
 
 
 class Fidelity(StrEnum):
@@ -20,31 +23,31 @@ def simulate(
         Fidelity | None,
         typer.Option(help="Resolve every switching event, or average over each period."),
     ] = None,
+    steady_state: Annotated[
+        bool, typer.Option("--steady-state", help="Find the periodic steady state directly.")
+    ] = False,
+    efficiency_map: Annotated[
+        bool,
+        typer.Option(
+            "--efficiency-map", help="The steady state, and efficiency over input and load."
+        ),
+    ] = False,
     settings: options.Settings = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
     """Run a system or a netlist in the time domain, and write a report."""
-    from sunwind.files.load import locate
-    from sunwind.files.results import check_folder, summary_json
 
-    path = locate(source)
-    subject = sunwind.load(path, options.overrides(settings))
+    def work(subject: options.Subject, progress: terminal.Advance) -> object:
+        if not (steady_state or efficiency_map):
+            return sunwind.simulate(
+                subject, fidelity.value if fidelity else None, progress=progress
+            )
+        if fidelity == Fidelity.AVERAGED:
+            raise InputError(
+                "--steady-state is that of the switched circuit. Leave out --fidelity."
+            )
+        found = sunwind.efficiency_map(subject) if efficiency_map else None
+        return replace(sunwind.steady_state(subject), efficiency_map=found)
 
-    # Matplotlib comes with this, and need not delay a message about bad input.
-    from sunwind.report.simulation import FILES, headline, key_figures
-
-    folder = options.results_folder(out, path)
-    check_folder(folder, FILES, [path])
-    with terminal.progress_bar("Simulating") as progress:
-        run = sunwind.simulate(subject, fidelity.value if fidelity else None, progress=progress)
-    report = sunwind.save(run, folder, inputs=[path])
-
-    terminal.tell_notes(run.notes)
-    if as_json:
-        print(summary_json(run.summary()), end="")
-        return
-    terminal.say(run.name, "bold")
-    terminal.say(headline(run))
-    terminal.say_rows((item.label, item.value) for item in key_figures(run))
-    terminal.say(f"Report: {report}")
+    deliver("simulation", work, source, settings, out, as_json)

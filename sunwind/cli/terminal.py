@@ -23,6 +23,7 @@ from sunwind.base.errors import InputError, SimulationError
 _out = Console(markup=False, emoji=False, highlight=False)
 _err = Console(markup=False, emoji=False, highlight=False, stderr=True)
 
+Advance = Callable[[float], None]
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _SPELLINGS = {"\u00b5": "u", "\u03bc": "u", "\u03a9": "ohm", "°": "deg", "−": "-", "²": "2"}
 _QUIET_SECONDS = 0.5  # a shorter run shows no progress bar

@@ -67,6 +67,7 @@ class Pll(Block):
     nominal_voltage: float
     voltage_d: float
     voltage_q: float
+    bias: float  # rad, by which to lead the voltage
     angle: float
     angle_rate: float
     offset: float  # rad/s
@@ -76,7 +77,9 @@ class Pll(Block):
     def step(self) -> None:
         voltage = complex(self.voltage_d, self.voltage_q) * cmath.exp(-1j * self.angle)
         # Off the nominal frequency the sensor lags, by a known angle.
-        error = (voltage * complex(1, self.offset / SENSOR_SPEED)).imag / self.nominal_voltage
+        error = (
+            voltage * complex(1, self.offset / SENSOR_SPEED)
+        ).imag / self.nominal_voltage + self.bias
         self.offset_rate = self.ki * error
         self.angle_rate = self.offset + self.kp * error
         self.frequency = (self.nominal_speed + self.offset) / math.tau

@@ -59,8 +59,8 @@ def assert_matches_reference(
             failures.append(
                 f"{name} differs from {engineering(first, 's')} on, and most between "
                 f"{engineering(start, 's')} and {engineering(start + duration / windows, 's')}: "
-                f"its {_STATISTICS[kind]} is {engineering(found[kind, window], unit, 6)}, not "
-                f"{engineering(expected[kind, window], unit, 6)}. That is "
+                f"its {_STATISTICS[kind]} is {engineering(float(found[kind, window]), unit, 6)}, not "
+                f"{engineering(float(expected[kind, window]), unit, 6)}. That is "
                 f"{engineering(gaps.max(), unit, 3)} off; {engineering(allowed, unit, 3)} is allowed."
             )
     if failures:

@@ -6,7 +6,10 @@ from pathlib import Path
 
 # For each kind of result, the module whose `build(result)` gives its Report. Both are named as
 # text, so that saving one kind never loads the libraries of another.
-_BUILDERS = {"sunwind.analysis.run.Run": "sunwind.report.simulation"}
+_BUILDERS = {
+    "sunwind.analysis.run.Run": "sunwind.report.simulation",
+    "sunwind.analysis.tuning.Tuning": "sunwind.report.tuning",
+}
 
 
 def save(result: object, folder: str | Path, *, inputs: Iterable[Path] = ()) -> Path:

@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING
 from sunwind.base.figures import bar_figure, waveform_figure
 from sunwind.base.units import engineering
 from sunwind.files.results import SUMMARY
+from sunwind.report import losses
 from sunwind.report.page import PAGE, KeyFigure, Picture, Report, Section, Table
 
 if TYPE_CHECKING:
     from sunwind.analysis.run import Run
 
 _WAVEFORMS, _WHOLE, _ZOOM, _ENERGY = "waveforms.csv", "whole-run.png", "zoom.png", "energy.png"
-_SPECTRUM = "spectrum.png"
-FILES = (PAGE, SUMMARY, _WAVEFORMS, _WHOLE, _ZOOM, _ENERGY, _SPECTRUM)
+_SPECTRUM, _MAP, _MAP_TABLE = "spectrum.png", "efficiency.png", "efficiency.csv"
+FILES = (PAGE, SUMMARY, _WAVEFORMS, _WHOLE, _ZOOM, _ENERGY, _SPECTRUM, _MAP, _MAP_TABLE)
 
 _ROLES = ("supplied", "delivered", "lost", "stored")
 _MOST_KEY_FIGURES = 12
@@ -25,10 +26,13 @@ _MOST_BARS = 14
 def build(run: "Run") -> Report:
     """Key figures, the whole run, its last periods and its energy balance."""
     figures = key_figures(run)
-    sections = [*_waveforms(run), *_harmonics(run), _energy(run)]
+    sections = [*_waveforms(run), *_harmonics(run), *_losses(run), _energy(run)]
     if len(figures) > _MOST_KEY_FIGURES:
         table = Table(("Measurement", "Value"), [(item.label, item.value) for item in figures])
         sections.append(Section("All measurements", [table]))
+    tables = {_WAVEFORMS: run.waveforms}
+    if run.efficiency_map:
+        tables[_MAP_TABLE] = run.efficiency_map.table.stack().rename("efficiency").reset_index()
     return Report(
         kind="Simulation",
         title=run.name,
@@ -38,12 +42,18 @@ def build(run: "Run") -> Report:
         key_figures=figures[:_MOST_KEY_FIGURES],
         sections=sections,
         notes=run.notes,
-        tables={_WAVEFORMS: run.waveforms},
+        tables=tables,
     )
 
 
 def headline(run: "Run") -> str:
     """What was run, and how far it can be trusted."""
+    if steady := run.steady_state:
+        return (
+            f"{'A stable' if steady.stable else 'An unstable'} steady state with a period of "
+            f"{engineering(steady.period, 's')}, found in {engineering(run.solve_seconds, 's', 2)}. "
+            f"Run on, it drifts by {_percent(steady.drift).replace('below', 'less than')}."
+        )
     return (
         f"{engineering(run.duration, 's')} of {run.fidelity} simulation, solved in "
         f"{engineering(run.solve_seconds, 's', 2)}. "
@@ -98,6 +108,16 @@ def _harmonics(run: "Run") -> Iterator[Section]:
     )
     caption = f"Over the last {run.grid_harmonics.cycles} cycles."
     yield Section("Harmonics", [Picture(_SPECTRUM, run.grid_harmonics.plot(), caption)], text)
+
+
+def _losses(run: "Run") -> Iterator[Section]:
+    if run.fidelity == "switched" and run.can_replay:
+        found = run.losses()
+        if len(found.table):
+            yield losses.section(found)
+    if run.efficiency_map:
+        caption = "Each point is a steady state. A gap is where the output cannot be held."
+        yield Section("Efficiency", [Picture(_MAP, run.efficiency_map.plot(), caption)])
 
 
 def _energy(run: "Run") -> Section:

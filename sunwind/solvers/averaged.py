@@ -8,6 +8,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from sunwind.base.compiled import compiled, entry_point
+from sunwind.base.diagram import Integral
 from sunwind.base.errors import InputError, SimulationError
 from sunwind.base.signal import Signal
 from sunwind.base.units import engineering
@@ -137,6 +138,27 @@ class AveragedSolver(Solver):
 
     def value(self, signal: Signal) -> float:
         return self.schedule.value(signal)
+
+    def linearised(
+        self, inputs: Sequence[str], output: Signal
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """A, B, C and D about the present state, by central differences. `inputs` are slots."""
+        memory, time, state = self._program.memory, self._now * self.tick, self.state
+        meters = {block.slot("value") for block in self.schedule.blocks if block.kind is Integral}
+        kept = [index for index, name in enumerate(self.state_names) if name not in meters]
+        columns = []
+        for slot in [*self._value_slots[kept], *(self.schedule.slots[name] for name in inputs)]:
+            self.rates(time, state)
+            value, sides = memory[slot], []
+            nudge = 1e-6 * max(abs(value), 0.1)
+            for changed in (value + nudge, value - nudge):
+                memory[slot] = changed
+                sides.append([*self.rates(time, self.state)[kept], self.value(output)])
+            memory[slot] = value
+            columns.append(np.subtract(sides[0], sides[1]) / (2 * nudge))
+        self.rates(time, state)
+        jacobian, n = np.column_stack(columns), len(kept)
+        return jacobian[:n, :n], jacobian[:n, n:], jacobian[n:, :n], jacobian[n:, n:]
 
     def snapshot(self) -> Any:
         return self._now, self._due, self._program.memory.copy(), self._program.tasks.copy()

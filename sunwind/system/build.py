@@ -18,7 +18,8 @@ _FINAL_PERIODS = 20
 _FINAL_TRACKING = 0.08  # s
 
 
-def build(system: System, fidelity: Fidelity, duration: float) -> Model:
+def build(system: System, fidelity: Fidelity, duration: float, linear: bool = False) -> Model:
+    """With `linear`, set powers become their tangents, so that an open loop is a plain circuit."""
     system = system.with_events(duration)
     components = dict(system.components())
     if not any(isinstance(component, Feeder) for component in components.values()):
@@ -31,6 +32,7 @@ def build(system: System, fidelity: Fidelity, duration: float) -> Model:
     period = min(periods, default=min(duration / 10_000, 1e-4))
     plant = Plant(duration, fidelity == "switched", period, system.simulation.start == "rest")
     voltage = bus_voltage(system)
+    plant.linear_at = voltage if linear else None
     start = system.bus.initial_voltage
     if start is None:
         # An inverter connects only once its bus has been charged.

@@ -9,6 +9,7 @@ from sunwind.circuit.expression import parse
 from sunwind.circuit.model import Model
 from sunwind.controllers.control import FixedDuty
 from sunwind.system.build import build
+from sunwind.system.open_loop import open_loop
 from sunwind.system.system import System
 
 
@@ -17,22 +18,21 @@ def open_loop_circuit(system: System) -> Circuit:
     duration = system.simulation.duration
     if duration is None:
         raise InputError("simulation.duration: is needed for the netlist's .tran line.")
-    if system.pv or system.wind or system.inverter:
-        raise InputError(
-            "A netlist cannot hold PV arrays, turbines or inverters. To export a converter, feed "
-            "it from a [source]."
-        )
-    settled = build(system.replace({"simulation.start": "operating-point"}), "switched", duration)
-    notes, sources = [], []
-    for name, source in system.components():
-        if source in system.source and source.control:
-            duty = source.control.held_duty()
-            duty = settled.start_duties[name] if duty is None else duty
-            if source.control != FixedDuty(duty=duty):
-                notes.append(f"The duty of '{name}' is held at {duty:.6g}.")
-            source = source.model_copy(update={"control": FixedDuty(duty=duty)})
-        sources += [source] if isinstance(source, type(system.source[0])) else []
-    model = build(system.model_copy(update={"source": tuple(sources)}), "switched", duration)
+    if system.inverter:
+        raise InputError("An inverter has no open loop to export. Remove [inverter] and [grid].")
+    opened = open_loop(system)
+    notes = [
+        f"The duty of '{source.name}' is held at {source.control.held_duty():.6g}."
+        for source in opened.source
+        if source.control
+    ]
+    if system.pv or system.wind:
+        notes.append("Each array or turbine is its equivalent source at the operating point.")
+    if all(isinstance(source.control, FixedDuty | None) for source in system.source) and not (
+        system.pv or system.wind
+    ):
+        opened, notes = system, []  # It is an open loop already, and keeps its profiles.
+    model = build(opened, "switched", duration, linear=True)
     return Circuit(model.elements, duration, _in_circuit_terms(model), system.name, notes=notes)
 
 

@@ -32,6 +32,16 @@ class Settled:
     point: OperatingPoint | None
 
 
+@dataclass(frozen=True)
+class Equivalent:
+    """A source at its operating point, as a voltage behind a resistance; and its converter's duty."""
+
+    voltage: float  # at the terminals
+    current: float
+    resistance: float
+    duty: float
+
+
 class Feeder(Component):
     converter: Converter | None = None
     """Between the source and the bus. Without one, they are joined directly."""
@@ -86,6 +96,19 @@ class Feeder(Component):
             point = dataclasses.replace(point_at(voltage), reached=False)
         return Settled(voltage, curve.power_at(voltage), max(point.output_power, 0.0), point)
 
+    def equivalent(self, bus_voltage: float, demand: float) -> Equivalent:
+        """At the first instant of the run."""
+        raise NotImplementedError
+
+    def equivalent_on(self, curve: Curve, bus_voltage: float, demand: float) -> Equivalent:
+        settled = self.settle(curve, bus_voltage, demand)
+        voltage, current = settled.voltage, settled.power / settled.voltage
+        slope = np.interp(voltage, curve.voltages, np.gradient(curve.currents, curve.voltages))
+        resistance = 1 / max(-float(slope), 1e-6)
+        return Equivalent(
+            voltage, current, resistance, settled.point.duty if settled.point else 0.0
+        )
+
     def input_link(self, assembly: Assembly, name: str, start_voltage: float) -> Link:
         """The rails of a source that is no ideal voltage."""
         if not self.converter:
@@ -139,7 +162,6 @@ class Feeder(Component):
             rated_duty=lambda: rated_point().duty,
             input_gains=input_gains,
         )
-        plant.model.start_duties[name] = stage.start_duty
         duty = self.control.build(stage)
         converter.build(plant, name, (source, assembly.bus), duty, point.states if point else {})
         suffix = "" if assembly.lone_converter else f"_{name}"

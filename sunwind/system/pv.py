@@ -10,7 +10,7 @@ from sunwind.circuit.plant import Plant
 from sunwind.controllers.control import Curve, Harvest
 from sunwind.models.pv import ArrayLaw, PvArray, noct_temperature
 from sunwind.system.component import Assembly
-from sunwind.system.feeder import Feeder, report_tracking
+from sunwind.system.feeder import Equivalent, Feeder, report_tracking
 
 _CURVE_POINTS = 400
 _MOST_PEAKS = 4000  # maxima computed for the record of available power
@@ -36,6 +36,10 @@ class Pv(PvArray, Feeder):
         return Curve(
             voltages, np.maximum(self.current(voltages, irradiance, temperature, shading), 0)
         )
+
+    def equivalent(self, bus_voltage: float, demand: float) -> Equivalent:
+        curve = self.curve(*self.conditions(0.0))
+        return self.equivalent_on(curve, bus_voltage, demand)
 
     def build(self, assembly: Assembly, name: str) -> None:
         plant = assembly.plant

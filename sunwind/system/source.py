@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import model_validator
 
+from sunwind.base.errors import InputError
 from sunwind.base.parameters import BadKey
 from sunwind.base.profile import Profile, extremes, value_at
 from sunwind.base.signal import Signal
@@ -12,7 +13,7 @@ from sunwind.circuit.elements import GROUND, Resistor
 from sunwind.circuit.plant import Link, Plant
 from sunwind.models.supply import Supply
 from sunwind.system.component import Assembly
-from sunwind.system.feeder import Feeder
+from sunwind.system.feeder import Equivalent, Feeder
 
 
 class Source(Supply, Feeder):
@@ -28,6 +29,22 @@ class Source(Supply, Feeder):
     def holds_bus(self) -> bool:
         """Whether it is an ideal voltage, directly on the bus."""
         return self.voltage is not None and not self.converter and not self.resistance
+
+    def equivalent(self, bus_voltage: float, demand: float) -> Equivalent:
+        open_circuit, duty = value_at(self.voltage or 0.0, 0.0), 0.0
+        voltage, current = open_circuit, 0.0
+        if self.converter and self.control:
+            for _ in range(20 if self.resistance else 1):
+                point = self.converter.operating_point(voltage, bus_voltage, demand)
+                current, duty = point.input_power / max(voltage, 1e-9), point.duty
+                voltage = open_circuit - self.resistance * current
+            if (held := self.control.held_duty()) is not None:
+                duty = held
+            elif not point.reached:
+                raise InputError(
+                    f"From {open_circuit:g} V, the converter cannot give {demand:.4g} W at {bus_voltage:g} V."
+                )
+        return Equivalent(voltage, current, self.resistance, duty)
 
     def build(self, assembly: Assembly, name: str) -> None:
         plant, link = assembly.plant, assembly.bus

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from sunwind.base.errors import InputError
-from sunwind.base.parameters import BadKey, Farads, Hertz, Many, Parameters, Seconds, Volts
+from sunwind.base.parameters import BadKey, Farads, Hertz, Many, Number, Parameters, Seconds, Volts
 from sunwind.base.profile import Profile, value_at, with_change
 from sunwind.circuit.circuit import Measurement, MeasurementKind
 from sunwind.circuit.expression import parse
@@ -100,6 +100,25 @@ class Measure(Parameters):
         )
 
 
+class Tune(Parameters):
+    """What `sunwind tune` is to aim for. Its options replace these."""
+
+    loop: str | None = None
+    """A source's name, or "current", "bus" or "pll" of the inverter. By default the first there is."""
+    crossover: Annotated[Hertz, Field(gt=0)] | None = None
+    """Hz. By default, that of the most integral gain with good margins at every corner."""
+    phase_margin: Annotated[Number, Field(gt=0, lt=180)] = 60.0
+    """Degrees."""
+    controller: Literal["auto", "pi", "pid"] = "auto"
+    """"auto" adds a derivative only where that doubles the integral gain, or meets the request."""
+    corners: dict[str, Many[Any]] | None = None
+    """Values to try, by dotted key in quotes. By default, the range of input and load."""
+    delay: Time | None = None
+    """s. By default, that of the sampling and the modulator."""
+    check: bool = False
+    """Keep the gains that the file has, and only report on them."""
+
+
 class System(Parameters):
     """Sources, storage and loads on one DC bus. Its fields are the tables of a system file."""
 
@@ -118,6 +137,7 @@ class System(Parameters):
     grid: Grid | None = None
     event: Many[Event] = ()
     measure: dict[str, Measure] = Field(default_factory=dict)
+    tune: Tune = Field(default_factory=Tune)
 
     @model_validator(mode="after")
     def _check_whole(self) -> Self:
@@ -140,6 +160,16 @@ class System(Parameters):
                         member.name or (table if len(members) == 1 else f"{table}{number}"),
                         member,
                     )
+
+    def key_of(self, name: str) -> str:
+        """The dotted key of the component with this name."""
+        component = dict(self.components())[name]
+        for table, value in self:
+            members = value if isinstance(value, tuple) else (value,)
+            for number, member in enumerate(members, start=1):
+                if member is component:
+                    return table if len(members) == 1 else f"{table}.{number}"
+        raise KeyError(name)
 
     def with_events(self, duration: float) -> Self:
         """The same system, with its events written into the profiles of what they set."""

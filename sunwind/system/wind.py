@@ -1,7 +1,7 @@
 """The [wind] table in the time domain."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from sunwind.models.wind import Airflow
 from sunwind.solvers.solver import Floats
 from sunwind.system.bridge import bridge_characteristic
 from sunwind.system.component import Assembly
-from sunwind.system.feeder import Feeder, report_tracking
+from sunwind.system.feeder import Equivalent, Feeder, report_tracking
 
 _RIPPLE_FILTER = 2.0  # electrical radians at rated speed: leaves a twelfth of the six-pulse ripple
 _POINTS = 161
@@ -121,6 +121,17 @@ class Wind(Airflow, Feeder):
         if self.rotor is None or self.generator is None:
             raise InputError("wind: needs a `rotor` and a `generator` for voltages and currents.")
         return Turbine.of(self.rotor, self.generator)
+
+    def equivalent(self, bus_voltage: float, demand: float) -> Equivalent:
+        turbine = self.turbine()
+        curve, speeds = turbine.curve(
+            turbine.rotor.rated_wind if self.speed is None else value_at(self.speed, 0.0)
+        )
+        found = self.equivalent_on(curve, bus_voltage, demand)
+        # Faster than the rotor can change speed, the source is the generator's droop.
+        speed = np.interp(found.voltage, curve.voltages, speeds)
+        slopes = -np.gradient(turbine.constants * speed - turbine.drops, turbine.currents)
+        return replace(found, resistance=float(np.interp(found.current, turbine.currents, slopes)))
 
     def build(self, assembly: Assembly, name: str) -> None:
         plant, turbine = assembly.plant, self.turbine()

@@ -3,21 +3,19 @@ import logging
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import sunwind
-from sunwind import report
 from sunwind.cli import main
 from sunwind.files import examples
-from tests.stand_in_run import BUILDER, stand_in_run
 
 
 @pytest.fixture
 def command(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setitem(report._BUILDERS, *BUILDER)
     Path("rc.cir").write_text("RC\n.param r=1k\nV1 a 0 1\nR1 a 0 {r}\n.tran 1u 1m\n.end\n")
 
     def run(*arguments, outcome=None):
@@ -42,16 +40,18 @@ def python(*arguments, **environment):
     )
 
 
-def test_simulate_prints_key_figures_and_the_report(command):
-    status, out, err = command("simulate", "rc.cir", outcome=stand_in_run("[/bold] :sun:"))
+def test_simulate_prints_key_figures_and_the_report(command, small_run):
+    status, out, err = command(
+        "simulate", "rc.cir", outcome=replace(small_run, name="[/bold] :sun:")
+    )
     page = Path("sunwind-results/rc/report.html")
     assert status == 0 and page.exists()
     assert "[/bold] :sun:" in out and "100 mV" in out and str(page) in out
-    assert "Compiling [once]" in err and "ideal diodes" in err
+    assert "Compiling [once]" in err and "junction is fitted" in err
 
 
-def test_json_is_alone_on_standard_output(command):
-    status, out, _ = command("simulate", "rc.cir", "--json", "--out", ".", outcome=stand_in_run())
+def test_json_is_alone_on_standard_output(command, small_run):
+    status, out, _ = command("simulate", "rc.cir", "--json", "--out", ".", outcome=small_run)
     assert status == 0
     assert json.loads(out) == json.loads(Path("summary.json").read_text())
 
@@ -118,3 +118,20 @@ def test_version(command):
 def test_every_public_name_resolves():
     assert [getattr(sunwind, name).__name__ for name in sunwind.__all__] == sunwind.__all__
     assert not hasattr(sunwind, "nothing")
+
+
+def test_steady_state_with_an_efficiency_map(command):
+    status, out, _ = command("simulate", "high-step-up", "--efficiency-map", "--out", "map")
+    assert status == 0 and "A stable steady state" in out
+    assert sunwind.read_results("map").tables["efficiency"]["efficiency"].between(0.9, 1).all()
+
+
+def test_tune_prints_lines_that_can_be_pasted(command):
+    status, out, _ = command("tune", "grid-inverter", "--crossover", "400 Hz", "--out", "tuned")
+    summary = sunwind.read_results("tuned").summary
+    assert status == 0 and summary["crossover_hz"] == pytest.approx(400, rel=0.02)
+    assert {"kp", "ki", "phase_margin_deg", "gain_margin_db"} <= set(summary)
+    command("new", "grid-inverter")
+    with open("grid-inverter.toml", "a") as file:
+        file.write(out[out.index("[inverter.") : out.index("Report:")])
+    assert sunwind.load("grid-inverter.toml").inverter.current_loop.kp == summary["kp"]

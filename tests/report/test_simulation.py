@@ -1,21 +1,24 @@
 import re
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 
 import sunwind
-from sunwind import report
 from sunwind.report.page import Code, Report, Section, render
 from sunwind.report.simulation import FILES
-from tests.stand_in_run import BUILDER, stand_in_run
 
 
-def test_a_saved_run_is_complete_self_contained_and_escaped(tmp_path, monkeypatch):
-    monkeypatch.setitem(report._BUILDERS, *BUILDER)
-    run = stand_in_run(name='<b>&"$x^$', signal="=<b>$x^$")
+def test_a_saved_run_is_complete_self_contained_and_escaped(tmp_path, small_run):
+    run = replace(
+        small_run,
+        name='<b>&"$x^$',
+        waveforms=small_run.waveforms.rename(columns={"v(a)": "=<b>$x^$"}),
+        featured=("=<b>$x^$",),
+    )
     page = sunwind.save(run, tmp_path).read_text(encoding="utf-8")
 
-    assert {path.name for path in tmp_path.glob("[!.]*")} == set(FILES)
+    assert {path.name for path in tmp_path.glob("[!.]*")} <= set(FILES)
     assert "<b>" not in page
     assert "<h1>&lt;b&gt;&amp;&#34;$x^$</h1>" in page
     assert page.index("100 mV") < page.index("<img")

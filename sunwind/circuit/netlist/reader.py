@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import astuple, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -50,10 +51,21 @@ def parse_netlist(
             raise
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
-        return _Reader(deck, scope).circuit(source)
+        reread = partial(_reread, text, dict(parameters or {}), source, folder)
+        return replace(_Reader(deck, scope).circuit(source), reread=reread)
     except RecursionError:
         # Each kind of nesting has its own limit, but together they can still be too much.
         raise InputError(f"{source}: functions and brackets are nested too deeply.") from None
+
+
+def _reread(
+    text: str,
+    given: dict[str, str | float],
+    source: str,
+    folder: str | PathLike[str] | None,
+    changes: Mapping[str, str | float],
+) -> Circuit:
+    return parse_netlist(text, given | dict(changes), source=source, folder=folder)
 
 
 class _Reader:

@@ -105,6 +105,12 @@ class ModeLibrary:
                 entry[use] = self._panels[place, use].ctypes.data
         entry["ready"] = 1
 
+    def forget_moments(self) -> None:
+        """Leave all that has been run since the last call out of every integral."""
+        for mode in self.modes.values():
+            mode.starts[:] = 0.0
+        self.table["used"] = 0
+
     def hand_over_moments(self, takers: Sequence[Integrands]) -> None:
         """Add all that has been run since the last call to these integrals."""
         for place in np.flatnonzero(self.table["used"]):

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -35,8 +37,8 @@ class Mode:
         self._per_tick = self.to_local @ equations.dynamics @ self.to_circuit * tick
         self.calm_after = _step_limits(self._per_tick, longest_step / tick)
         self.levels = len(self.calm_after)
-        changes, self._below_tick = _doublings(self._per_tick, max(self.levels, SLOPE_LEVEL + 2))
-        changes = changes[self._below_tick :]
+        changes, below = _doublings(self._per_tick, max(self.levels, SLOPE_LEVEL + 2))
+        self._within_tick, changes = changes[:below] + np.eye(size), changes[below:]
         self.slope = (changes[SLOPE_LEVEL + 1] - changes[SLOPE_LEVEL]) / 2**SLOPE_LEVEL
         guards = equations.guards @ self.to_circuit
         view = np.vstack([np.eye(size), guards, guards @ self.slope])
@@ -48,7 +50,12 @@ class Mode:
 
     @property
     def bytes(self) -> int:
-        return self.ladder.nbytes + self.starts.nbytes + 2 * self.solution.nbytes
+        return (
+            2 * self.ladder.nbytes
+            + self._within_tick.nbytes
+            + self.starts.nbytes
+            + 2 * self.solution.nbytes
+        )
 
     def take_moments(self) -> Matrix:
         """∫ y·yᵀ dt over the steps taken since the last call: every mean, RMS and energy.
@@ -58,26 +65,29 @@ class Mode:
         """
         starts = np.triu(unpack(self.starts, self.size))
         starts += np.triu(starts, 1).swapaxes(1, 2)
-        identity = np.eye(self.size)
-        below = _doublings(self._per_tick, 0)[0] + identity
-        steps = unpack(self.ladder, self.size)
-        total = starts[-1].copy()
-        for step, own in zip(steps[-2::-1], starts[-2::-1], strict=True):
-            total += step @ total @ step.T + own
+        total, below = starts[-1].copy(), self._within_tick
+        for step, own in zip(self._steps[-2::-1], starts[-2::-1], strict=True):
+            total += step.dot(total).dot(step.T) + own
         for step in below[:0:-1]:
-            total += step @ total @ step.T
+            total += step.dot(total).dot(step.T)
         self.starts[:] = 0.0
-        return below[0] @ total @ below[0].T * (self.tick / 2 ** (self._below_tick - 1))
+        return below[0] @ total @ below[0].T * (self.tick / 2 ** (len(below) - 1))
+
+    @cached_property
+    def _steps(self) -> list[Matrix]:
+        return list(np.ascontiguousarray(unpack(self.ladder, self.size)))
 
     def transition(self, ticks: int) -> Matrix:
         """The matrix that carries z through this many ticks."""
-        steps = unpack(self.ladder, self.size)
+        steps = self._steps
         whole, rest = divmod(ticks, 2 ** (self.levels - 1))
-        product = np.linalg.matrix_power(steps[-1], whole)
+        product = (
+            np.linalg.matrix_power(steps[-1], whole) @ self.to_local if whole else self.to_local
+        )
         for level in range(rest.bit_length()):
             if rest >> level & 1:
-                product = steps[level] @ product
-        return self.to_circuit @ product @ self.to_local
+                product = steps[level].dot(product)
+        return self.to_circuit @ product
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,9 +112,9 @@ def _doublings(per_tick: Matrix, levels: int) -> tuple[Matrix, int]:
     for order in (5, 4, 3, 2):
         change = small + small @ change / order
     changes = np.empty((below + levels, *small.shape))
-    for level in range(len(changes)):
-        changes[level] = change
-        change = change @ change + 2 * change
+    changes[0], twice = change, 2 * np.eye(len(small))
+    for last, doubled in pairwise(changes):
+        last.dot(last + twice, doubled)
     return changes, below
 
 

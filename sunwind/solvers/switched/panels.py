@@ -4,6 +4,7 @@ Numba's own loops spend longer deciding how to vectorise a 10 × 10 product than
 BLAS call costs more still. A matrix is stored as panels of eight rows, column after column.
 """
 
+import math
 from typing import Any
 
 import numba
@@ -25,7 +26,7 @@ def padded(rows: int) -> int:
 
 def aligned_zeros(*shape: int) -> Matrix:
     """Zeros that start on a cache line, so that no vector straddles two."""
-    count = int(np.prod(shape))
+    count = math.prod(shape)
     room = np.zeros(count + LANES)
     return room[-room.ctypes.data // 8 % LANES :][:count].reshape(shape)
 

@@ -34,14 +34,14 @@ _KINDS = {"samples": layout.SAMPLES, "trace": layout.TRACE, "envelope": layout.E
 
 
 class SwitchedSolver(Solver):
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, resolution: float | None = None) -> None:
         self.model = model
         self.network = network = Network(model.elements)
         self.periods = [*model.periods, *network.sources.periods]
         _check_length(self.periods, model.duration)
         # Sources that are held between samples limit the accuracy anyway, and fewer ticks are faster.
         self.tick = choose_tick(
-            self.periods, model.duration, 1e-4 if network.sources.driven else 1e-7
+            self.periods, model.duration, resolution or (1e-4 if network.sources.driven else 1e-7)
         )
         self.schedule = Schedule(model.diagram, self.tick)
         sines = [abs(each.sine.frequency) for each in network.sources.oscillators]
@@ -157,13 +157,13 @@ class SwitchedSolver(Solver):
         """Run to a tick, and give every stretch between events."""
         log, states = np.zeros(_LOGGED, layout.SEGMENT), np.zeros((_LOGGED, self.network.size))
         self.machine = self.machine._replace(log=log, logged_states=states)
-        self._segments = segments = []
+        self._segments = []
         try:
             self._run(until, inclusive=False, watching=False)
         finally:
             self.machine = self.machine._replace(log=log[:0], logged_states=states[:0])
             self.clock["logged"] = 0
-        return segments
+        return self._segments
 
     def arrive(self) -> None:
         self._run(self.now, inclusive=True, watching=False)
@@ -183,7 +183,7 @@ class SwitchedSolver(Solver):
         recording["origin"], recording["step"] = self.now, max(step / self.tick, 1.0)
         recording["samples"] = recording["probe"] = 0
         self.library.set_signals("shown", signals)
-        self._refit(shown=self._probes(signals), rows=np.zeros((_BUFFERED_ROWS, 1 + len(signals))))
+        self._refit(shown=self._probes(signals), rows=np.empty((_BUFFERED_ROWS, 1 + len(signals))))
 
     def value(self, signal: Signal) -> float:
         mode = self.library.modes[int(self.clock["mode"])]
@@ -213,12 +213,16 @@ class SwitchedSolver(Solver):
 
     def restore(self, snapshot: Any) -> None:
         self.record("samples", (), 0.0, None)
+        self.restart(snapshot)
+
+    def restart(self, snapshot: Any, states: np.ndarray | None = None) -> None:
+        """Go back to a snapshot or, with the devices as they are, to its time with other `states`."""
+        devices, key = self.machine.devices.copy(), self.clock["key"]
         for array, saved in zip(self._changing_arrays(), snapshot, strict=True):
             array[:] = saved
-        self.resettle()
-
-    def resettle(self) -> None:
-        """Bring the devices into line with a state that has been set from outside."""
+        if states is not None:
+            self.machine.devices[:], self.clock["key"] = devices, key
+            self.state[self.network.sources.size :] = states
         self.clock["unsettled"] = 1
         self._run(self.now, inclusive=False, watching=False)
 

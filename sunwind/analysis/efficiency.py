@@ -1,0 +1,81 @@
+"""A regulated converter's efficiency over input voltage and load."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from sunwind.analysis.steady_state import steady_state
+from sunwind.base.errors import InputError, SimulationError
+from sunwind.base.profile import extremes
+from sunwind.controllers.voltage import VoltageControl
+from sunwind.system.build import bus_voltage
+from sunwind.system.open_loop import frozen
+from sunwind.system.system import System
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class EfficiencyMap:
+    """`table` has a row for each output power (W) and a column for each input voltage (V).
+
+    An entry is NaN where the converter cannot hold its reference.
+    """
+
+    table: pd.DataFrame
+
+    def plot(self) -> "Figure":
+        from sunwind.base.figures import label_axis, legend, new_figure
+
+        figure, (axes,) = new_figure("Efficiency against load, by input voltage")
+        axes.plot(self.table.index, 100 * self.table.to_numpy(), marker="o", markersize=4)
+        legend(axes, list(axes.lines), [f"{voltage:.4g} V" for voltage in self.table.columns])
+        label_axis(axes.xaxis, "Output power", "W")
+        label_axis(axes.yaxis, "Efficiency", "%")
+        return figure
+
+
+def is_regulated_stage(system: System) -> bool:
+    """Whether it is one supply, one converter that holds its output, and loads."""
+    alone = len(list(system.components())) == 1 + len(system.load) and len(system.source) == 1
+    return alone and bool(system.load) and isinstance(system.source[0].control, VoltageControl)
+
+
+def efficiency_map(
+    system: System, input_voltages: Sequence[float] = (), powers: Sequence[float] = ()
+) -> EfficiencyMap:
+    """From the switched steady state at each point, with switching losses where datasheets give them.
+
+    By default it spans the supply's range in the run, and a tenth of the load to the whole.
+    """
+    if not isinstance(system, System) or not is_regulated_stage(system):
+        raise InputError(
+            'An efficiency map needs one [source] with a control of type "voltage", and a load.'
+        )
+    voltage, duration = bus_voltage(system), system.simulation.duration or 0.0
+    span = extremes(system.with_events(duration).source[0].voltage or 0.0, duration)
+    rated = sum(load.power_at(voltage) for load in system.load)
+    table = pd.DataFrame(
+        np.nan,
+        pd.Index(
+            list(powers) or rated * np.array([0.1, 0.2, 0.4, 0.6, 0.8, 1.0]), name="output_power"
+        ),
+        pd.Index(list(input_voltages) or np.unique(np.linspace(*span, 4)), name="input_voltage"),
+    )
+    if min(table.index.min(), table.columns.min()) <= 0:
+        raise InputError("The input voltages and powers of an efficiency map must be above zero.")
+    still = frozen(system).replace({"measure": {}})
+    for power in table.index:
+        for supply in table.columns:
+            point = still.replace(
+                {"source.voltage": float(supply), "load": {"resistance": voltage**2 / power}}
+            )
+            try:
+                table.loc[power, supply] = steady_state(point).losses().efficiency
+            except (InputError, SimulationError):
+                continue
+    return EfficiencyMap(table)

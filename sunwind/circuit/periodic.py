@@ -1,0 +1,74 @@
+"""A circuit's sources as they are once every delay is over, and the period that they share."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+from sunwind.base.errors import InputError
+from sunwind.base.units import engineering
+from sunwind.circuit.elements import CurrentSource, Element, VoltageSource, describe
+from sunwind.circuit.sources import SourceStates
+from sunwind.circuit.waveforms import Driven, PiecewiseLinear, Pulse, Sine, Waveform
+
+MOST_CYCLES = 5000  # of the fastest source in one common period
+_COMMENSURATE = 1e-5  # of the faster cycle: how far two sources may slip apart in that period
+
+
+def for_ever(elements: Sequence[Element]) -> list[Element]:
+    """The elements, with each source's final behaviour reaching back, in phase, to time zero."""
+    kept: list[Element] = []
+    for element in elements:
+        if isinstance(element, VoltageSource | CurrentSource):
+            if isinstance(element.waveform, Driven):
+                raise InputError(f"{describe(element)} follows a controller, and has no period.")
+            element = replace(element, waveform=_final(element.waveform))
+        kept.append(element)
+    return kept
+
+
+def _final(waveform: Waveform) -> Waveform:
+    match waveform:
+        case Pulse(period=period, cycles=None) if period:
+            return replace(waveform, delay=waveform.delay % period - period)
+        case Pulse():
+            return waveform.pulsed if waveform.width == math.inf else waveform.initial
+        case PiecewiseLinear(repeat_from=None):
+            return waveform.values[-1]
+        case PiecewiseLinear(times, _, start, delay) if start is not None:
+            period = times[-1] - start
+            return replace(waveform, delay=(delay + start) % period - period - start)
+        case Sine() if waveform.damping > 0:
+            return waveform.offset
+        case Sine():
+            phase = waveform.phase - 360 * waveform.frequency * waveform.delay
+            return replace(waveform, delay=0.0, phase=phase)
+    return waveform
+
+
+def periods_of(elements: Sequence[Element]) -> list[float]:
+    """Of the sources that repeat, in s."""
+    return SourceStates(
+        [e for e in elements if isinstance(e, VoltageSource | CurrentSource)]
+    ).periods
+
+
+def common_period(periods: Sequence[float]) -> float:
+    """The shortest time (s) that holds a whole number of each."""
+    if not periods:
+        raise InputError(
+            "No source repeats, so there is no period in which to seek a steady state. A circuit "
+            "that oscillates by itself must be run until it settles."
+        )
+    shortest, multiple = min(periods), 1
+    for period in periods:
+        ratio = Fraction(period / shortest).limit_denominator(MOST_CYCLES)
+        multiple = math.lcm(multiple, ratio.numerator)
+        slip = abs(ratio * shortest / period - 1) * ratio.numerator
+        if multiple > MOST_CYCLES or slip > _COMMENSURATE:
+            raise InputError(
+                f"There is no period: sources of {engineering(1 / shortest, 'Hz', 7)} and "
+                f"{engineering(1 / period, 'Hz', 7)} do not repeat together within {MOST_CYCLES} "
+                "cycles. Make one frequency a simple fraction of the other, as with {1/fs}."
+            )
+    return multiple * shortest

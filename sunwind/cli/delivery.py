@@ -1,0 +1,49 @@
+"""The course that every computing command takes: load, check the folder, work, save and tell."""
+
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import sunwind
+from sunwind.cli import options, terminal
+
+
+def deliver(
+    kind: str,
+    work: Callable[[Any, terminal.Advance], Any],
+    source: str,
+    settings: list[str] | None,
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    """`kind` names the module of sunwind.report that lays out what `work` gives."""
+    from sunwind.files.load import locate
+    from sunwind.files.results import check_folder
+
+    path = locate(source)
+    subject = sunwind.load(path, options.overrides(settings))
+    # Matplotlib comes with this, and need not delay a message about bad input.
+    layout = import_module(f"sunwind.report.{kind}")
+    folder = options.results_folder(out, path, kind)
+    check_folder(folder, layout.FILES, [path])
+    with terminal.progress_bar("Working") as progress:
+        result = work(subject, progress)
+    present(kind, result, sunwind.save(result, folder, inputs=[path]), as_json)
+
+
+def present(kind: str, result: Any, report: Path | None, as_json: bool) -> None:
+    from sunwind.files.results import summary_json
+
+    layout = import_module(f"sunwind.report.{kind}")
+    terminal.tell_notes(result.notes)
+    if as_json:
+        print(summary_json(result.summary()), end="")
+        return
+    terminal.say(result.name, "bold")
+    terminal.say(layout.headline(result))
+    terminal.say_rows((item.label, item.value) for item in layout.key_figures(result))
+    if lines := getattr(result, "lines", ""):
+        terminal.say(f"\n{lines}\n")
+    if report:
+        terminal.say(f"Report: {report}")

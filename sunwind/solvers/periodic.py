@@ -1,0 +1,132 @@
+"""Periodic steady state, by Newton's method on the map from one period's start to the next."""
+
+import contextlib
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sunwind.base.errors import SimulationError
+from sunwind.circuit.elements import Switch, describe
+from sunwind.circuit.sources import Matrix
+from sunwind.solvers.switched.mode import Segment
+from sunwind.solvers.switched.solver import SwitchedSolver
+
+_WARM_UP = 400  # cycles of the fastest source, to get past the inrush
+_BOLD_ITERATIONS, _MOST_ITERATIONS = 50, 200
+_CONVERGED = 1e-7  # the Newton step, over the state, in the norm of stored energy
+_NOISE_FLOOR = 1e-5  # accepted instead, should rounding keep the step from shrinking further
+_LONGEST_LEAP = 1e9  # periods; slower modes, such as leakage alone drives, keep their initial value
+
+
+@dataclass(frozen=True, eq=False)
+class Orbit:
+    """One period of a steady state. `start` is the solver's snapshot at its beginning."""
+
+    ticks: int
+    start: object
+    segments: list[Segment]
+    multipliers: np.ndarray  # the factors by which disturbances grow in a period
+    iterations: int
+    mismatch: float  # between the period's start and end, over the state
+
+
+def saltation(
+    solver: SwitchedSolver, before: Segment, after: Segment
+) -> tuple[Matrix, Matrix] | None:
+    """For a switch tripped by its control: how much earlier it trips for a change of z, as a row,
+    and the jump in dz/dt then. A diode needs neither, since nothing jumps where it trips."""
+    if before.guard < 0 or not isinstance(solver.network.devices[before.guard], Switch):
+        return None
+    rate = before.mode.equations.dynamics @ before.end
+    guard = before.mode.equations.guards[before.guard]
+    if not (approach := guard @ rate):
+        return None
+    return guard / approach, after.mode.equations.dynamics @ before.end - rate
+
+
+def monodromy(solver: SwitchedSolver, segments: list[Segment]) -> Matrix:
+    """The derivative of the circuit's own states at a period's end by those at its start."""
+    own = slice(solver.network.sources.size, None)
+    product = np.eye(solver.network.size)[:, own]
+    ticks = 0
+    for segment, following in zip(segments, [*segments[1:], segments[0]], strict=True):
+        ticks += segment.ticks
+        if following.mode is segment.mode and segment is not segments[-1]:
+            continue  # Only a source's corner parts them.
+        product, ticks = segment.mode.transition(ticks) @ product, 0
+        if jump := saltation(solver, segment, following):
+            product += np.outer(jump[1], jump[0] @ product)
+    return product[own]
+
+
+def find_orbit(solver: SwitchedSolver, period: float) -> Orbit:
+    """Start from the solver's initial state, and leave it at the start of the orbit.
+
+    Far from the orbit the diodes conduct in the wrong order, and Newton's step is wild. So each
+    step is an implicit leap over some number of periods, which grows while the leaps go well.
+    """
+    network, ticks = solver.network, solver.ticks(period)
+    own = slice(network.sources.size, None)
+    first = solver.snapshot()
+    weights = np.sqrt(network.state_weights())
+
+    def size(states: np.ndarray) -> float:
+        return float(np.linalg.norm(weights * states))
+
+    def run_period(states: Matrix) -> tuple[list[Segment], Matrix]:
+        solver.restart(first, states)
+        return solver.segments(ticks), solver.state[own].copy()
+
+    def run_on(states: Matrix, cycles: int) -> Matrix:
+        """Plain time stepping, which costs far less a period than a step of Newton's."""
+        solver.restart(first, states)
+        solver.advance(ticks * math.ceil(cycles * min(solver.periods) / period))
+        return solver.state[own].copy()
+
+    states = solver.state[own].copy()
+    with contextlib.suppress(
+        SimulationError
+    ):  # An unstable circuit may have an orbit all the same.
+        states = run_on(states, _WARM_UP)
+    identity, leap, last_step, stalls, setbacks = np.eye(len(states)), 4.0, np.inf, 0, 0
+    segments, end = run_period(states)
+    for iteration in range(1, _MOST_ITERATIONS + 1):
+        jacobian, residual = monodromy(solver, segments), end - states
+        scale = max(size(states), size(end), 1e-30)
+        newton = (
+            size(np.linalg.solve(identity * (1 + 1 / _LONGEST_LEAP) - jacobian, residual)) / scale
+        )
+        stalls = stalls + 1 if last_step / 2 < newton < _NOISE_FLOOR else 0
+        if newton < _CONVERGED or stalls > 2:
+            solver.restart(first, states)
+            multipliers = np.linalg.eigvals(jacobian)
+            return Orbit(
+                ticks, solver.snapshot(), segments, multipliers, iteration, size(residual) / scale
+            )
+        last_step = newton
+        matrix = identity * (1 + 1 / leap) - jacobian
+        step = np.linalg.solve(matrix, residual)
+        trial_segments, trial_end = run_period(states + step)
+        # What the linear model missed, seen as the correction that it would call for.
+        missed = size(np.linalg.solve(matrix, trial_end - states - step * (1 + 1 / leap))) / size(
+            step
+        )
+        # Bold leaps can bounce for ever between two saturations of a loop, so boldness wears off.
+        wild = missed > 2 and leap > 1 if iteration < _BOLD_ITERATIONS else missed > 0.5
+        if wild and newton > _NOISE_FLOOR:
+            leap = max(min(leap, size(step) / size(residual)) / 4, 1.0)
+            # Plain periods always make headway, so each setback earns more of them.
+            setbacks += 1
+            states = run_on(end, min(4 * setbacks, _WARM_UP))
+            segments, end = run_period(states)
+            continue
+        leap = min(leap * (30 if missed < 0.1 else 4 if missed < 0.7 else 1.5), _LONGEST_LEAP)
+        states, segments, end = states + step, trial_segments, trial_end
+    state = np.zeros(network.size)
+    state[own] = weights * (end - states)
+    raise SimulationError(
+        f"No periodic steady state was found: {describe(network.holder_of_largest(state))} keeps "
+        "changing. The circuit may drift without limit, or oscillate at a period of its own. "
+        "Run it in time, without --steady-state, to see which."
+    )
