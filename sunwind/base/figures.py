@@ -28,6 +28,7 @@ _PREFIXED = frozenset({"V", "A", "W", "VA", "var", "J", "s", "Hz", "Ω", "H", "F
 _TIME_SLOTS = 2000  # more than a figure has pixels across
 _SIGNALS_A_PANEL = 3
 _LONGEST_LABEL = 40
+_ROUNDING = 1e-9
 
 
 class Figure(matplotlib.figure.Figure):
@@ -137,6 +138,9 @@ def waveform_figure(
         ]
         legend(axes, lines, names)
         axes.margins(x=0, y=0.08)
+        low, high = axes.get_ylim()
+        if high - low < _ROUNDING * abs(high):  # a constant, whose last digits are only noise
+            axes.set_ylim(high - 0.05 * abs(high), high + 0.05 * abs(high))
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         label_axis(axes.yaxis, "", units.get(names[0], ""))
     stack[-1].xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
@@ -186,7 +190,7 @@ def _panels(columns: Mapping[str, np.ndarray], units: Mapping[str, str]) -> list
         lows, highs = np.array([ranges[name] for name in names]).T
         spans = highs - lows
         # A constant, such as a set point, has no shape to lose.
-        smallest = min(spans[spans > 0], default=math.inf)
+        smallest = min(spans[spans > _ROUNDING * np.abs(highs)], default=math.inf)
         one_unit = len({units.get(name) for name in names}) == 1
         return one_unit and bool(highs.max() - lows.min() <= 4 * smallest)
 

@@ -1,5 +1,6 @@
 """What all DC-DC converters share."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
@@ -188,8 +189,10 @@ class Converter(Variant):
             [duty, *self.guess_states(duty, input_voltage, power).values()]
             for duty in (ideal, min(1.05 * ideal, self.max_duty), ideal / 2, ideal / 6)
         ]
-        for guess in guesses:
-            found = root(mismatch, guess).x
+        # In discontinuous conduction the duty falls, but the capacitors' voltages hardly move.
+        guesses += [[share * ideal, *guesses[0][1:]] for share in (0.7, 0.4, 0.2, 0.08, 0.03)]
+        for method, guess in itertools.product(("hybr", "lm"), guesses):
+            found = root(mismatch, guess, method=method).x
             if np.abs(mismatch(found)).max() < _SOLVED and 0 <= found[0] <= self.max_duty:
                 break
         else:

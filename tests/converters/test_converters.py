@@ -117,3 +117,12 @@ def test_exported_netlist_reads_back_and_runs_in_ngspice(open_loop, high_step_up
 def test_a_closed_loop_is_exported_at_its_operating_duty():
     circuit = open_loop_circuit(sunwind.load("high-step-up"))
     assert "held at 0.562" in circuit.notes[0]
+
+
+@pytest.mark.parametrize(("voltage", "power"), [(95 / 3, 40), (10, 3), (12, 1), (34, 80)])
+def test_operating_points_are_found_deep_in_discontinuous_conduction(voltage, power):
+    converter = sunwind.load("high-step-up").source[0].converter
+    point = converter.operating_point(voltage, 200, power)
+    assert point.reached
+    assert point.output_power == pytest.approx(power, rel=1e-4)
+    assert power < point.input_power < 1.2 * power
