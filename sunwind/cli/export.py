@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 import sunwind
+from sunwind.base.writing import write_new
 from sunwind.cli import options, terminal
-from sunwind.files.results import write_new
 
 
 def export(

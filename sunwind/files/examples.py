@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sunwind.base.errors import InputError, suggestion
-from sunwind.files.results import write_new
+from sunwind.base.writing import write_new
 
 FOLDER = Path(__file__).parent.parent / "examples"
 

@@ -14,7 +14,7 @@ from sunwind.analysis.run import Run
 from sunwind.base.errors import InputError
 from sunwind.base.text import read_text
 from sunwind.base.units import engineering
-from sunwind.files.results import write_new
+from sunwind.base.writing import write_new
 
 _FORMAT, _VERSION = "sunwind reference", 1
 _STATISTICS = ("mean", "min", "max")
