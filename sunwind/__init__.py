@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from sunwind.models.rotor import Rotor as Rotor
     from sunwind.models.rotor import power_coefficient as power_coefficient
     from sunwind.report import save as save
+    from sunwind.sizing.surrogate import Surrogate as Surrogate
     from sunwind.system.system import System as System
 
 # The module of each public name. It is imported on first use, so that `import sunwind` is instant.
@@ -46,6 +47,7 @@ _HOMES = {
     "Rotor": "sunwind.models.rotor",
     "Run": "sunwind.analysis.run",
     "SimulationError": "sunwind.base.errors",
+    "Surrogate": "sunwind.sizing.surrogate",
     "System": "sunwind.system.system",
     "assert_matches_reference": "sunwind.files.reference",
     "efficiency_map": "sunwind.analysis.efficiency",

@@ -1,0 +1,1 @@
+"""A year hour by hour: dispatch, economics, search and surrogate."""
