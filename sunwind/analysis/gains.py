@@ -7,11 +7,21 @@ import control as ct
 import numpy as np
 
 from sunwind.analysis.loops import Loop
-from sunwind.analysis.margins import Margins, frequency_grid, is_stable, margins_from, response_of
+from sunwind.analysis.margins import (
+    Margins,
+    frequency_grid,
+    is_stable,
+    margins_from,
+    response_of,
+    with_delay,
+)
 from sunwind.controllers.pi import Gains
+from sunwind.solvers.solver import Floats
 
 LEAST_GAIN_MARGIN = 6.0  # dB, at any corner of a design whose crossover is left open
 CORNER_SHARE = 0.7  # of the phase margin asked for, likewise
+MOST_OVERSHOOT = 0.25  # of a step at the first operating point, likewise
+_LEAST_STIFFNESS = 0.1  # of the most integral gain: no more is given up for less overshoot
 _HIGHEST_CROSSOVER = 0.05  # of the sample rate, likewise
 _CANDIDATES = 10 ** -np.arange(0, 5, 0.05)
 # At the crossover, the sizes of the integral and derivative terms over the proportional.
@@ -45,6 +55,33 @@ class Designer:
         return margins_from(
             self.speeds, np.array([gains.kp, gains.ki, gains.kd]) @ self._responses, stable
         )
+
+    def closed_loop(self, gains: Gains) -> ct.StateSpace:
+        """From the reference to the output."""
+        closed = ct.feedback(with_delay(self.loop.plant, self.delay), self.controller(gains))
+        return closed * self.controller(gains, self.loop.differentiates_reference)
+
+    def step(self, gains: Gains, crossover: float) -> tuple[Floats, Floats, float]:
+        """Times, a stable loop's response to a unit step until it settles, and its final value."""
+        closed, span = self.closed_loop(gains), 2 / crossover
+        final = 1.0 if gains.ki else float(closed.dcgain())
+        for _ in range(12):
+            times = np.linspace(0, span, 2001)
+            response = ct.step_response(closed, times).outputs
+            if np.abs(response[1400:] / final - 1).max() < 0.02:
+                break
+            span *= 2
+        return times, response, final
+
+    def overshoot(self, gains: Gains) -> float:
+        """Of a stable loop, over the final value."""
+        _, response, final = self.step(gains, self.margins(gains).crossover_hz or 1.0)
+        return float(response.max() / final - 1)
+
+    def too_fast(self, gains: Gains) -> bool:
+        """Whether the loop has gain above its highest crossover, as at a resonance."""
+        above = self._responses[:, self.speeds > 1.001 * math.tau * self.loop.highest_crossover]
+        return bool((np.abs(np.array([gains.kp, gains.ki, gains.kd]) @ above) > 1).any())
 
     def plainly_fails(self, gains: Gains, margin: float) -> bool:
         """A quick screen: a stretch of the grid over which the loop lacks this or a gain margin."""
@@ -112,7 +149,8 @@ def nearest_crossover(
 def stiffest_robust(designers: Sequence[Designer], margin: float, derivative: bool) -> Gains | None:
     """The most integral gain with the margin for the first designer, and good margins for all.
 
-    The integrated error after any step of input or load is inversely as that gain.
+    The integrated error after any step of input or load is inversely as that gain. Some of it is
+    given up where that brings the overshoot within `MOST_OVERSHOOT`.
     """
     nominal, order = designers[0], list(designers)
 
@@ -124,13 +162,19 @@ def stiffest_robust(designers: Sequence[Designer], margin: float, derivative: bo
         enough_gain = found.gain_margin_db is None or abs(found.gain_margin_db) >= LEAST_GAIN_MARGIN
         return found.stable and (found.phase_margin_deg or 0.0) >= least(designer) and enough_gain
 
-    crossovers = _HIGHEST_CROSSOVER / nominal.loop.sample_period * _CANDIDATES
+    highest = min(_HIGHEST_CROSSOVER / nominal.loop.sample_period, nominal.loop.highest_crossover)
+    crossovers, stiffest = highest * _CANDIDATES, None
     options = [gains for each in crossovers for gains in nominal.shapes(each, margin, derivative)]
     for gains in sorted(options, key=lambda gains: -gains.ki):
-        if any(designer.plainly_fails(gains, least(designer)) for designer in order):
+        if stiffest and gains.ki < _LEAST_STIFFNESS * stiffest.ki:
+            break
+        if nominal.too_fast(gains) or any(each.plainly_fails(gains, least(each)) for each in order):
             continue
         failing = next((designer for designer in order if not holds(designer, gains)), None)
-        if failing is None:
+        if failing:
+            order.insert(0, order.pop(order.index(failing)))  # It will likely fail the next too.
+        elif nominal.overshoot(gains) <= MOST_OVERSHOOT:
             return gains
-        order.insert(0, order.pop(order.index(failing)))  # It will likely fail the next too.
-    return None
+        else:
+            stiffest = stiffest or gains
+    return stiffest

@@ -8,6 +8,7 @@ from typing import Any
 import control as ct
 import numpy as np
 
+from sunwind.analysis.margins import margins
 from sunwind.analysis.small_signal import find_source, small_signal
 from sunwind.analysis.steady_state import Settled, circuit_in_steady_state
 from sunwind.base.diagram import Sum
@@ -27,8 +28,10 @@ from sunwind.controllers.voltage import VoltageControl
 from sunwind.system.build import build, bus_voltage
 from sunwind.system.open_loop import frozen
 from sunwind.system.system import System
+from sunwind.system.wind import Wind
 
 INVERTER_LOOPS = {"current": "current_loop", "bus": "bus_loop", "pll": "pll"}
+_CASCADE_RATIO = 5  # of an inner loop's crossover to that of the loop around it
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,7 @@ class Loop:
     rig: Callable[[Gains, float], Rig]  # given the gains and a duration
     allows_derivative: bool = True
     differentiates_reference: bool = True
+    highest_crossover: float = math.inf  # Hz, where none is asked for
 
     def terms(self, sampled: bool) -> tuple[ct.TransferFunction, ...]:
         """What kp, ki and kd each multiply. Sampled, the states advance by Euler's method."""
@@ -126,7 +130,14 @@ def system_loop(system: System, name: str) -> Loop:
         present=Gains(**{gain: built.values[gain] for gain in ("kp", "ki", "kd")}),
         rig=rig,
         differentiates_reference=holds_bus,
+        highest_crossover=_ripple_limit(part) if isinstance(part, Wind) else math.inf,
     )
+
+
+def _ripple_limit(wind: Wind) -> float:
+    """The `fastest_loop` of a turbine's harvest, in Hz: half its rated electrical frequency."""
+    assert wind.generator is not None and wind.rotor is not None
+    return wind.generator.pole_pairs * wind.rotor.rated_speed / 2 / math.tau
 
 
 def _inverter_loop(system: System, name: str) -> Loop:
@@ -146,10 +157,12 @@ def _inverter_loop(system: System, name: str) -> Loop:
         outer = outer * shunt / (shunt + s * circuitry["capacitance"] * outer)
     plant = voltage / (s * circuitry["inductance"] + circuitry["resistance"] + outer)
     level, unit, delay = inverter.rated_current(grid), "A", period / 2
+    highest = math.inf
     if name == "bus":
         if inverter.power is not None:
             raise InputError("With inverter.power given, the inverter has no bus loop.")
         inner = (gains["current_loop"].kp + gains["current_loop"].ki / s) * plant
+        highest = (margins(inner).crossover_hz or math.inf) / _CASCADE_RATIO
         emf = abs(
             complex(
                 blocks["inverter.sensor"].values["state_d"],
@@ -164,6 +177,8 @@ def _inverter_loop(system: System, name: str) -> Loop:
         plant, level, unit = ct.feedback(inner) * power / (capacitance * voltage * s), voltage, "V"
     elif name == "pll":
         plant, level, unit, title = 1 / s, 10.0, "rad", "PLL"
+        # Well under the ripple, at twice the grid's frequency, that an unbalanced grid gives it.
+        highest = value_at(grid.frequency, 0.0) / 2
 
     def rig(tuned: Gains, duration: float) -> Rig:
         changed = system.replace({f"inverter.{key}": {"kp": tuned.kp, "ki": tuned.ki}})
@@ -194,6 +209,7 @@ def _inverter_loop(system: System, name: str) -> Loop:
         present=gains[key],
         rig=rig,
         allows_derivative=False,
+        highest_crossover=highest,
     )
 
 

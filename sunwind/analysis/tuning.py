@@ -11,7 +11,7 @@ import control as ct
 import numpy as np
 import pandas as pd
 
-from sunwind.analysis.gains import Designer, nearest_crossover, stiffest_robust
+from sunwind.analysis.gains import MOST_OVERSHOOT, Designer, nearest_crossover, stiffest_robust
 from sunwind.analysis.loops import (
     Loop,
     choose_loop,
@@ -20,7 +20,7 @@ from sunwind.analysis.loops import (
     netlist_loop,
     system_loop,
 )
-from sunwind.analysis.margins import Margins, bode, with_delay
+from sunwind.analysis.margins import Margins, bode
 from sunwind.base.errors import InputError, SimulationError
 from sunwind.base.units import engineering
 from sunwind.circuit.circuit import Circuit
@@ -247,7 +247,9 @@ def _choose(designers: list[Designer], aim: Tune, notes: list[str]) -> tuple[Gai
             raise SimulationError(
                 f"No gains leave {margin:g}° of phase margin and hold at every corner. Ask for less."
             )
-        return options[max(options, key=lambda kind: options[kind].ki / (2 if kind else 1))], True
+        calm = [kind for kind in options if nominal.overshoot(options[kind]) <= MOST_OVERSHOOT]
+        best = max(calm or options, key=lambda kind: options[kind].ki / (2 if kind else 1))
+        return options[best], True
     nearest = nearest_crossover(nominal, aim.crossover, margin, kinds)
     if nearest and nearest[0] == aim.crossover:
         return nearest[1], True
@@ -299,18 +301,10 @@ def _step(
     loop, period = designer.loop, designer.loop.sample_period
     if not found.stable or not found.crossover_hz:
         return pd.DataFrame(columns=["time", "linear", "switched"]), {}
-    closed = ct.feedback(with_delay(loop.plant, designer.delay), designer.controller(gains))
-    closed = closed * designer.controller(gains, loop.differentiates_reference)
-    final = 1.0 if gains.ki else float(closed.dcgain())
-    span = 2 / found.crossover_hz
-    for _ in range(12):
-        times = np.linspace(0, span, 2001)
-        linear = ct.step_response(closed, times).outputs
-        if np.abs(linear[1400:] / final - 1).max() < 0.02:
-            break
-        span *= 2
+    closed = designer.closed_loop(gains)
+    times, linear, final = designer.step(gains, found.crossover_hz)
     figures = ct.step_info(linear, times, final_output=final)
-    samples = min(max(round(span / period), 20), _MOST_STEP_SAMPLES)
+    samples = min(max(round(times[-1] / period), 20), _MOST_STEP_SAMPLES)
     stride = max(samples // 1000, 1) * period
     times = stride * np.arange(round(samples * period / stride), dtype=float)
     try:

@@ -6,6 +6,7 @@ import pytest
 
 import sunwind
 from sunwind.analysis.margins import bode
+from sunwind.system.wind import Wind
 
 s = ct.tf("s")
 
@@ -79,6 +80,35 @@ def test_a_feasible_request_is_met(name, loop, crossover, margin):
     gain = tuning.controller(at) * tuning.plant(at) * np.exp(-at * tuning.delay)
     assert gain == pytest.approx(-np.exp(1j * math.radians(margin)), abs=0.02)
     assert_linear_follows_switched(tuning, 0.04)
+
+
+@pytest.mark.parametrize("slowing", [1, 4])
+def test_the_bus_loop_keeps_to_a_fifth_of_the_current_loop(slowing):
+    inner = {"kp": 0.0025 / slowing, "ki": 2 / slowing**2}
+    system = sunwind.load("grid-inverter", {"inverter.current_loop": inner})
+    current = sunwind.tune(system, loop="current", check=True, delay=0).margins.crossover_hz
+    bus = sunwind.tune(system, loop="bus").margins.crossover_hz
+    assert bus == pytest.approx(current / 5, rel=0.01)
+
+
+def test_the_pll_stays_below_the_grids_frequency():
+    tuning = sunwind.tune(sunwind.load("grid-inverter"), loop="pll")
+    assert tuning.margins.crossover_hz == pytest.approx(30, rel=0.01)
+
+
+def test_a_turbines_loop_keeps_to_the_limit_of_its_harvest(monkeypatch):
+    harvests, connect = [], Wind.connect
+    monkeypatch.setattr(Wind, "connect", lambda *a: harvests.append(a[-1]) or connect(*a))
+    tuning = sunwind.tune(sunwind.load("hybrid-12kw"), loop="wind")
+    speed = math.tau * tuning.margins.crossover_hz
+    assert speed == pytest.approx(harvests[0].fastest_loop, rel=0.01)
+
+
+def test_an_open_crossover_gives_moderate_overshoot():
+    tuning = sunwind.tune(sunwind.load("hybrid-12kw"), loop="pv")
+    assert tuning.overshoot_percent <= 25
+    assert tuning.step["switched"].max() < 1.3
+    assert tuning.corners["stable"].all()
 
 
 def test_an_impossible_request_says_what_can_be_had():
