@@ -1,4 +1,4 @@
-"""The one reader of delimited text, as spreadsheets and people save it."""
+"""The one reader of delimited text and workbooks, as spreadsheets and people save it."""
 
 import math
 import re
@@ -13,6 +13,7 @@ from sunwind.base.errors import InputError, suggestion
 from sunwind.base.table_layout import Row, find_data, find_delimiter, is_comment, split_rows
 from sunwind.base.text import read_text
 from sunwind.base.units import read_number
+from sunwind.base.workbook import is_workbook, workbook_text
 
 MAX_COLUMNS = 2000
 MAX_LINES = 5_000_000
@@ -122,7 +123,12 @@ class Table:
 
 def read_table(path: str | Path) -> Table:
     """The table in a file, less any titles, blank rows, comments and footers."""
-    return parse_table(read_text(path), str(path))
+    return parse_table(read_table_text(path), str(path))
+
+
+def read_table_text(path: str | Path) -> str:
+    """The text of a file, or of the fullest sheet of an xlsx workbook."""
+    return workbook_text(path) if is_workbook(path) else read_text(path)
 
 
 def parse_table(text: str, source: str) -> Table:

@@ -1,0 +1,1 @@
+"""A site and its year of sun, wind and temperature."""

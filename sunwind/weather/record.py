@@ -1,0 +1,51 @@
+"""Weather as its source gives it, before it is placed in the year and checked."""
+
+from dataclasses import dataclass, field
+
+from sunwind.base.table import Table
+from sunwind.series.stamps import Stamps
+from sunwind.series.timeline import Position
+from sunwind.series.year import Floats
+
+SUNLIGHT = ("ghi", "dni", "dhi")
+LABELS = {"ghi": "GHI", "dni": "DNI", "dhi": "DHI", "temperature": "Temperature", "wind": "Wind"}
+
+
+@dataclass(frozen=True)
+class Header:
+    """What a file says of itself, or its format implies. What neither does is None."""
+
+    format: str
+    place: str = ""
+    latitude: float | None = None
+    longitude: float | None = None
+    elevation: float | None = None
+    utc_offset: float | None = None
+    """Of the site, in hours."""
+    stamps_utc_offset: float | None = None
+    position: Position | None = None
+    sun_delay: float = 0.0
+    """Hours from the middle of each row to the instant of its irradiance."""
+    wind_height: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One quantity, in W/m², °C or m/s. Unreadable values are NaN."""
+
+    values: Floats
+    heading: str
+    is_energy: bool = False
+    """Whether the values are Wh/m² in each row."""
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """Columns by the keys of LABELS. One without a table is 8,760 hours in order."""
+
+    source: str
+    header: Header
+    columns: dict[str, Column]
+    table: Table | None = None
+    stamps: Stamps = field(default_factory=lambda: Stamps(frozenset()))
+    notes: tuple[str, ...] = ()

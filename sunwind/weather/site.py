@@ -1,0 +1,137 @@
+"""The [site] table: where the system stands, and where its weather comes from."""
+
+from functools import lru_cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, WrapValidator, model_validator
+
+from sunwind.base.errors import InputError
+from sunwind.base.parameters import BadKey, FilePath, Fraction, Number, Parameters, as_tuple
+
+if TYPE_CHECKING:
+    from sunwind.weather.weather import Weather
+
+BUNDLED = {"sand-point": "703165TY.csv", "greensboro": "723170TYA.CSV", "miami": "12839.tm2"}
+
+
+def _name_or_file(value: Any, as_file: Any) -> Any:
+    return value if isinstance(value, str) and value in BUNDLED else as_file(value)
+
+
+def _twelve(value: Any) -> tuple[Any, ...]:
+    values = as_tuple(value)
+    if len(values) not in (1, 12):
+        raise InputError(f"must be one number, or twelve from January on, not {len(values)}.")
+    return values * (12 // len(values))
+
+
+_Months = BeforeValidator(_twelve)
+_Zone = Annotated[Number, Field(ge=-12, le=14)]
+if TYPE_CHECKING:
+    _Source = Path | str
+else:
+    _Source = Annotated[FilePath, WrapValidator(_name_or_file)]
+
+
+class Monthly(Parameters):
+    """Means from which to draw a synthetic year: twelve of each, or one for all months."""
+
+    ghi_kwh_m2_day: Annotated[tuple[Annotated[Number, Field(ge=0, le=12)], ...], _Months] | None = (
+        None
+    )
+    """Sunlight on the horizontal."""
+    clearness: Annotated[tuple[Annotated[Number, Field(ge=0, le=0.8)], ...], _Months] | None = None
+    """In place of the above: its ratio to that above the atmosphere."""
+    wind_m_s: Annotated[tuple[Annotated[Number, Field(ge=0, le=30)], ...], _Months] | None = None
+    """Wind speed at the site's `wind_height`."""
+    temperature_c: (
+        Annotated[tuple[Annotated[Number, Field(ge=-70, le=50)], ...], _Months] | None
+    ) = None
+    """Air temperature."""
+    weibull_k: Annotated[Number, Field(ge=1, le=10)] = 2.0
+    """The shape of each month's distribution of wind speed."""
+    seed: Annotated[int, Field(ge=0)] = 0
+    """The same seed draws the same year."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.ghi_kwh_m2_day and self.clearness:
+            raise BadKey("clearness", "give this or ghi_kwh_m2_day, not both.")
+        if not (self.ghi_kwh_m2_day or self.clearness or self.wind_m_s):
+            raise InputError("needs ghi_kwh_m2_day, clearness or wind_m_s.")
+        return self
+
+
+class Site(Parameters):
+    """The place and its weather. A key given here overrides the weather file."""
+
+    weather: _Source | None = None
+    """A weather file, or "sand-point", "greensboro" or "miami"."""
+    monthly: Monthly | None = None
+    """In place of a file: monthly means for a synthetic year."""
+    latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    """Degrees north."""
+    longitude: Annotated[Number, Field(ge=-180, le=180)] | None = None
+    """Degrees east."""
+    elevation: Annotated[Number, Field(ge=-500, le=9000)] | None = None
+    """Metres above the sea."""
+    utc_offset: _Zone | None = None
+    """Hours by which local standard time is ahead of UTC."""
+    wind_height: Annotated[Number, Field(ge=1, le=500)] | None = None
+    """Metres above the ground at which the wind was measured."""
+    albedo: Fraction = 0.2
+    """The share of sunlight that the ground reflects."""
+    stamps: Literal["start", "middle", "end"] | None = None
+    """Where each of the file's time stamps lies in its row."""
+    stamps_utc_offset: _Zone | None = None
+    """The zone of the file's time stamps: 0 for UTC."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.weather and self.monthly:
+            raise BadKey("monthly", "give this or `weather`, not both.")
+        sunny = self.monthly and (self.monthly.clearness or self.monthly.ghi_kwh_m2_day)
+        if sunny and self.latitude is None:
+            raise BadKey("latitude", "is needed to draw a year of sunlight from monthly means.")
+        return self
+
+    @property
+    def path(self) -> Path | None:
+        """The weather file, be it the user's or one of pvlib's."""
+        if not isinstance(self.weather, str):
+            return self.weather
+        pvlib = find_spec("pvlib")
+        assert pvlib and pvlib.origin
+        return Path(pvlib.origin).with_name("data") / BUNDLED[self.weather]
+
+    def year(self) -> "Weather":
+        """The site's weather. It is read once, and again only if its file changes."""
+        from sunwind.series.reader import file_state
+
+        if not (self.weather or self.monthly):
+            raise InputError(
+                "site.weather: there is no weather. Name a weather file or one of "
+                f"{', '.join(BUNDLED)}, or give `monthly` means."
+            )
+        return _year(self.model_copy(update={"albedo": 0.2}), self.path and file_state(self.path))
+
+
+@lru_cache(maxsize=16)
+def _year(site: Site, _: object) -> "Weather":
+    from sunwind.weather.assembly import assemble
+    from sunwind.weather.formats import read_record
+    from sunwind.weather.synthetic import draw_record
+
+    return assemble(
+        read_record(site.path, site.wind_height) if site.path else draw_record(site), site
+    )
+
+
+def read_weather(source: str | Path | None = None, **site_keys: Any) -> "Weather":
+    """A year of weather from a file of any known format, a bundled name or `monthly` means.
+
+    The keywords are those of a system file's [site], such as `latitude` and `utc_offset`.
+    """
+    return Site.from_table({"weather": source, **site_keys}).year()

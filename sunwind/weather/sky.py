@@ -1,0 +1,87 @@
+"""The sun's position, and its light on a tilted plane."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pvlib
+
+from sunwind.series.year import HOUR, YEAR, Floats
+
+# Midway between leap years, where the calendar is nearest its mean.
+_NEW_YEAR = pd.Timestamp("2022-01-01", tz="UTC")
+_LOW_SUN = 0.05  # cosine of the zenith, below which DNI cannot be told from a difference
+
+
+class Sun(NamedTuple):
+    zenith: Floats
+    """Degrees, with refraction."""
+    azimuth: Floats
+    """Degrees clockwise from north."""
+    normal: Floats
+    """Irradiance above the atmosphere, W/m²."""
+
+    @property
+    def height(self) -> Floats:
+        """The cosine of the zenith, or 0 at night."""
+        return np.maximum(np.cos(np.radians(self.zenith)), 0)
+
+
+def find_sun(seconds: Floats, latitude: float, longitude: float, utc_offset: float) -> Sun:
+    """The sun at times in seconds of local standard time from the start of the year."""
+    times = _NEW_YEAR + pd.to_timedelta(np.round(seconds % YEAR - HOUR * utc_offset), unit="s")
+    found = pvlib.solarposition.ephemeris(times, latitude, longitude)
+    return Sun(
+        found["apparent_zenith"].to_numpy(),
+        found["azimuth"].to_numpy(),
+        pvlib.irradiance.get_extra_radiation(times).to_numpy(),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Sky:
+    """Irradiance (W/m²) at the file's own step, and the sun at the middle of each row."""
+
+    sun: Sun
+    ghi: Floats
+    dni: Floats
+    dhi: Floats
+
+    @classmethod
+    def completed(cls, sun: Sun, ghi: Floats, dni: Floats, dhi: Floats) -> "Sky":
+        """NaN is replaced from GHI = DNI·cos(zenith) + DHI, or from GHI alone by Erbs's model."""
+        height = sun.height
+        ghi = np.where(np.isnan(ghi), dni * height + dhi, ghi)
+        ghi = np.where(np.isnan(ghi) & (sun.zenith > 95), 0, ghi)
+        beam = np.clip((ghi - dhi) / np.maximum(height, _LOW_SUN), 0, sun.normal)
+        dni = np.where(np.isnan(dni), beam * (height > _LOW_SUN), dni)
+        # Erbs's model takes the day only to find the irradiance above the atmosphere.
+        day = np.arange(1, 184)
+        normal = pvlib.irradiance.get_extra_radiation(day)
+        day = np.interp(sun.normal, normal[::-1], day[::-1])
+        modelled = np.minimum(pvlib.irradiance.erbs(ghi, sun.zenith, day)["dni"], sun.normal)
+        dni = np.where(np.isnan(dni), modelled, dni)
+        dhi = np.where(np.isnan(dhi), np.maximum(ghi - dni * height, 0), dhi)
+        return cls(sun, ghi, np.where(np.isnan(ghi), np.nan, dni), dhi)
+
+    def on_plane(self, tilt: float, azimuth: float, albedo: float) -> tuple[Floats, Floats]:
+        """Irradiance on a plane by Perez's model, and what passes its glass (W/m²)."""
+        sun, irradiance = self.sun, pvlib.irradiance
+        angle = irradiance.aoi(tilt, azimuth, sun.zenith, sun.azimuth)
+        beam = self.dni * np.maximum(np.cos(np.radians(angle)), 0)
+        airmass = pvlib.atmosphere.get_relative_airmass(sun.zenith)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            sky = irradiance.perez(
+                tilt, azimuth, self.dhi, self.dni, sun.normal, sun.zenith, sun.azimuth, airmass
+            )
+        # Perez's model has nothing to say of twilight, or of a sky with no diffuse light.
+        sky = np.where(
+            (sun.zenith < 90) & (self.dhi > 0), sky, irradiance.isotropic(tilt, self.dhi)
+        )
+        ground = irradiance.get_ground_diffuse(tilt, self.ghi, albedo)
+        passed = pvlib.iam.marion_diffuse("physical", tilt)
+        effective = (
+            beam * pvlib.iam.physical(angle) + sky * passed["sky"] + ground * passed["ground"]
+        )
+        return beam + sky + ground, effective

@@ -1,0 +1,164 @@
+"""A year of weather, in the hours of `sunwind.series.year`."""
+
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sunwind.base.errors import InputError
+from sunwind.series.gaps import fill_gaps
+from sunwind.series.timeline import Timeline
+from sunwind.series.year import HOURS, MONTH_DAYS, Floats, hour_label, monthly_means, read_only
+from sunwind.weather.weibull import AIR_DENSITY, Weibull
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from sunwind.weather.sky import Sky
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """Each hour's irradiance on a tilted plane, W/m²."""
+
+    irradiance: Floats
+    effective: Floats
+    """What is left after reflection at the glass."""
+    tilt: float
+    azimuth: float
+
+
+@dataclass(frozen=True, eq=False)
+class Weather:
+    """8,760 hourly means in local standard time. What the source does not say is None."""
+
+    name: str
+    format: str
+    rows: int
+    """In the source."""
+    latitude: float | None
+    longitude: float | None
+    elevation: float | None
+    utc_offset: float | None
+    """Of local standard time, in hours."""
+    synthetic: bool
+    notes: tuple[str, ...]
+    """What was assumed, repaired or found suspect."""
+    understood: tuple[tuple[str, str], ...]
+    """How the source was read, as (subject, reading)."""
+    has_sun: bool
+    ghi: Floats = field(repr=False)
+    """W/m²; zero if the source has no sun."""
+    temperature: Floats = field(repr=False)
+    """°C."""
+    wind_speed: Floats | None = field(repr=False)
+    """m/s, at `wind_height` metres."""
+    wind_height: float
+    timeline: Timeline = field(repr=False)
+    sky: "Sky | None" = field(repr=False)
+    """The source's own rows, so that the sun is placed before they are averaged into hours."""
+
+    @cached_property
+    def dni(self) -> Floats:
+        """Direct normal irradiance, W/m²."""
+        return self._hourly(self._located_sky().dni) if self.has_sun else self.ghi
+
+    @cached_property
+    def dhi(self) -> Floats:
+        """Diffuse horizontal irradiance, W/m²."""
+        return self._hourly(self._located_sky().dhi) if self.has_sun else self.ghi
+
+    @cached_property
+    def weibull(self) -> Weibull | None:
+        """The distribution that best fits the hourly wind."""
+        return None if self.wind_speed is None else Weibull.fit(self.wind_speed)
+
+    def on_plane(
+        self, tilt: float | None = None, azimuth: float | None = None, albedo: float = 0.2
+    ) -> Plane:
+        """Sunlight on a plane, by default tilted at the latitude and facing the equator.
+
+        Angles are in degrees, and `azimuth` is clockwise from north.
+        """
+        self._located_sky()
+        assert self.latitude is not None
+        tilt = abs(self.latitude) if tilt is None else tilt
+        azimuth = (180.0 if self.latitude >= 0 else 0.0) if azimuth is None else azimuth
+        return _plane(self, tilt, azimuth, albedo)
+
+    @property
+    def hourly(self) -> "pd.DataFrame":
+        """A row an hour, by the local standard time at which it starts."""
+        import pandas as pd
+
+        columns: dict[str, Any] = {"time": [hour_label(hour) for hour in range(HOURS)]}
+        if self.has_sun:
+            columns["ghi_w_m2"] = self.ghi
+        if self.sky:
+            columns |= {"dni_w_m2": self.dni, "dhi_w_m2": self.dhi}
+        columns["temperature_c"] = self.temperature
+        if self.wind_speed is not None:
+            columns[f"wind_{self.wind_height:.0f}m_m_s"] = self.wind_speed
+        return pd.DataFrame(columns)
+
+    def monthly(self) -> dict[str, list[float]]:
+        """Twelve values of each resource that the source has."""
+        to_kwh = 24 * MONTH_DAYS / 1000
+        months = {"ghi_kwh_m2": monthly_means(self.ghi) * to_kwh} if self.has_sun else {}
+        if self.sky:
+            months["plane_kwh_m2"] = monthly_means(self.on_plane().irradiance) * to_kwh
+        if self.wind_speed is not None:
+            months["mean_wind_m_s"] = monthly_means(self.wind_speed)
+        months["mean_temperature_c"] = monthly_means(self.temperature)
+        return {name: values.tolist() for name, values in months.items()}
+
+    def summary(self) -> dict[str, Any]:
+        """The year in plain numbers. The plane is that of `on_plane()`."""
+        wind, fit = self.wind_speed, self.weibull
+        return {
+            "name": self.name,
+            "format": self.format,
+            "synthetic": self.synthetic,
+            "rows": self.rows,
+            "step_minutes": self.timeline.step / 60,
+            "latitude": self.latitude,
+            "longitude": self.longitude,
+            "elevation_m": self.elevation,
+            "utc_offset": self.utc_offset,
+            "ghi_kwh_m2": _energy(self.ghi) if self.has_sun else None,
+            "dni_kwh_m2": _energy(self.dni) if self.sky else None,
+            "dhi_kwh_m2": _energy(self.dhi) if self.sky else None,
+            "plane_kwh_m2": _energy(self.on_plane().irradiance) if self.sky else None,
+            "mean_temperature_c": float(self.temperature.mean()),
+            "mean_wind_m_s": None if wind is None else float(wind.mean()),
+            "wind_height_m": None if wind is None else self.wind_height,
+            "wind_power_w_m2": None if wind is None else float(AIR_DENSITY * np.mean(wind**3) / 2),
+            "weibull": fit and {"c_m_s": fit.c, "k": fit.k, "calm_share": fit.calm},
+            "monthly": self.monthly(),
+            "notes": list(self.notes),
+        }
+
+    def _located_sky(self) -> "Sky":
+        if not self.has_sun:
+            raise InputError(f"{self.name}: there is no sunlight in this weather. PV needs GHI.")
+        if self.sky is None:
+            raise InputError(
+                f"{self.name}: the sun's position needs a latitude, which the file lacks. Give "
+                "`latitude` and `longitude` in [site], or --latitude and --longitude to "
+                "`sunwind weather`."
+            )
+        return self.sky
+
+    def _hourly(self, values: Floats) -> Floats:
+        return read_only(fill_gaps(self.timeline.hourly(values), "Sunlight", self.name))
+
+
+@lru_cache(maxsize=64)
+def _plane(weather: Weather, tilt: float, azimuth: float, albedo: float) -> Plane:
+    irradiance, effective = weather._located_sky().on_plane(tilt, azimuth, albedo)
+    return Plane(weather._hourly(irradiance), weather._hourly(effective), tilt, azimuth)
+
+
+def _energy(irradiance: Floats) -> float:
+    return float(irradiance.sum() / 1000)
