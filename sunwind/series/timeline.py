@@ -79,17 +79,15 @@ def place(
     """
     if stamps.seconds is None:
         return _unstamped(table)
-    seconds, notes = stamps.seconds, []
-    if stamps.utc_offsets is None:
-        seconds = _standard_time(seconds)
-        if seconds is not stamps.seconds:
-            notes.append("The clock follows daylight saving, and was put back to standard time.")
-        zone_change = 0.0
-    else:
+    seconds, notes, zone_change = stamps.seconds, [], 0.0
+    if stamps.utc_offsets is not None:
         # The leap day is cut on the file's own standard clock, and the zone changed afterwards.
         standard = stamps.utc_offsets.min()
         seconds = seconds - HOUR * (stamps.utc_offsets - standard)
         zone_change = HOUR * (utc_offset - standard)
+    if (unsaved := _standard_time(seconds)) is not seconds:
+        notes.append("The clock follows daylight saving, and was put back to standard time.")
+        seconds = unsaved
 
     distinct, rows = np.unique(seconds, return_index=True)
     if len(distinct) < 2 or len(distinct) < 0.98 * len(seconds) - 1:

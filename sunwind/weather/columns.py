@@ -68,7 +68,7 @@ def read_columns(
 ) -> tuple[dict[str, Column], float | None, list[str]]:
     """The quantities in a table, the height in the wind's heading, and notes.
 
-    Of several winds, the one nearest `wind_height` is read, or else that nearest 10 m.
+    Of several winds, the one at `wind_height` is read, or else that nearest 10 m.
     """
     columns, height, notes = {}, None, []
     for quantity in _PATTERNS:
@@ -83,6 +83,13 @@ def read_columns(
         index = min(found, key=lambda i: abs(heights[i] - (wind_height or 10)))
         if found[index].groupdict().get("height"):
             height = heights[index]
+            if wind_height not in (None, height):
+                said = f"wind_height is {wind_height:g} m, but the wind's heading says {height:g} m"
+                if len(set(heights.values())) > 1:
+                    raise InputError(
+                        f"{table.source}: {said}. Give the height of one of its columns."
+                    )
+                notes.append(f"{said}. The heading is overruled.")
         if len(found) > 1:
             listed = ", ".join(f"'{table.header[i]}'" for i in found)
             hint = " Choose another with wind_height." if len(set(heights.values())) > 1 else ""

@@ -52,37 +52,35 @@ def _cells(line: str, delimiter: str, source: str) -> list[str]:
     return rows[0].cells if rows else []
 
 
-def _headed(lines: list[str], source: str, wind_height: float | None) -> Record:
+def _names_weather(line: str) -> bool:
+    cells = re.split(r"[,;\t|]", line[:20_000].strip(",;\t "))
+    words = cells if len(cells) > 1 else [*cells, *cells[0].split()]
+    return any(map(is_weather, words)) and all(number(word) is None for word in words)
+
+
+def _find_table(lines: list[str], source: str) -> tuple[int, int]:
+    """From the headings, which name some weather and have numbers under them, to the end."""
     filled = [i for i, line in enumerate(lines[:_HEADER_LINES]) if line.strip(' \t,;"')]
     for place, start in enumerate(filled):
-        cells = re.split(r"[,;\t|]", lines[start][:20_000])
         below = [lines[index][:200] for index in filled[place + 1 : place + 3]]
-        numeric = any(
-            len(re.findall(r"\d", line)) >= len(re.findall(r"[a-z]", line)) for line in below
-        )
-        words = (
-            cells
-            if len(cells) > 1 or not re.search(r"\d$", "".join(below))
-            else [*cells, *cells[0].split()]
-        )
-        headings = any(map(is_weather, words)) and all(number(cell) is None for cell in cells)
-        if headings and numeric and not any("END HEADER" in lines[i] for i in filled[place:]):
-            following = below[0] if below else ""
-            if not any(map(is_weather, re.split(r"[,;\t|]", following))):
-                break
-    else:
-        raise InputError(
-            f"{source}: this is not EPW, TMY2, TMY3, PVGIS, NSRDB, NASA POWER or Open-Meteo, and no "
-            "heading names sun or wind. Head the columns like this: time, ghi, temperature, "
-            "wind_speed."
-        )
-    # Open-Meteo puts any daily values in a second table.
-    second = (
-        i
-        for i in range(start + 2, len(lines))
-        if lines[i].startswith("time") and lines[i] != lines[start]
+        numeric = any(len(re.findall(r"\d", x)) >= len(re.findall("[a-z]", x)) for x in below)
+        if numeric and _names_weather(lines[start]) and not _names_weather(below[0]):
+            # Open-Meteo puts any daily values in a second table.
+            ends = (
+                index
+                for index in range(start + 2, len(lines))
+                if lines[index].startswith("time") and lines[index] != lines[start]
+            )
+            return start, next(ends, len(lines))
+    raise InputError(
+        f"{source}: this is not EPW, TMY2, TMY3, PVGIS, NSRDB, NASA POWER or Open-Meteo, and no "
+        "heading names sun or wind. Head the columns like this: time, ghi, temperature, wind_speed."
     )
-    table = _table_from(lines[: next(second, len(lines))], start, source)
+
+
+def _headed(lines: list[str], source: str, wind_height: float | None) -> Record:
+    start, end = _find_table(lines, source)
+    table = _table_from(lines[:end], start, source)
     above = [_cells(line, table.delimiter, source) for line in lines[:start]]
     header = read_header([cells for cells in above if cells], table)
     preamble = "\n".join(lines[:start])
@@ -119,7 +117,7 @@ def _epw(lines: list[str], first: int, delimiter: str, source: str) -> Record:
             "time zone and elevation, and 22 or more values in each row."
         )
     # One row is enough for pvlib to name the columns.
-    sample = "LOCATION,,,,,,0,0,0,0" + "\n-" * 7 + "\n2001,1,1,1"
+    sample = "LOCATION,,,,,,0,0,0,0" + "\n-" * 7 + "\n2001" + ",1" * 34
     names = tuple(pvlib.iotools.read_epw(io.StringIO(sample))[0].columns[: len(table.names)])
     names += table.names[len(names) :]
     # Hourly files put anything in the minute column, and finer ones the minute that ends the row.

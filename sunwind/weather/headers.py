@@ -3,6 +3,8 @@
 import itertools
 import re
 from dataclasses import replace
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
 
 from sunwind.base.table import Table
 from sunwind.base.units import read_number
@@ -32,6 +34,16 @@ def stated(label: str, text: str) -> float | None:
     )
     value = found and number(found[1])
     return None if found is None or value is None else -abs(value) if found[2] else value
+
+
+def _standard_offset(name: str) -> float | None:
+    """Of a zone such as "Europe/Berlin", in hours. A file fetched in summer states its summer time."""
+    try:
+        zone = ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        return None
+    offsets = [zone.utcoffset(datetime(2024, month, 15)) or timedelta() for month in (1, 7)]
+    return min(offsets) / timedelta(hours=1) if "/" in name and "Etc" not in name else None
 
 
 def read_header(above: list[list[str]], table: Table) -> Header:
@@ -77,6 +89,7 @@ def read_header(above: list[list[str]], table: Table) -> Header:
         return replace(
             header,
             format="Open-Meteo",
+            utc_offset=_standard_offset(pairs.get("timezone", "")),
             stamps_utc_offset=facts["zone_seconds"] / 3600,
             position="middle" if instant else "end",
         )

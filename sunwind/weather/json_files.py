@@ -45,7 +45,7 @@ def _nasa(data: Any) -> tuple[str, pd.DataFrame]:
 
 
 def _open_meteo(data: Any) -> tuple[str, pd.DataFrame]:
-    keys = ("latitude", "longitude", "elevation", "utc_offset_seconds")
+    keys = ("latitude", "longitude", "elevation", "utc_offset_seconds", "timezone")
     header = ",".join(keys) + "\n" + ",".join(str(data[key]) for key in keys)
     units = {name: f"{name} ({unit})" for name, unit in data["hourly_units"].items()}
     return header, pd.DataFrame(data["hourly"]).rename(columns=units)

@@ -57,9 +57,8 @@ class Sky:
         beam = np.clip((ghi - dhi) / np.maximum(height, _LOW_SUN), 0, sun.normal)
         dni = np.where(np.isnan(dni), beam * (height > _LOW_SUN), dni)
         # Erbs's model takes the day only to find the irradiance above the atmosphere.
-        day = np.arange(1, 184)
-        normal = pvlib.irradiance.get_extra_radiation(day)
-        day = np.interp(sun.normal, normal[::-1], day[::-1])
+        days = np.arange(183, 2, -1)
+        day = np.interp(sun.normal, pvlib.irradiance.get_extra_radiation(days), days)
         modelled = np.minimum(pvlib.irradiance.erbs(ghi, sun.zenith, day)["dni"], sun.normal)
         dni = np.where(np.isnan(dni), modelled, dni)
         dhi = np.where(np.isnan(dhi), np.maximum(ghi - dni * height, 0), dhi)

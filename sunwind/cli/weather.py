@@ -1,0 +1,57 @@
+"""`sunwind weather`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import sunwind
+from sunwind.cli import options
+from sunwind.cli.delivery import present
+
+
+def weather(
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="FILE",
+            help="A weather file, a system file, or sand-point, greensboro or miami.",
+        ),
+    ],
+    latitude: Annotated[
+        str | None, typer.Option(metavar="DEGREES", help="North is positive.")
+    ] = None,
+    longitude: Annotated[
+        str | None, typer.Option(metavar="DEGREES", help="East is positive.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="KEY=VALUE", help="A site key, such as utc_offset=5.5. Repeatable."
+        ),
+    ] = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Show what is understood of a weather file, what is suspect, and its sun and wind."""
+    from sunwind.files.load import locate
+    from sunwind.files.results import check_folder
+    from sunwind.weather.site import Site
+
+    keys = {key.removeprefix("site."): value for key, value in options.overrides(settings).items()}
+    place = {"latitude": latitude, "longitude": longitude}
+    keys |= {key: value for key, value in place.items() if value is not None}
+    if source.lower().endswith(".toml"):
+        path = locate(source)
+        site = getattr(sunwind.load(path), "site", Site()).replace(keys)
+    else:
+        site = Site.from_table({**keys, "weather": source})
+        path = site.weather if isinstance(site.weather, Path) else Path(source)
+    year = site.year()
+
+    from sunwind.report.weather import FILES
+
+    inputs = [path, *filter(None, [site.path])]
+    folder = options.results_folder(out, path, "weather")
+    check_folder(folder, FILES, inputs)
+    present("weather", year, sunwind.save(year, folder, inputs=inputs), as_json)
