@@ -9,8 +9,10 @@ import sunwind
 from sunwind.cli.export import export
 from sunwind.cli.new import new
 from sunwind.cli.simulate import simulate
+from sunwind.cli.size import size
 from sunwind.cli.terminal import guarded, tolerate_encoding
 from sunwind.cli.tune import tune
+from sunwind.cli.weather import weather
 
 app = typer.Typer(
     add_completion=False,
@@ -19,7 +21,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Start with: sunwind new",
 )
-for _command in (simulate, tune, new, export):
+for _command in (simulate, tune, size, weather, new, export):
     app.command()(guarded(_command))
 
 

@@ -8,7 +8,9 @@ from pathlib import Path
 # text, so that saving one kind never loads the libraries of another.
 _BUILDERS = {
     "sunwind.analysis.run.Run": "sunwind.report.simulation",
+    "sunwind.sizing.result.Sizing": "sunwind.report.sizing",
     "sunwind.analysis.tuning.Tuning": "sunwind.report.tuning",
+    "sunwind.weather.weather.Weather": "sunwind.report.weather",
 }
 
 
