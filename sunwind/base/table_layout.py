@@ -153,7 +153,7 @@ def find_data(rows: list[Row], source: str) -> tuple[int, int, list[int]]:
         start = top
     while start > top and values(rows[start - 1])[0]:
         start -= 1
-    while start < len(rows) - 1 and all(set(cell) == {"-"} for cell in rows[start].cells):
+    while start < len(rows) - 1 and all(set(cell) <= {"-"} for cell in rows[start].cells):
         start += 1
 
     end = len(rows)

@@ -134,7 +134,8 @@ def _without_codes(values: Floats) -> Floats:
 def _scale(table: Table, index: int, unit: str) -> tuple[float, bool]:
     """The factor from a column's unit to `unit`, and whether each row holds an energy."""
     stated = table.units[index]
-    heading = f"{(table.header or table.names)[index]} {stated}".casefold().replace("³", "3")
+    heading = (table.header or table.names)[index]
+    heading = (heading if stated in heading else f"{heading} {stated}").casefold().replace("³", "3")
     if unit == "m³/s":
         own = re.sub(r"\^|[/_ ](?:per[_ ])?(?=(s|h|d|day|min)\b)", "", heading)
         if found := _FLOW_UNIT.search(own.rstrip(" )]")):

@@ -105,7 +105,7 @@ def read_stamps(table: Table) -> Stamps:
 
 
 def _written_columns(table: Table, headings: list[str]) -> tuple[list[int], list[int]]:
-    """The columns of dates (with or without times), and those of times alone."""
+    """The columns of dates, with any in local time first, and those of times of day alone."""
     dates, clocks = [], []
     for index, cells in enumerate(table.columns):
         sample = cells[:: 1 + len(cells) // 7]
@@ -121,7 +121,7 @@ def _written_columns(table: Table, headings: list[str]) -> tuple[list[int], list
             dates.append(index)
         elif 2 * sum(m.seconds is not None and not m.date for m in moments) > len(sample):
             clocks.append(index)
-    return dates, clocks
+    return sorted(dates, key=lambda index: "local" not in headings[index]), clocks
 
 
 def _is_decimal(text: str) -> bool:

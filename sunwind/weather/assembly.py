@@ -29,7 +29,7 @@ def assemble(record: Record, site: Site) -> Weather:
     """The record in local standard time, with the site's keys overriding its header."""
     source, notes = record.source, list(record.notes)
     header = _settled_header(record, site, notes)
-    line = _timeline(record, header)
+    line = _timeline(record, header).shifted(round(HOUR * header.row_delay))
     notes += line.notes
     values = _values(record, line, notes)
     has_sun = "ghi" in values or {"dni", "dhi"} <= set(values)
@@ -107,7 +107,7 @@ def _settled_header(record: Record, site: Site, notes: list[str]) -> Header:
     header = replace(header, position=site.stamps or header.position, **given)
     if header.longitude is not None and 180 < header.longitude <= 360:
         header = replace(header, longitude=header.longitude - 360)
-    for key, limit in (_HEADER_LIMITS | {"sun_delay": 2, "elevation": 10_000}).items():
+    for key, limit in (_HEADER_LIMITS | {"row_delay": 2, "elevation": 10_000}).items():
         if abs(value := getattr(header, key) or 0) > limit:
             raise InputError(f"{record.source}: its {key}, {value:g}, is impossible. Correct it.")
 
@@ -183,8 +183,7 @@ def _set_by_the_sun(
     assert header.latitude is not None
     zone = header.utc_offset or 0.0
     longitude = 15 * zone if header.longitude is None else header.longitude
-    times = line.middles + HOUR * header.sun_delay
-    error = checks.clock_error(times, light, header.latitude, longitude, zone)
+    error = checks.clock_error(line.middles, light, header.latitude, longitude, zone)
     if header.longitude is None:
         if record.table:
             notes.append("There is no longitude, so noon is placed by the file's own daylight.")
@@ -192,7 +191,7 @@ def _set_by_the_sun(
                 notes.append(
                     f"Its noon is {abs(error.hours):.1f} h from 12:00. Check its time zone."
                 )
-        return line, replace(header, sun_delay=header.sun_delay + error.hours)
+        return line, replace(header, sun_delay=error.hours)
 
     convention = header.position is not None and header.stamps_utc_offset is not None
     if abs(error.hours) < (0.6 if convention and not error.exact else 0.3):
@@ -217,7 +216,7 @@ def _set_by_the_sun(
     )
     rest = error.hours - shift if error.exact else 0.0
     stamped = (zone if header.stamps_utc_offset is None else header.stamps_utc_offset) - shift
-    header = replace(header, sun_delay=header.sun_delay + rest, stamps_utc_offset=stamped)
+    header = replace(header, sun_delay=rest, stamps_utc_offset=stamped)
     return line.shifted(HOUR * shift), header
 
 

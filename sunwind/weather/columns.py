@@ -52,7 +52,7 @@ _UNITS = {
     },
 }
 _PATTERNS = {
-    quantity: re.compile(f"(?:{name})(?P<unit>{'|'.join(_UNITS[quantity])})?")
+    quantity: re.compile(f"(?:{name})(?:{quantity})?(?P<unit>{'|'.join(_UNITS[quantity])})?")
     for quantity, name in _NAMES.items()
 }
 

@@ -15,7 +15,7 @@ import pvlib
 
 from sunwind.base.errors import InputError
 from sunwind.base.table import Table, parse_table, read_table_text
-from sunwind.base.table_layout import split_rows
+from sunwind.base.table_layout import is_value, split_rows
 from sunwind.series.stamps import read_stamps, squash
 from sunwind.weather.columns import is_weather, read_columns
 from sunwind.weather.headers import number, read_header, stated
@@ -30,6 +30,8 @@ _TMY2 = re.compile(r" ?\d{5} (.*?) +\w\w +(-?\d+ +[NS] +\d+ +\d+ +[EW] +\d+ +\d+
 def read_record(path: Path, wind_height: float | None = None) -> Record:
     """The weather in a file. `wind_height` (m) chooses among several columns of wind."""
     text, source = read_table_text(path), str(path)
+    if not text.strip():
+        raise InputError(f"{source}: the file is empty.")
     if text.lstrip().startswith("{"):
         text = json_as_csv(text, source)
     lines = text.split("\n")
@@ -62,9 +64,10 @@ def _find_table(lines: list[str], source: str) -> tuple[int, int]:
     """From the headings, which name some weather and have numbers under them, to the end."""
     filled = [i for i, line in enumerate(lines[:_HEADER_LINES]) if line.strip(' \t,;"')]
     for place, start in enumerate(filled):
-        below = [lines[index][:200] for index in filled[place + 1 : place + 3]]
-        numeric = any(len(re.findall(r"\d", x)) >= len(re.findall("[a-z]", x)) for x in below)
-        if numeric and _names_weather(lines[start]) and not _names_weather(below[0]):
+        below = [lines[index] for index in filled[place + 1 : place + 6]]
+        if below and _names_weather(lines[start]) and not any(map(_names_weather, below)):
+            if not any(map(is_value, re.split(r'[,;|"\s]', below[-1][:200]))):
+                continue
             # Open-Meteo puts any daily values in a second table.
             ends = (
                 index
@@ -74,7 +77,7 @@ def _find_table(lines: list[str], source: str) -> tuple[int, int]:
             return start, next(ends, len(lines))
     raise InputError(
         f"{source}: this is not EPW, TMY2, TMY3, PVGIS, NSRDB, NASA POWER or Open-Meteo, and no "
-        "heading names sun or wind. Head the columns like this: time, ghi, temperature, wind_speed."
+        "heading over numbers names sun or wind. Head the columns like this: time, ghi, temperature, wind_speed."
     )
 
 
@@ -135,7 +138,7 @@ def _epw(lines: list[str], first: int, delimiter: str, source: str) -> Record:
     place = "" if location[1] == "unknown" else location[1]
     header = Header("EPW", place, latitude, longitude, elevation, zone, zone, "end")
     if offset is not None:  # PVGIS counts it from the end of the hour
-        header = replace(header, sun_delay=offset + 0.5)
+        header = replace(header, row_delay=offset + 0.5)
     return Record(source, header, columns, table, stamps)
 
 

@@ -96,7 +96,7 @@ def read_header(above: list[list[str]], table: Table) -> Header:
     if {"gh", "gi", "gbi"} & headings and headings & {"timeutc", "time"} and "t2m" in headings:
         offset = stated("Irradiance Time Offset", text) or 0.0
         return replace(
-            header, format="PVGIS", stamps_utc_offset=0.0, position="middle", sun_delay=offset
+            header, format="PVGIS", stamps_utc_offset=0.0, position="middle", row_delay=offset
         )
     if "locationid" in pairs or ("source" in pairs and "hour" in headings):
         satellite = pairs.get("source", "").upper() == "NSRDB"
@@ -110,9 +110,10 @@ def read_header(above: list[list[str]], table: Table) -> Header:
             position="middle" if "minute" in headings else None,
             wind_height=2.0 if satellite else None,  # MERRA-2's surface wind
         )
+    dated = squash(table.names[0]) in ("date", "observationtime")  # the latter is SolarAnywhere's
     for cells in above:
         numbers = [number(cell) for cell in cells[3:7]]
-        if len(numbers) == 4 and None not in numbers and squash(table.names[0]) == "date":
+        if len(numbers) == 4 and None not in numbers and dated:
             zone, latitude, longitude, elevation = numbers
             place = " ".join(cells[1].split())
             return Header("TMY3", place, latitude, longitude, elevation, zone, zone, "end")

@@ -24,8 +24,10 @@ class Header:
     """Of the site, in hours."""
     stamps_utc_offset: float | None = None
     position: Position | None = None
+    row_delay: float = 0.0
+    """Hours by which each row comes later than its stamp says, as PVGIS declares."""
     sun_delay: float = 0.0
-    """Hours from the middle of each row to the instant of its irradiance."""
+    """Hours by which the sun is taken later than the middle of each row, to fit the light."""
     wind_height: float | None = None
 
 
