@@ -7,8 +7,8 @@ import numpy as np
 
 from sunwind.base.errors import InputError
 from sunwind.base.table import Table, read_table
+from sunwind.base.units import WIND_UNITS
 
-_SPEEDS = {"": 1.0, "m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "knots": 1852 / 3600}
 _POWERS = {"kw": 1.0, "w": 1e-3, "mw": 1e3}
 _SURELY_KW = 100  # With no unit, a greater power could as well be in W.
 
@@ -21,7 +21,7 @@ def read_power_curve(path: Path) -> tuple[tuple[float, float], ...]:
     speed = _column(table, r"speed|wind|^v$|^ws$", 0)
     power = _column(table, r"power(?!.coef)|output|^p$|^k?w$", int(speed == 0))
     speeds, powers = table.numbers(speed), table.numbers(power)
-    speeds = speeds * _scale(table, speed, _SPEEDS)
+    speeds = speeds * _scale(table, speed, {"": 1.0} | WIND_UNITS)
     named = {"": _POWERS[name]} if (name := table.names[power].lower()) in _POWERS else {}
     if not (table.units[power] or named) and powers.max() >= _SURELY_KW:
         raise InputError(f"{path}: is the power in W or in kW? Head its column 'Power (kW)'.")
@@ -39,10 +39,10 @@ def _column(table: Table, pattern: str, default: int) -> int:
 
 
 def _scale(table: Table, column: int, scales: dict[str, float]) -> float:
-    unit = table.units[column].lower()
+    unit = re.sub(r"[^a-z0-9]", "", table.units[column].lower())
     if unit not in scales:
         raise InputError(
             f"{table.source}, column '{table.names[column]}': the unit '{table.units[column]}' is "
-            f"not one of {', '.join(filter(None, scales))}."
+            "unknown. Use m/s, km/h, mph or knots for wind, and W, kW or MW for power."
         )
     return scales[unit]

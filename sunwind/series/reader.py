@@ -80,7 +80,7 @@ def _read(
     scale, is_energy = _scale(table, index, unit)
     values = values * scale * (HOUR / line.lengths if is_energy else 1)
     if is_energy and line.step != HOUR:
-        notes.append(f"{what} is taken as the energy of each {line.step / 60:g}-minute row.")
+        notes.append(f"{what} is taken as the energy of each row, not its mean power.")
     if negative := int(np.sum(values < 0)):
         if np.nansum(values) < 0:
             raise InputError(f"{path}: {what} is mostly negative. Give it as positive numbers.")

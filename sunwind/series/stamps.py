@@ -70,7 +70,7 @@ def read_stamps(table: Table) -> Stamps:
         days = np.array(read_dates([moment.date for moment in moments], table, dates[0]), float)
     elif "month" in parts or "doy" in parts:
         days = _days(table, parts)
-    elif clocks and len(set(table.cells(clocks[0]))) == len(table):
+    elif _is_one_day(table, clocks, parts):
         days = np.zeros(len(table))
     else:
         return stamps
@@ -122,6 +122,14 @@ def _written_columns(table: Table, headings: list[str]) -> tuple[list[int], list
         elif 2 * sum(m.seconds is not None and not m.date for m in moments) > len(sample):
             clocks.append(index)
     return sorted(dates, key=lambda index: "local" not in headings[index]), clocks
+
+
+def _is_one_day(table: Table, clocks: list[int], parts: dict[str, int]) -> bool:
+    """Whether each row has a time of day of its own."""
+    columns = clocks[:1] or [parts[part] for part in ("hour", "minute") if part in parts]
+    if not clocks and ("hour" not in parts or table.numbers(parts["hour"]).max() > 24):
+        return False
+    return len(set(zip(*map(table.cells, columns), strict=True))) == len(table)
 
 
 def _is_decimal(text: str) -> bool:

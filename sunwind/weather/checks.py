@@ -8,6 +8,7 @@ from sunwind.series.year import DAY, HOUR, Floats, monthly_means
 from sunwind.weather.sky import Sky, find_sun
 
 _SAMPLE = 1500  # rows; enough to place the sun within a few minutes
+_DIM = 30  # W/m²; any lower, and the way a file treats twilight moves the result
 _TRIALS = np.arange(-12, 13) * HOUR / 12
 
 
@@ -23,8 +24,8 @@ def clock_error(
 ) -> ClockError:
     """How far `times` (seconds of local standard time) are from those that the light implies."""
     ghi, dni, dhi = light["ghi"], light["dni"], light["dhi"]
-    # The root weighs dawn and dusk, which cloudy afternoons do not move, nearly as much as noon.
-    weight = np.sqrt(np.nan_to_num(np.where(np.isnan(ghi), dhi, ghi)))
+    # Levelling off above dim daylight leaves dawn and dusk to decide, not cloudy afternoons.
+    weight = np.tanh(np.nan_to_num(np.where(np.isnan(ghi), dhi, ghi)) / _DIM)
     turn = 2 * np.pi * (times + HOUR * (longitude / 15 - utc_offset) - DAY / 2) / DAY
     centre = np.sum(weight * np.exp(1j * turn))
     if abs(centre) <= 0.1 * weight.sum():

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from sunwind.base.errors import InputError
 from sunwind.base.table import Table
+from sunwind.base.units import WIND_UNITS
 from sunwind.series.stamps import squash
 from sunwind.weather.record import Column
 
@@ -43,13 +44,7 @@ _UNITS = {
         **dict.fromkeys(("f", "of", "degf", "degreesf", "fahrenheit"), Unit(5 / 9, 32)),
         **dict.fromkeys(("k", "kelvin"), Unit(1, 273.15)),
     },
-    "wind": {
-        **dict.fromkeys(("ms", "mps", "ms1", "msec"), Unit()),
-        **dict.fromkeys(("kmh", "kph", "kmph", "kmhr"), Unit(1 / 3.6)),
-        **dict.fromkeys(("kn", "kt", "kts", "knot", "knots"), Unit(1852 / 3600)),
-        "mph": Unit(0.44704),
-        "fts": Unit(0.3048),
-    },
+    "wind": {name: Unit(scale) for name, scale in WIND_UNITS.items()},
 }
 _PATTERNS = {
     quantity: re.compile(f"(?:{name})(?:{quantity})?(?P<unit>{'|'.join(_UNITS[quantity])})?")

@@ -77,7 +77,8 @@ def _find_table(lines: list[str], source: str) -> tuple[int, int]:
             return start, next(ends, len(lines))
     raise InputError(
         f"{source}: this is not EPW, TMY2, TMY3, PVGIS, NSRDB, NASA POWER or Open-Meteo, and no "
-        "heading over numbers names sun or wind. Head the columns like this: time, ghi, temperature, wind_speed."
+        "heading over numbers names sun or wind. Head the columns like this: time, ghi, "
+        "temperature, wind_speed."
     )
 
 

@@ -165,6 +165,11 @@ def test_a_row_of_dashes_for_units_is_not_data(read):
     assert series.values[:24] == pytest.approx(LOAD[:24])
 
 
+def test_a_day_may_start_at_any_hour(read):
+    hours = np.arange(6, 30) % 24
+    assert read({"hour": hours, "load": LOAD[hours]}).values[:24] == pytest.approx(LOAD[:24])
+
+
 def test_choosing_a_column(read):
     columns = {"a": LOAD[:24], "b": 2 * LOAD[:24]}
     assert read(columns, "B").values[0] == read(columns, 2).values[0] == 2 * LOAD[0]

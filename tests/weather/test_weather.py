@@ -68,6 +68,11 @@ def test_a4_a_wrong_time_zone_is_corrected(write, greensboro, zone, columns):
     assert "corrected" in " ".join(weather.notes)
 
 
+def test_a4_cloudy_afternoons_are_not_taken_for_a_wrong_clock(write, greensboro):
+    ghi = greensboro.ghi * np.where(greensboro.index.hour > 12, 0.4, 1)
+    assert read_weather(write(ghi), **PLACE, utc_offset=-5).ghi == pytest.approx(ghi.to_numpy())
+
+
 def test_a4_the_users_word_on_time_is_kept_but_doubted(write, greensboro):
     weather = read_weather(write(greensboro), **PLACE, stamps="end", stamps_utc_offset=-5)
     assert np.array_equal(weather.ghi, np.roll(greensboro.ghi, -1))
