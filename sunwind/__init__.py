@@ -30,8 +30,11 @@ if TYPE_CHECKING:
     from sunwind.models.rotor import Rotor as Rotor
     from sunwind.models.rotor import power_coefficient as power_coefficient
     from sunwind.report import save as save
+    from sunwind.sizing.result import Sizing as Sizing
+    from sunwind.sizing.size import size as size
     from sunwind.sizing.surrogate import Surrogate as Surrogate
     from sunwind.system.system import System as System
+    from sunwind.weather.site import read_weather as read_weather
 
 # The module of each public name. It is imported on first use, so that `import sunwind` is instant.
 _HOMES = {
@@ -47,6 +50,7 @@ _HOMES = {
     "Rotor": "sunwind.models.rotor",
     "Run": "sunwind.analysis.run",
     "SimulationError": "sunwind.base.errors",
+    "Sizing": "sunwind.sizing.result",
     "Surrogate": "sunwind.sizing.surrogate",
     "System": "sunwind.system.system",
     "assert_matches_reference": "sunwind.files.reference",
@@ -56,9 +60,11 @@ _HOMES = {
     "parse_netlist": "sunwind.circuit.netlist",
     "power_coefficient": "sunwind.models.rotor",
     "read_results": "sunwind.files.results",
+    "read_weather": "sunwind.weather.site",
     "save": "sunwind.report",
     "save_reference": "sunwind.files.reference",
     "simulate": "sunwind.analysis.simulate",
+    "size": "sunwind.sizing.size",
     "small_signal": "sunwind.analysis.small_signal",
     "steady_state": "sunwind.analysis.steady_state",
     "to_netlist": "sunwind.circuit.netlist",

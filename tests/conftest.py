@@ -50,3 +50,12 @@ def open_loop():
         )
 
     return make
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Other people's files, which are not part of this repository."""
+    folder = Path(__file__).parents[2] / "shared"
+    if not folder.is_dir():
+        pytest.skip("needs the reference files in ../shared")
+    return folder

@@ -26,6 +26,7 @@ from sunwind.controllers.pi import Gains, derivative_filter_speed
 from sunwind.controllers.tracker import InputVoltageControl, Tracker
 from sunwind.controllers.voltage import VoltageControl
 from sunwind.system.build import build, bus_voltage
+from sunwind.system.load import Ordinary
 from sunwind.system.open_loop import frozen
 from sunwind.system.system import System
 from sunwind.system.wind import Wind
@@ -231,8 +232,9 @@ def default_corners(system: System, name: str) -> dict[str, Sequence[Any]]:
     elif getattr(part, "voltage", None) is not None:
         low, high = extremes(part.voltage, duration)
         corners[f"{key}.voltage"] = np.unique([low, (low + high) / 2, high]).tolist()
-    if isinstance(part.control, VoltageControl) and system.load:
-        load, key = system.load[0], "load" if len(system.load) == 1 else "load.1"
+    load = system.load[0] if system.load else None
+    if isinstance(part.control, VoltageControl) and isinstance(load, Ordinary):
+        key = "load" if len(system.load) == 1 else "load.1"
         if load.resistance is not None:
             low, high = extremes(load.resistance, duration)
             corners[f"{key}.resistance"] = sorted({low, 2 * low, 5 * low, high})

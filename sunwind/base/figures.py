@@ -75,6 +75,8 @@ def label_axis(axis: Axis, label: str, unit: str = "") -> None:
 
 def legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
     """A legend in one row above the panel, where it hides no data."""
+    if not handles:
+        return
     # Labels go in afterwards, since Matplotlib drops those that begin with an underscore.
     box = axes.legend(
         handles,
@@ -103,10 +105,21 @@ def bar_figure(
     axes.set_yticks(range(len(bars)), [_shortened(bar[0]) for bar in bars], **_literal(9.5))
     axes.invert_yaxis()
     axes.grid(False, axis="y")
+    axes.locator_params(axis="x", nbins=5)
     label_axis(axes.xaxis, quantity, unit)
     if len(groups) > 1:
         legend(axes, handles, groups)
     return figure
+
+
+def heat_map(axes: Axes, x: Any, y: Any, values: Any, label: str, unit: str = "") -> None:
+    """Fill a panel with `values`, a row for each `y`, and put their scale beside it."""
+    axes.grid(False)
+    mesh = axes.pcolormesh(x, y, values, cmap="viridis")
+    bar = axes.figure.colorbar(mesh, ax=axes, pad=0.02)
+    bar.ax.spines[:].set_visible(False)
+    bar.ax.tick_params(colors=MUTED, labelsize=9)
+    label_axis(bar.ax.yaxis, label, unit)
 
 
 def waveform_figure(
@@ -169,7 +182,7 @@ class _UnitTicks(Formatter):
         )
         # The backslash keeps a currency's dollar sign from starting mathematics.
         unit = EngFormatter.ENG_PREFIXES[power] + self.unit.replace("$", r"\$")
-        return [f"{x:z.{decimals}f} {unit}".replace("-", "−").strip() for x in scaled]
+        return [f"{x:z,.{decimals}f} {unit}".replace("-", "−").strip() for x in scaled]
 
 
 def _literal(size: float) -> dict[str, Any]:

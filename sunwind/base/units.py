@@ -31,6 +31,15 @@ _MULTIPLES = {
 # With other units, a capital M is more likely a milli typed in capitals.
 _TAKES_MEGA = ("Ω", "Hz", "W", "J")
 
+# m/s in each unit of wind speed, spelled in letters and digits alone.
+WIND_UNITS = {
+    **dict.fromkeys(("ms", "mps", "ms1", "msec"), 1.0),
+    **dict.fromkeys(("kmh", "kph", "kmph", "kmhr"), 1 / 3.6),
+    **dict.fromkeys(("kn", "kt", "kts", "knot", "knots"), 1852 / 3600),
+    "mph": 0.44704,
+    "fts": 0.3048,
+}
+
 _QUANTITY = re.compile(r"([+-]?[.,]?[0-9](?:[0-9.,_' ]*[0-9])?\.?)(?:[eE]([+-]?[0-9]{1,4}))? *(.*)")
 _INFIX = re.compile(r"([+-]?[0-9]+)(meg|[pnuμmkMKRrU])([0-9]+)( *[^0-9]*)")
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
@@ -131,6 +140,15 @@ def _not_a_quantity(value: object, unit: str) -> InputError:
     if not unit:
         return InputError(f"{shown} is not a plain number. Write it like 2.5, with no unit.")
     return InputError(f'{shown} is not a value in {unit}. Write it like 0.047 or "47 m{unit}".')
+
+
+def figure(value: float, unit: str = "", digits: int = 3) -> str:
+    """`value` with no prefix or exponent, to `digits` or the whole number, such as "21,890 kWh"."""
+    if not math.isfinite(value):
+        return "none"
+    decimals = min(max(digits - 1 - math.floor(math.log10(abs(value) or 1)), 0), 8)
+    text = f"{value:z,.{decimals}f}"
+    return f"{text.rstrip('0').rstrip('.') if decimals else text} {unit}".rstrip()
 
 
 def engineering(value: float, unit: str = "", digits: int = 4) -> str:

@@ -11,7 +11,7 @@ import math
 import os
 import shutil
 import tempfile
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -24,6 +24,10 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
 MANIFEST = ".sunwind-files.json"
+_ROWS_A_PIECE = 20_000
+
+# A file's contents, whole or in pieces.
+Contents = bytes | Iterable[bytes]
 
 # A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
 # The apostrophe is itself in the list, so that reading can undo the guard without doubt.
@@ -44,13 +48,15 @@ def summary_json(summary: Mapping[str, Any]) -> str:
     return json.dumps(_plain({"format_version": FORMAT_VERSION, **summary}), indent=2) + "\n"
 
 
-def table_csv(table: "pd.DataFrame") -> bytes:
-    """UTF-8 CSV whose numbers read back exactly and whose text no spreadsheet will run."""
-    table = table.rename(columns=_guard)
-    for name in table.select_dtypes(exclude=["number", "bool", "datetime", "datetimetz"]):
-        table[name] = table[name].map(_guard)
-    # With this line ending, a cell that holds either of its characters is quoted.
-    return table.to_csv(index=False, lineterminator="\r\n").encode("utf-8", "replace")
+def table_csv(table: "pd.DataFrame") -> Iterator[bytes]:
+    """UTF-8 CSV, in pieces, whose numbers read back exactly and whose text no spreadsheet runs."""
+    for start in range(0, len(table) or 1, _ROWS_A_PIECE):
+        piece = table.iloc[start : start + _ROWS_A_PIECE].rename(columns=_guard)
+        for name in piece.select_dtypes(exclude=["number", "bool", "datetime", "datetimetz"]):
+            piece[name] = piece[name].map(_guard)
+        # With this line ending, a cell that holds either of its characters is quoted.
+        text = piece.to_csv(index=False, header=not start, lineterminator="\r\n")
+        yield text.encode("utf-8", "replace")
 
 
 def check_folder(folder: Path, names: Collection[str], inputs: Iterable[Path] = ()) -> None:
@@ -76,11 +82,9 @@ def check_folder(folder: Path, names: Collection[str], inputs: Iterable[Path] = 
         raise _refusal(folder, f"cannot be used ({error.strerror})") from error
 
 
-def write_results(folder: Path, files: Mapping[str, bytes], inputs: Iterable[Path] = ()) -> None:
+def write_results(folder: Path, files: Mapping[str, Contents], inputs: Iterable[Path] = ()) -> None:
     """Put `files` (name to contents) in `folder`, in place of an earlier run's."""
     check_folder(folder, files, inputs)
-    checksums = {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
-    files = {MANIFEST: json.dumps(checksums, indent=2).encode(), **files}
     created = [path for path in (folder, *folder.parents) if not path.exists()]
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -127,18 +131,18 @@ def read_results(folder: str | Path) -> StoredResults:
     return StoredResults(folder, summary, tables)
 
 
-def _swap_in(folder: Path, files: Mapping[str, bytes]) -> None:
+def _swap_in(folder: Path, files: Mapping[str, Contents]) -> None:
     """Write everything aside, then rename it into place. A failure puts the old files back."""
     old = [name for name, digest in _manifest(folder).items() if _unchanged(folder / name, digest)]
     if (folder / MANIFEST).exists():
         old.append(MANIFEST)
     stage = Path(tempfile.mkdtemp(prefix=".sunwind-", dir=folder))
     moves = [(folder / name, stage / f"old-{name}") for name in old]
-    moves += [(stage / f"new-{name}", folder / name) for name in files]
+    moves += [(stage / f"new-{name}", folder / name) for name in (MANIFEST, *files)]
     begun = []
     try:
-        for name, data in files.items():
-            (stage / f"new-{name}").write_bytes(data)
+        checksums = {name: _write(stage / f"new-{name}", data) for name, data in files.items()}
+        _write(stage / f"new-{MANIFEST}", json.dumps(checksums, indent=2).encode())
         for source, target in moves:
             begun.append((source, target))
             source.replace(target)
@@ -149,6 +153,16 @@ def _swap_in(folder: Path, files: Mapping[str, bytes]) -> None:
         raise
     finally:
         shutil.rmtree(stage, ignore_errors=True)
+
+
+def _write(path: Path, contents: Contents) -> str:
+    """Gives the checksum."""
+    digest = hashlib.sha256()
+    with path.open("wb") as stream:
+        for piece in [contents] if isinstance(contents, bytes) else contents:
+            digest.update(piece)
+            stream.write(piece)
+    return digest.hexdigest()
 
 
 def _manifest(folder: Path) -> dict[str, str]:

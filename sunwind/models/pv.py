@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Floats = NDArray[np.float64]
+InSeries = Annotated[int, Field(ge=1, le=1000)]
 Celsius = Annotated[VaryingNumber, bounded(ge=-90, le=150)]
 
 
@@ -46,7 +47,7 @@ class PvArray(Parameters):
 
     module: NamedModule | None = None
     """Its datasheet values, or its name in the CEC library."""
-    series: Annotated[int, Field(ge=1, le=1000)] = 1
+    series: InSeries = 1
     """Modules in each string."""
     strings: Annotated[int, Field(ge=1, le=1_000_000)] = 1
     """Strings in parallel."""

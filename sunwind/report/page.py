@@ -10,7 +10,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from sunwind.base.figures import png
-from sunwind.files.results import SUMMARY, summary_json, table_csv
+from sunwind.files.results import SUMMARY, Contents, summary_json, table_csv
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,7 +75,7 @@ class Report:
     tables: Mapping[str, "pd.DataFrame"] = field(default_factory=dict)
 
 
-def render(report: Report) -> dict[str, bytes]:
+def render(report: Report) -> dict[str, Contents]:
     """The contents of each file of a report, by name."""
     blocks = [block for section in report.sections for block in section.blocks]
     images = {block.file: png(block.figure) for block in blocks if isinstance(block, Picture)}

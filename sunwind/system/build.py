@@ -106,7 +106,7 @@ def _open_loop_voltage(system: System, source: Source) -> float:
         return converter.operating_point(supply, voltage, power).duty - duty
 
     low = supply / 1000
-    if system.simulation.start == "rest" and all(load.kw is None for load in system.load):
+    if system.simulation.start == "rest" and all(load.is_resistor for load in system.load):
         return supply  # Nothing will use it.
     for high in (supply * 1.25**step for step in range(-20, 30)):
         if surplus_duty(high) > 0:

@@ -10,9 +10,10 @@ from pydantic import Field, model_validator
 from sunwind.base.diagram import Instance
 from sunwind.base.errors import InputError
 from sunwind.base.frames import to_phases
-from sunwind.base.parameters import BadKey, Number, Parameters
+from sunwind.base.parameters import BadKey, Fraction, Number, Parameters
 from sunwind.base.profile import VaryingNumber, VaryingWatts, value_at
 from sunwind.base.signal import Signal
+from sunwind.base.sizes import Size, middle_of
 from sunwind.circuit.draws import chopper
 from sunwind.circuit.elements import Inductor, Resistor, VoltageSource
 from sunwind.circuit.expression import Voltage
@@ -29,6 +30,7 @@ from sunwind.controllers.voltage_oriented import (
 )
 from sunwind.converters.bridge import Bridge
 from sunwind.converters.grid_filter import AveragedFilter, GridFilter
+from sunwind.models.cost import Priced
 from sunwind.models.grid import PEAK_PER_LINE_RMS, Grid, GridSource, Phases
 from sunwind.system.component import Assembly, Component
 
@@ -55,11 +57,16 @@ class Circuitry:
     outer: complex
 
 
-class Inverter(Bridge, Component):
-    """A grid-tied three-phase inverter that holds the bus at `bus.voltage`."""
+class Inverter(Bridge, Priced, Component):
+    """In the time domain, a grid-tied three-phase inverter that holds the bus at `bus.voltage`.
 
-    kw: Annotated[Number, Field(gt=0)]
-    """Rated power, kW."""
+    Over a year, it stands between the bus and the loads, the diesel set and the grid.
+    """
+
+    kw: Size | None = None
+    """Rated power, kW. Over a year, it is by default as large as is needed."""
+    efficiency: Annotated[Fraction, Field(ge=0.01)] = 0.96
+    """Over a year, in either direction. In the time domain the circuit has its own losses."""
     filter: GridFilter | None = None
     """Needed in the time domain."""
     current_limit: Annotated[Number, Field(gt=0)] = 1.1
@@ -83,9 +90,16 @@ class Inverter(Bridge, Component):
             raise BadKey("dead_time", "must be under a quarter of the carrier's period.")
         return self
 
+    @property
+    def rated_power(self) -> float:
+        """W."""
+        if not (kw := middle_of(self.kw or 0.0)):
+            raise InputError("inverter.kw: is needed in the time domain.")
+        return 1e3 * kw
+
     def rated_current(self, grid: Grid) -> float:
         """Peak, A."""
-        return 1e3 * self.kw / (1.5 * _nominal_voltage(grid))
+        return self.rated_power / (1.5 * _nominal_voltage(grid))
 
     def _filter(self) -> GridFilter:
         if self.filter is None:
@@ -179,7 +193,7 @@ class Inverter(Bridge, Component):
                 assembly.bus,
                 f"{name}.chopper",
                 self.chopper * assembly.bus_voltage,
-                2e3 * self.kw,
+                2 * self.rated_power,
             )
 
     def _check_bus(self, assembly: Assembly) -> None:

@@ -1,42 +1,87 @@
-"""The [load] table."""
+"""The [load] table: what every kind of load shares, and the electrical kinds."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from sunwind.base.parameters import BadKey
+from sunwind.base.errors import InputError
+from sunwind.base.parameters import BadKey, FilePath, Number, Variant
 from sunwind.base.profile import VaryingNumber, VaryingOhms, bounded, value_at
+from sunwind.base.signal import Signal
 from sunwind.circuit.draws import resistor, set_power
 from sunwind.system.component import Assembly, Component
+from sunwind.system.hourly import Seasons
+
+_FORMS = ("resistance", "kw", "file", "daily")
 
 
-class Load(Component):
-    """A load on the DC bus."""
+class Load(Variant, Component):
+    """Whatever takes power from the bus."""
 
+    default_type = "ordinary"
+
+    @property
+    def is_resistor(self) -> bool:
+        return getattr(self, "resistance", None) is not None
+
+    def power_at(self, voltage: float) -> float:
+        """W, at the start of a run in time."""
+        raise NotImplementedError
+
+    def draw(self, assembly: Assembly, name: str) -> Signal:
+        """Put it on the bus, and give its current."""
+        raise NotImplementedError
+
+    def build(self, assembly: Assembly, name: str) -> None:
+        current, suffix = self.draw(assembly, name), "out" if name == "load" else f"_{name}"
+        assembly.show(f"i{suffix}", current, "A")
+        power = assembly.bus.voltage * current
+        assembly.plant.model.name_signal(f"p{suffix}", power, "W", recorded=False)
+
+
+class Ordinary(Load):
+    """Takes what it is given, so that a part of it may be served."""
+
+    type: Literal["ordinary"] = "ordinary"
     resistance: Annotated[VaryingOhms, bounded(gt=0)] | None = None
     """Ω."""
-    kw: Annotated[VaryingNumber, bounded(ge=0)] | None = None
+    kw: Annotated[VaryingNumber, bounded(ge=0, le=1e9)] | None = None
     """A set power, kW. Below half the bus's voltage it turns into a resistance."""
+    file: FilePath | None = None
+    """A CSV or xlsx file of its power, at any step."""
+    column: str | int | None = None
+    """Of that file, by name or by position from 1, where it is not obvious."""
+    daily: Seasons | None = None
+    """kW for each hour from midnight; or tables of `months` and `kw`, one for each season."""
+    daily_kwh: Annotated[Number, Field(ge=0, le=1e12)] | None = None
+    """Scales `file` or `daily` to this mean."""
 
     @model_validator(mode="after")
     def _check_kind(self) -> Self:
-        if (self.resistance is None) == (self.kw is None):
-            raise BadKey("resistance", "give either `resistance` or `kw`.")
+        if sum(getattr(self, form) is not None for form in _FORMS) != 1:
+            raise BadKey("resistance", "give one of `resistance`, `kw`, `file` and `daily`.")
+        if self.column is not None and not self.file:
+            raise BadKey("column", "goes with `file`.")
+        if self.daily_kwh is not None and not (self.file or self.daily):
+            raise BadKey("daily_kwh", "scales `file` or `daily`. For a steady load, give `kw`.")
         return self
 
     def power_at(self, voltage: float) -> float:
-        """W, at the start of the run."""
         if self.resistance is not None:
             return voltage**2 / value_at(self.resistance, 0.0)
-        return 1e3 * value_at(self.kw or 0.0, 0.0)
+        if self.kw is None:
+            raise InputError('The load varies over the year. Pick an hour: --at "07-15 13:00".')
+        return 1e3 * value_at(self.kw, 0.0)
 
-    def build(self, assembly: Assembly, name: str) -> None:
+    def draw(self, assembly: Assembly, name: str) -> Signal:
         plant, bus = assembly.plant, assembly.bus
         if self.resistance is not None:
-            current = resistor(plant, bus, name, self.resistance)
-        else:
-            power = 1e3 * plant.varying(f"{name}.kw", self.kw or 0.0)
-            current = set_power(plant, bus, name, power, assembly.bus_voltage / 2, gives=False)
-        suffix = "out" if name == "load" else f"_{name}"
-        assembly.show(f"i{suffix}", current, "A")
-        plant.model.name_signal(f"p{suffix}", bus.voltage * current, "W", recorded=False)
+            return resistor(plant, bus, name, self.resistance)
+        power = 1e3 * plant.varying(f"{name}.kw", self.kw or 0.0)
+        return set_power(plant, bus, name, power, assembly.bus_voltage / 2, gives=False)
+
+
+class AllOrNothing(Ordinary):
+    """Runs for the whole of an hour, or not at all."""
+
+    type: Literal["all-or-nothing"] = "all-or-nothing"  # type: ignore[assignment]

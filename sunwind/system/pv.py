@@ -1,23 +1,66 @@
-"""The [pv] table in the time domain."""
+"""The [pv] table, and the array in the time domain."""
 
 import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
 
 import numpy as np
+from pydantic import Field, TypeAdapter, ValidationInfo, WrapValidator, model_validator
 
+from sunwind.base.parameters import BadKey, Fraction, Number
 from sunwind.base.profile import Profile, corners, value_at
 from sunwind.base.signal import Signal
+from sunwind.base.sizes import Size
 from sunwind.circuit.plant import Plant
 from sunwind.controllers.control import Curve, Harvest
-from sunwind.models.pv import ArrayLaw, PvArray, noct_temperature
+from sunwind.models.cost import Priced
+from sunwind.models.pv import ArrayLaw, InSeries, PvArray, noct_temperature
 from sunwind.system.component import Assembly
 from sunwind.system.feeder import Equivalent, Feeder, report_tracking
+from sunwind.system.hourly import AnyColumn, Column
 
 _CURVE_POINTS = 400
 _MOST_PEAKS = 4000  # maxima computed for the record of available power
 
 
-class Pv(PvArray, Feeder):
+def _count_or_file(value: Any, _: Any, info: ValidationInfo) -> int | Column:
+    """The union's own validator would report each mistake twice."""
+    in_a_file = isinstance(value, Mapping | Column | Path) or "." in str(value).strip("0123456789.")
+    adapter: TypeAdapter[int | Column] = TypeAdapter(AnyColumn if in_a_file else InSeries)
+    return adapter.validate_python(value, context=info.context)
+
+
+class Pv(PvArray, Priced, Feeder):
     """A PV array."""
+
+    kw: Size | None = None
+    """Rated power, kW. It scales the array described, with its converter. By default, that array's."""
+    tilt: Annotated[Number, Field(ge=0, le=90)] | None = None
+    """Degrees from level. By default, the latitude."""
+    azimuth: Annotated[Number, Field(ge=-360, le=360)] | None = None
+    """Degrees clockwise from north. By default it faces the equator."""
+    losses: Annotated[Fraction, Field(lt=1)] | None = None
+    """To soiling, mismatch, wiring and age. By default 10 % under a site's weather, and else none."""
+    power_percent_per_k: Annotated[Number, Field(ge=-2, le=0)] = -0.37
+    """The change of power with temperature, for an array that has no `module`."""
+    series: Annotated[InSeries | Column, WrapValidator(_count_or_file)] = 1  # type: ignore[assignment]
+    """Modules in each string. Or else `{ file, column }`: its output for each kW, in place of weather."""
+
+    @model_validator(mode="after")
+    def _check_series(self) -> Self:
+        if isinstance(self.series, Column) and (self.module or self.converter):
+            raise BadKey("series", "is a file, which takes the place of a module and a converter.")
+        return self
+
+    @property
+    def modules_in_series(self) -> int:
+        return self.series if isinstance(self.series, int) else 1
+
+    @property
+    def rated_kw(self) -> float:
+        """Of the array described by `module`, `series` and `strings`."""
+        return self.maximum_power_point(shading=0.0).power / 1e3
 
     def conditions(self, time: float) -> tuple[float, float, float]:
         """Irradiance, cell temperature and shading at a time in the run."""
@@ -78,7 +121,7 @@ class Pv(PvArray, Feeder):
             highest_voltage=1.15 * self.open_circuit_voltage(),
             settling_time=0.02,
             step=0.005,
-            open_circuit=self.series * array["pilot_voltage"],
+            open_circuit=self.modules_in_series * array["pilot_voltage"],
             short_circuit=self.strings * array["pilot_current"],
         )
         assembly.show(f"p_{name}", array["power"], "W", featured=True)
@@ -91,7 +134,7 @@ class Pv(PvArray, Feeder):
 
         def sample_stably() -> None:
             # A held current is stable if the curve, at its steepest, is slow beside the samples.
-            steepest = self.strings / (self.series * self.fit.cell.series_resistance)
+            steepest = self.strings / (self.modules_in_series * self.fit.cell.series_resistance)
             steepest = min(steepest, 30 * harvest.rated_current / rated.voltage)
             if link.capacitance and not link.stiff:
                 array.period = plant.period / math.ceil(

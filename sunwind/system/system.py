@@ -11,13 +11,19 @@ from sunwind.base.parameters import BadKey, Farads, Hertz, Many, Number, Paramet
 from sunwind.base.profile import Profile, value_at, with_change
 from sunwind.circuit.circuit import Measurement, MeasurementKind
 from sunwind.circuit.expression import parse
-from sunwind.models.grid import Grid
+from sunwind.system import water  # noqa: F401  (so that its types of load are known)
+from sunwind.system.battery import Battery
 from sunwind.system.component import Component
+from sunwind.system.diesel import Diesel
+from sunwind.system.goals import Economics, Search
+from sunwind.system.grid import Connection
+from sunwind.system.hydro import Hydro
 from sunwind.system.inverter import Inverter
 from sunwind.system.load import Load
 from sunwind.system.pv import Pv
 from sunwind.system.source import Source
 from sunwind.system.wind import Wind
+from sunwind.weather.site import Site
 
 Fidelity = Literal["switched", "averaged"]
 Time = Annotated[Seconds, Field(ge=0)]
@@ -126,18 +132,33 @@ class System(Parameters):
     """The title of reports."""
     description: str = ""
     """A sentence or two under the title."""
+    site: Site = Field(default_factory=Site)
     simulation: Simulation = Field(default_factory=Simulation)
     bus: Bus = Field(default_factory=Bus)
     source: Many[Source] = ()
     pv: Many[Pv] = ()
     wind: Many[Wind] = ()
+    hydro: Many[Hydro] = ()
+    battery: Battery | None = None
+    diesel: Diesel | None = None
     load: Many[Load] = ()
     # Last of the components, since its gains and first current follow from the others.
     inverter: Inverter | None = None
-    grid: Grid | None = None
+    grid: Connection | None = None
     event: Many[Event] = ()
     measure: dict[str, Measure] = Field(default_factory=dict)
     tune: Tune = Field(default_factory=Tune)
+    economics: Economics = Field(default_factory=Economics)
+    search: Search = Field(default_factory=Search)
+
+    @field_validator("battery", "diesel", "inverter", "grid", mode="before")
+    @classmethod
+    def _only_one(cls, value: Any) -> Any:
+        if not isinstance(value, list | tuple):
+            return value
+        if len(value) > 1:
+            raise InputError("a system has one at most. Describe them as one, of their total size.")
+        return value[0] if value else None
 
     @model_validator(mode="after")
     def _check_whole(self) -> Self:

@@ -1,89 +1,30 @@
-"""The [wind] table in the time domain."""
+"""The [wind] table, and the turbine in the time domain."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Annotated, Self
 
 import numpy as np
+from pydantic import Field, model_validator
 
-from sunwind.base.block import Bench, Block
+from sunwind.base.block import Block
 from sunwind.base.errors import InputError
+from sunwind.base.parameters import BadKey, Number
 from sunwind.base.profile import value_at
 from sunwind.base.signal import as_signal
-from sunwind.controllers.control import Curve, Harvest, RotorView
+from sunwind.base.sizes import Size, count_of, is_continuous, option_at
+from sunwind.controllers.control import Harvest, RotorView
+from sunwind.models.cost import Priced
 from sunwind.models.pmsg import SAMPLES_PER_CYCLE, AveragedBridge, Generator
+from sunwind.models.power_curve import AnyPowerCurve
 from sunwind.models.rotor import Rotor, RotorLaw
 from sunwind.models.wind import Airflow
-from sunwind.solvers.solver import Floats
-from sunwind.system.bridge import bridge_characteristic
 from sunwind.system.component import Assembly
 from sunwind.system.feeder import Equivalent, Feeder, report_tracking
+from sunwind.system.hourly import AnyColumn
+from sunwind.system.turbine import POINTS, Turbine, characteristic
 
 _RIPPLE_FILTER = 2.0  # electrical radians at rated speed: leaves a twelfth of the six-pulse ripple
-_POINTS = 161
-
-
-@dataclass(frozen=True)
-class Turbine:
-    """Rotor, generator and bridge together in steady state."""
-
-    rotor: Rotor
-    generator: Generator
-    currents: Floats
-    torques: Floats
-    drops: Floats  # V lost in resistance and diodes
-    constants: Floats  # V per rad/s
-
-    @classmethod
-    def of(cls, rotor: Rotor, generator: Generator) -> "Turbine":
-        bench = Bench(AveragedBridge, _characteristic(rotor, generator), **generator.fields())
-        currents = np.linspace(0, 1, 401) ** 2 * generator.flux / generator.ld
-        rows = []
-        for current in currents:
-            drop = -bench.step(current=current, speed=0.0)["rectified"]
-            rows.append((current, bench["torque"], drop, bench.step(speed=1.0)["rectified"] + drop))
-        table = np.array(rows)
-        table = table[: table[:, 1].argmax() + 1]
-        if table[-1, 1] < (needed := rotor.rated_power / rotor.rated_speed):
-            raise InputError(
-                f"wind.generator: through a diode bridge it holds {table[-1, 1]:.4g} N·m at most, "
-                f"but the rotor gives {needed:.4g} N·m. Raise its flux, or lower ld and lq."
-            )
-        return cls(rotor, generator, *table.T)
-
-    def rectified(self, speeds: Floats, torques: Floats) -> tuple[Floats, Floats]:
-        """The bridge's voltage and current when the wind drives the shaft with these torques."""
-        net = torques - self.rotor.friction * speeds
-        current, drop, constant = (
-            np.interp(net, self.torques, column)
-            for column in (self.currents, self.drops, self.constants)
-        )
-        return constant * speeds - drop, current
-
-    def optimal(self, speeds: Floats) -> tuple[Floats, Floats]:
-        """The same, on the rotor's locus of peak Cp, with the torque limited to 1.2 of rated."""
-        share = np.minimum((speeds / self.rotor.rated_speed) ** 2, 1.2)
-        return self.rectified(speeds, share * self.rotor.rated_power / self.rotor.rated_speed)
-
-    def curve(self, wind: float) -> tuple[Curve, Floats]:
-        """What the bridge gives in a steady wind (m/s), and the rotor's speed at each point."""
-        rotor = self.rotor
-        best = min(rotor.best_speed(max(wind, 0.01)), rotor.rated_speed)
-        top = rotor.overspeed * rotor.rated_speed
-        speeds = np.union1d(np.linspace(0.01 * best, min(1.7 * best, top), _POINTS), best)
-        powers = np.clip([rotor.power(wind, speed) for speed in speeds], 0, rotor.rated_power)
-        powers *= wind <= rotor.cut_out
-        # The curve ends where the torque does, or else at top speed with the pitch shedding all.
-        end = int(np.flatnonzero(powers > rotor.friction * speeds**2).max(initial=0)) + 2
-        speeds = np.append(speeds[:end], np.full(40, speeds[:end][-1]))
-        powers = np.append(powers[:end], powers[:end][-1] * np.linspace(1, 0, 41)[1:] ** 2)
-        voltages, currents = self.rectified(speeds, powers / speeds)
-        peak = float(np.interp(best, speeds, voltages))
-        # Deep in stall the voltage can fall as the speed rises; those points cannot be held.
-        kept = voltages < np.append(np.minimum.accumulate(voltages[::-1])[-2::-1], np.inf)
-        kept &= voltages > 0
-        if kept.sum() < 2:
-            return Curve(np.array([0.0, 1e-3]), np.zeros(2)), np.zeros(2)
-        return Curve(voltages[kept], currents[kept], peak), speeds[kept]
 
 
 class WindCurrent(Block):
@@ -102,20 +43,48 @@ class WindCurrent(Block):
         self.current = self.measured + self.kinetic_power / max(self.voltage, self.least_voltage)
 
 
-def _characteristic(rotor: Rotor, generator: Generator) -> Floats:
-    reactance = generator.pole_pairs * rotor.rated_speed * generator.ld
-    return bridge_characteristic(
-        generator.lq / generator.ld, generator.fields()["resistance"] / reactance
-    )
+class Wind(Airflow, Priced, Feeder):
+    """One turbine, or several alike."""
 
-
-class Wind(Airflow, Feeder):
-    """A wind turbine."""
-
+    turbines: Size | None = None
+    """How many. By default one."""
+    kw: Size | None = None
+    """In place of `turbines`, their total rating: it scales the turbine, with its converter."""
+    power_curve: AnyPowerCurve | None = None
+    """A file, pairs of m/s and kW, or a table. By default the rotor's own, or else a typical one."""
+    hub_height: Annotated[Number, Field(gt=0, le=500)] | None = None
+    """m. By default, the height at which the site's wind was measured."""
+    shear: Annotated[Number, Field(ge=0, le=1)] = 1 / 7
+    """The exponent of the power law."""
+    series: AnyColumn | None = None
+    """Its output for each kW, from a file, in place of weather."""
     rotor: Rotor | None = None
     """Needed in the time domain."""
     generator: Generator | None = None
     """Needed in the time domain."""
+
+    @model_validator(mode="after")
+    def _check_annual_keys(self) -> Self:
+        if self.turbines is not None:
+            if self.kw is not None:
+                raise BadKey("kw", "give either `turbines` or `kw`.")
+            counts = option_at(self.turbines, np.arange(min(count_of(self.turbines), 1000)))
+            if is_continuous(self.turbines) or np.any(counts % 1):
+                raise BadKey("turbines", "must be whole numbers. A range needs `step = 1`.")
+        if self.series and (self.power_curve or self.converter):
+            raise BadKey("series", "takes the place of a power curve and a converter.")
+        if self.power_curve and self.converter:
+            raise BadKey("power_curve", "gives no voltage for the converter. Describe the rotor.")
+        return self
+
+    @property
+    def rated_kw(self) -> float:
+        """Of one turbine."""
+        if self.power_curve and self.power_curve.has_rating:
+            return self.power_curve.rating
+        if self.rotor and not self.power_curve:
+            return self.rotor.rated_power / 1e3
+        raise InputError("give its `kw`, or a `power_curve` or `rotor` that has a rating.")
 
     def turbine(self) -> Turbine:
         if self.rotor is None or self.generator is None:
@@ -173,7 +142,7 @@ class Wind(Airflow, Feeder):
                 f"{name}.bridge",
                 AveragedBridge,
                 None,
-                _characteristic(rotor, generator),
+                characteristic(rotor, generator),
                 **generator.fields(),
             )
             machine.set(voltage=link.voltage, current=current)
@@ -206,7 +175,7 @@ class Wind(Airflow, Feeder):
             first_best_speed=rotor.best_speed(first_wind),
             top_speed=top,
             current=smooth,
-            optimal=np.array(turbine.optimal(np.linspace(0, top, _POINTS))),
+            optimal=np.array(turbine.optimal(np.linspace(0, top, POINTS))),
         )
         # Several times the time constant of the rotor on a generator whose voltage is held.
         settling = 0.8 * rotor.moment_of_inertia * rotor.rated_speed**2 / rotor.rated_power

@@ -68,7 +68,7 @@ def test_a_summary_is_strict_json():
 
 def test_formulas_are_inert():
     table = pd.DataFrame({"=1+1": ["@x", "ok"], "n": [-1.5, 2.0]})
-    assert table_csv(table).splitlines() == [b"'=1+1,n", b"'@x,-1.5", b"ok,2.0"]
+    assert b"".join(table_csv(table)).splitlines() == [b"'=1+1,n", b"'@x,-1.5", b"ok,2.0"]
 
 
 @settings(derandomize=True, max_examples=25, deadline=None)

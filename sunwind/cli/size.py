@@ -1,0 +1,27 @@
+"""`sunwind size`."""
+
+from typing import Annotated
+
+import typer
+
+import sunwind
+from sunwind.cli import options, terminal
+from sunwind.cli.delivery import deliver
+
+
+def size(
+    source: options.Input,
+    threads: Annotated[
+        int | None,
+        typer.Option(min=1, max=1024, metavar="N", help="By default, one for each core."),
+    ] = None,
+    settings: options.Settings = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run a year, hour by hour, for one design or a search over many."""
+
+    def work(subject: options.Subject, progress: terminal.Advance) -> object:
+        return sunwind.size(subject, threads=threads, progress=progress)
+
+    deliver("sizing", work, source, settings, out, as_json)

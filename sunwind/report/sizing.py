@@ -1,0 +1,217 @@
+"""The report of a sized system."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+from sunwind.base.figures import bar_figure
+from sunwind.base.units import figure
+from sunwind.files.results import SUMMARY
+from sunwind.report import year_figures as figures
+from sunwind.report.page import PAGE, KeyFigure, Picture, Report, Section, Table
+
+if TYPE_CHECKING:
+    from sunwind.sizing.result import Sizing
+
+_TABLES = ("designs", "hourly", "energy", "costs", "cash_flow")
+_PICTURES = ("front", "least-battery", "monthly", "year", "worst-week", "energy", "costs")
+FILES = (PAGE, SUMMARY, *(f"{n}.csv" for n in _TABLES), *(f"{n}.png" for n in _PICTURES))
+
+
+def build(sizing: "Sizing") -> Report:
+    return Report(
+        kind="Sizing",
+        title=sizing.name,
+        headline=headline(sizing),
+        summary=sizing.summary(),
+        description=sizing.system.description,
+        key_figures=key_figures(sizing),
+        sections=[*_search(sizing), *_year(sizing), *_energy(sizing), *_costs(sizing)],
+        notes=sizing.notes,
+        tables={f"{name}.csv": getattr(sizing, name) for name in _TABLES},
+    )
+
+
+def headline(sizing: "Sizing") -> str:
+    best, money = sizing.best, sizing.system.economics.currency
+    *others, last = list(_purchases(sizing)) or ["nothing"]
+    design = f"{', '.join(others)} and {last}" if others else last
+    if not best["meets_target"]:
+        opening = f"No design meets the target of {_aims(sizing)}. The nearest has {design}. It"
+    elif len(sizing.designs) > 1:
+        opening = f"Buy {design}. It"
+    else:
+        opening = f"With {design}, the system"
+    if math.isnan(best["cost_per_kwh"]):
+        return f"{opening} serves nothing."
+    if best["served_kwh"] + best["unmet_kwh"]:
+        outcome = f"leaves {_percent(best['lpsp'])} of the demand unmet"
+        outcome = outcome if best["lpsp"] > 1e-9 else "meets all of the demand"
+    else:
+        outcome = f"sells {figure(best['sold_kwh'], 'kWh')} a year"
+    if not best["net_present_cost"]:
+        return f"{opening} {outcome}."
+    water = best.get("cost_per_m3", math.nan)
+    prices = f"{figure(best['cost_per_kwh'], money)} a kWh"
+    prices += "" if math.isnan(water) else f" and {figure(water, money)} a m³ of water"
+    return f"{opening} {outcome}, at a cost of {prices}."
+
+
+def _purchases(sizing: "Sizing") -> Iterator[str]:
+    for name, kind, column, unit in sizing._parts:
+        if amount := sizing.best[column]:
+            text = f"{figure(amount, unit)} of {figures.title_of(name)}"
+            if kind not in ("pv", "wind", "hydro"):
+                named = "diesel set" if name == "diesel" else name
+                text = f"{_article(figure(amount))} {figure(amount, unit)} {named}"
+            count = sizing.best.get("turbines" if name == "wind" else f"{name}_turbines")
+            if kind == "wind" and count:
+                text += f" ({count:g} turbine{'s' if count > 1 else ''})"
+            yield text
+
+
+def _article(number: str) -> str:
+    return "an" if number[0] == "8" or re.split(r"[,.]", number)[0] in ("11", "18") else "a"
+
+
+def _aims(sizing: "Sizing") -> str:
+    aims, money = sizing.aims, sizing.system.economics.currency
+    said = []
+    if aims.max_lpsp is not None:
+        said.append(f"at most {_percent(aims.max_lpsp)} unmet")
+    if aims.min_availability is not None:
+        said.append(f"{_percent(aims.min_availability)} availability")
+    if aims.min_daily_m3 is not None:
+        said.append(f"{figure(aims.min_daily_m3, 'm³')} of water a day")
+    if aims.max_capital is not None:
+        said.append(f"an outlay of at most {figure(aims.max_capital, money)}")
+    return " and ".join(said)
+
+
+def key_figures(sizing: "Sizing") -> list[KeyFigure]:
+    best, money = sizing.best, sizing.system.economics.currency
+    shown = {
+        "cost_per_kwh": ("Cost of a kWh", money),
+        "cost_per_m3": ("Cost of a m³", money),
+        "capital": ("First outlay", money),
+        "net_present_cost": ("Net present cost", money),
+        "annual_cost": ("Annualised cost", money),
+        "served_kwh": ("Served a year", "kWh"),
+        "sold_kwh": ("Sold a year", "kWh"),
+        "water_m3": ("Water a year", "m³"),
+        "fuel_litres": ("Fuel a year", "L"),
+        "co2_kg": ("CO₂ a year", "kg"),
+    }
+    found = {
+        label: figure(best[key], unit)
+        for key, (label, unit) in shown.items()
+        if best.get(key) or (key == "served_kwh" and sizing.system.load)
+    }
+    if sizing.system.load:
+        found["Unmet (LPSP)"] = _percent(best["lpsp"])
+        found["Availability"] = _percent(best["availability"])
+    if "simple_payback_years" in best:
+        found["Simple payback"] = _years(best["simple_payback_years"], "never")
+        found["Discounted payback"] = _years(sizing.discounted_payback_years, "not in its life")
+    found["Designs tried"] = f"{len(sizing.designs):,}"
+    return [KeyFigure(label, value) for label, value in found.items()]
+
+
+def _search(sizing: "Sizing") -> Iterator[Section]:
+    designs, money = sizing.designs, sizing.system.economics.currency
+    if len(designs) == 1:
+        return
+    varied = [part for part in sizing._parts if designs[part[2]].min() < designs[part[2]].max()]
+    costs = {"net_present_cost": "Net present cost", "cost_per_kwh": "A kWh", "cost_per_m3": "A m³"}
+    costs = {key: label for key, label in costs.items() if key in designs}
+
+    def row(rank: int, design: Mapping[str, Any]) -> list[str]:
+        return [
+            str(rank) if design["meets_target"] else f"{rank} (falls short)",
+            *(figure(design[column], unit) for _, _, column, unit in varied),
+            _percent(design["lpsp"]),
+            *(figure(design[key], money, 4) for key in costs),
+        ]
+
+    ranked = [sizing.best, *sizing.runners_up.to_dict("records")]
+    header = [
+        "Rank",
+        *(figures.title_of(part[0], True) for part in varied),
+        "LPSP",
+        *costs.values(),
+    ]
+    text = f"Ranked by {sizing.aims.minimize.replace('_', ' ').replace('lpsp', 'LPSP')}."
+    if aims := _aims(sizing):
+        text += f" Of {len(designs):,} designs, {designs['meets_target'].sum():,} have {aims}."
+    rows = [row(rank, design) for rank, design in enumerate(ranked, start=1)]
+    yield Section("The best and the runners-up", [Table(header, rows)], text)
+    if len(sizing.front) < 2:
+        return
+    caption = "No design is both cheaper and more reliable than one on the front."
+    pictures = [Picture("front.png", figures.front(sizing), caption)]
+    least = sizing.least_battery()
+    if least["battery_kwh"].nunique() > 1 and least.groupby("wind_kw").size().max() > 2:
+        caption = "Among the designs tried. Where a curve ends, no battery tried is enough."
+        pictures.append(Picture("least-battery.png", figures.least_battery(least), caption))
+    yield Section("Cost against reliability", pictures)
+
+
+def _year(sizing: "Sizing") -> Iterator[Section]:
+    caption = "Sources are counted as they reach the bus, before any is spilled."
+    yield Section("Month by month", [Picture("monthly.png", figures.monthly(sizing), caption)])
+    caption = "A column is a day, from midnight at the bottom."
+    yield Section("The year", [Picture("year.png", figures.year(sizing), caption)])
+    caption = "The week with the most unmet energy, or else with the least charge or generation."
+    yield Section(
+        "The worst week", [Picture("worst-week.png", figures.worst_week(sizing), caption)]
+    )
+
+
+def _energy(sizing: "Sizing") -> Iterator[Section]:
+    trace = sizing.energy
+    if not (total := trace.loc[trace["role"] == "in", "kwh"].sum()):
+        return
+    bars = [
+        (
+            row.step
+            if row.part in (row.step, "load", "bus")
+            else f"{figures.title_of(row.part)}: {row.step}",
+            row.kwh,
+            row.role,
+        )
+        for row in trace.itertuples()
+    ]
+    rows = [(label, role, figure(kwh, "kWh"), _percent(kwh / total)) for label, kwh, role in bars]
+    picture = bar_figure(bars, "Energy in a year", "kWh", "From sun and wind to the load")
+    caption = (
+        "The sun is counted at the array's rated efficiency, and the wind at the turbine's best."
+    )
+    table = Table(("Step", "Role", "A year", "Of all that comes in"), rows, 2)
+    yield Section("Where the energy goes", [Picture("energy.png", picture, caption), table])
+
+
+def _costs(sizing: "Sizing") -> Iterator[Section]:
+    costs, economics = sizing.costs.set_index("part"), sizing.system.economics
+    if costs.empty:
+        return
+    costs = costs.loc[:, costs.any()]
+    picture = figures.costs(costs, economics.currency)
+    costs = costs.assign(total=costs.sum(axis=1))
+    rows = [(figures.title_of(name, True), *map(figure, row)) for name, row in costs.iterrows()]
+    rows.append(("All", *map(figure, costs.sum())))
+    text = (
+        f"Present values over {economics.years} years, at a real discount rate of "
+        f"{_percent(economics.real_rate)}. The year-by-year table is cash_flow.csv."
+    )
+    table = Table(["Part", *(name.capitalize() for name in costs.columns)], rows)
+    caption = "What is left at the end, and what is sold, count against the cost."
+    yield Section("Costs", [Picture("costs.png", picture, caption), table], text)
+
+
+def _percent(fraction: float) -> str:
+    return figure(100 * fraction, "%")
+
+
+def _years(years: float | None, otherwise: str) -> str:
+    return otherwise if years is None or math.isnan(years) else figure(years, "years")

@@ -1,0 +1,146 @@
+"""Sizing a system over a year."""
+
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sunwind.base.errors import InputError
+from sunwind.base.sizes import count_of, limits_of
+from sunwind.series.year import HOURS, hour_label
+from sunwind.sizing.appraisal import assets_of, saving
+from sunwind.sizing.dispatch import TOTALS
+from sunwind.sizing.economics import cash_flow, discounted_payback
+from sunwind.sizing.operation import Fleet, hour_by_hour
+from sunwind.sizing.problem import Problem, problem_of
+from sunwind.sizing.result import Sizing
+from sunwind.sizing.search import aims_of, ranking, search, shortfall
+from sunwind.system.hourly import Floats
+from sunwind.system.system import System
+
+_RUNNERS_UP = 5
+_NEAR_EDGE = 1e-3  # of a range
+
+
+def size(
+    system: System, *, threads: int | None = None, progress: Callable[[float], None] | None = None
+) -> Sizing:
+    """Run every design that the system's sizes allow through a year, and pick the best.
+
+    `threads` is by default the number of cores. `progress` is called with the fraction done.
+    """
+    if not isinstance(system, System):
+        raise InputError("Only a system file can be sized. A netlist runs in the time domain.")
+    problem = problem_of(system)
+    Fleet(problem, {part.key: np.zeros(1) for part in problem.parts}, 1)  # compiles, if need be
+    started = time.perf_counter()
+    tried, aims = search(problem, threads, progress or (lambda _: None)), aims_of(problem)
+    order = ranking(aims, tried.columns)[: 1 + _RUNNERS_UP]
+    meets = shortfall(aims, tried.columns) == 0
+    designs = pd.DataFrame({**tried.columns, "meets_target": meets}, copy=False)
+    design = tried.sizes_of(int(order[0]))
+    hours = hour_by_hour(problem, design)
+    totals = {name: hours[name].sum() for name in TOTALS}
+    assets, saved = assets_of(problem, design, totals), saving(problem, totals)
+    flows = cash_flow(assets, saved or 0.0, system.economics)
+    costs = pd.DataFrame(
+        {"part": name, **{k: float(v) for k, v in asset.present_costs(system.economics).items()}}
+        for name, asset in assets.items()
+    )
+    best = {name: column.iloc[order[0]].item() for name, column in designs.items()}
+    return Sizing(
+        name=system.name,
+        best=best,
+        sizes=design,
+        discounted_payback_years=None if saved is None else discounted_payback(flows),
+        system=system.replace(design),
+        aims=aims,
+        designs=designs,
+        runners_up=designs.iloc[order[1:]],
+        hourly=_hourly_table(problem, design, hours),
+        energy=_energy_trace(problem, design, hours),
+        costs=costs[costs.iloc[:, 1:].any(axis=1)].reset_index(drop=True),
+        cash_flow=flows,
+        notes=(*_remarks(problem, design, best, hours), *problem.notes),
+        solve_seconds=time.perf_counter() - started,
+        _parts=tuple((part.name, part.kind, part.column, part.unit) for part in problem.parts),
+    )
+
+
+def _hourly_table(
+    problem: Problem, design: Mapping[str, float], hours: Mapping[str, Floats]
+) -> pd.DataFrame:
+    system = problem.system
+    table: dict[str, Any] = {"time": [hour_label(hour) for hour in range(HOURS)]}
+    for part in problem.parts:
+        if part.harvest:
+            kw = design[part.key] * part.scale
+            table[part.column] = part.harvest.at(kw, part.harvest.output)
+    shown = ["served", "unmet", "spilled"]
+    shown += ["diesel"] * bool(system.diesel) + ["bought", "sold"] * bool(system.grid)
+    shown += ["inverter_loss"] * bool(system.inverter)
+    shown += ["charged", "discharged"] * bool(system.battery)
+    table |= {f"{name}_kw": hours[name] for name in shown}
+    if system.battery:
+        soc = hours["stored"] / (design["battery.kwh"] or 1.0)
+        table |= {"start_soc": soc[:-1], "end_soc": soc[1:]}
+    if problem.water:
+        table |= {"water_kw": hours["water_energy"], "water_m3": hours["water"]}
+        table |= {"unmet_m3": hours["water_short"]}
+        table |= {"start_tank_m3": hours["level"][:-1], "end_tank_m3": hours["level"][1:]}
+    return pd.DataFrame(table)
+
+
+def _energy_trace(
+    problem: Problem, design: Mapping[str, float], hours: Mapping[str, Floats]
+) -> pd.DataFrame:
+    """The year's energy: what comes in, each loss in turn, and what is used."""
+    rows = []
+    for part in problem.parts:
+        if harvest := part.harvest:
+            kw = design[part.key] * part.scale
+            first, *losses = harvest.stages
+            left = [float(harvest.at(kw, stage).sum()) for stage in harvest.stages.values()]
+            rows.append((part.name, first, "in", left[0]))
+            rows += [(part.name, n, "lost", -d) for n, d in zip(losses, np.diff(left), strict=True)]
+    totals = {name: float(hours[name].sum()) for name in TOTALS}
+    gained = float(hours["stored"][-1] - hours["stored"][0])
+    rows += [
+        ("diesel", "generated", "in", totals["diesel"]),
+        ("grid", "bought", "in", totals["bought"]),
+        ("battery", "starting charge", "in", -gained),
+        ("bus", "spilled", "lost", totals["spilled"]),
+        ("battery", "round trip", "lost", totals["charged"] - totals["discharged"] - gained),
+        ("inverter", "conversion", "lost", totals["inverter_loss"]),
+        ("load", "served", "used", totals["served"]),
+        ("grid", "sold", "used", totals["sold"]),
+    ]
+    table = pd.DataFrame(rows, columns=["part", "step", "role", "kwh"])
+    return table[table["kwh"].abs() > 1e-7 * table["kwh"].abs().max()].reset_index(drop=True)
+
+
+def _remarks(
+    problem: Problem,
+    design: Mapping[str, float],
+    best: Mapping[str, Any],
+    hours: Mapping[str, Floats],
+) -> list[str]:
+    notes = []
+    if not best["meets_target"]:
+        notes.append("No design meets the target. The one shown comes nearest.")
+    if not (hours["served"].any() or hours["sold"].any()):
+        notes.append("Nothing is served, so a kWh has no cost.")
+    if not best["net_present_cost"]:
+        notes.append("Nothing here has a cost. Give each part one, as cost = { capital = 900 }.")
+    for part in problem.parts:
+        low, high = limits_of(part.size)
+        near, chosen = _NEAR_EDGE * (high - low), design[part.key]
+        if count_of(part.size) > 1 and (chosen >= high - near or 0 < low >= chosen - near):
+            end, way = ("largest", "up") if chosen >= high - near else ("smallest", "down")
+            notes.append(
+                f"The best design lies on the edge of the search: {part.key} = {chosen:g} is the "
+                f"{end} tried. Widen that range {way}ward."
+            )
+    return notes
