@@ -74,7 +74,7 @@ class Loop:
 def loop_names(system: System) -> list[str]:
     controlled = [
         name
-        for name, part in system.components()
+        for name, part in system.installed().items()
         if isinstance(getattr(part, "control", None), VoltageControl | InputVoltageControl)
     ]
     return controlled + (list(INVERTER_LOOPS) if system.inverter and system.grid else [])
@@ -131,14 +131,8 @@ def system_loop(system: System, name: str) -> Loop:
         present=Gains(**{gain: built.values[gain] for gain in ("kp", "ki", "kd")}),
         rig=rig,
         differentiates_reference=holds_bus,
-        highest_crossover=_ripple_limit(part) if isinstance(part, Wind) else math.inf,
+        highest_crossover=part.fastest_loop / math.tau if isinstance(part, Wind) else math.inf,
     )
-
-
-def _ripple_limit(wind: Wind) -> float:
-    """The `fastest_loop` of a turbine's harvest, in Hz: half its rated electrical frequency."""
-    assert wind.generator is not None and wind.rotor is not None
-    return wind.generator.pole_pairs * wind.rotor.rated_speed / 2 / math.tau
 
 
 def _inverter_loop(system: System, name: str) -> Loop:

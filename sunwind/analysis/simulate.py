@@ -22,6 +22,7 @@ from sunwind.system.system import Fidelity, System
 
 _MOST_CHECKPOINTS, _PERIODS_PER_CHECKPOINT = 40, 1000
 _SUSPECT_BALANCE = 1e-3
+_DAY = 86_400.0  # s
 
 
 def simulate(
@@ -29,13 +30,27 @@ def simulate(
     fidelity: Fidelity | None = None,
     *,
     duration: float | None = None,
+    at: str | None = None,
+    day: str | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Run:
     """Run a system or a circuit, as `load` gives them.
 
     `fidelity` and `duration` (s) replace the subject's own. `progress` is called now and then
-    with the fraction done.
+    with the fraction done. `at`, such as "07-15 13:00", starts from that time's weather, load and
+    charge in the system's year. `day`, such as "07-15", runs that whole day, averaged.
     """
+    if at and day:
+        raise InputError("Give either a time to start at, or a day.")
+    if when := at or day:
+        from sunwind.sizing.moment import system_at
+
+        if not isinstance(subject, System):
+            raise InputError("A netlist has no year. --at and --day need a system file.")
+        if day:
+            fidelity, duration = fidelity or "averaged", duration or _DAY
+        duration = duration or subject.simulation.duration or 1.0
+        subject = system_at(subject, when, duration)
     return run_solver(prepare(subject, fidelity, duration), subject, progress)
 
 

@@ -2,24 +2,18 @@
 
 import contextlib
 import functools
-import hashlib
 import logging
-import os
-import re
-import sys
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
 from numba.core import event
 from numba.extending import intrinsic
 
+from sunwind.base.cache import cache_root, fingerprint
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_PACKAGE = Path(__file__).parent.parent
-_IMPORT = re.compile(r"^from sunwind\.([\w.]+) import", re.MULTILINE)
 # Division by zero gives inf, as in NumPy. No compiled loop allocates, so reference counting,
 # which would otherwise dominate calls that pass tuples of arrays, is left out.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
@@ -70,23 +64,11 @@ def _cached(function: Callable[..., Any], decorator: Any, **options: Any) -> Any
 def _cache_folder(function: Callable[..., Any]) -> Iterator[None]:
     """Numba misses changes to a callee in another file, so the folder's name covers them all."""
     configured = numba.config.CACHE_DIR
-    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("sunwind")
-    source = Path(getattr(sys.modules.get(function.__module__), "__file__", None) or "")
-    numba.config.CACHE_DIR = str(Path(root, _fingerprint(source)))
+    numba.config.CACHE_DIR = str(cache_root() / fingerprint(function))
     try:
         yield
     finally:
         numba.config.CACHE_DIR = configured
-
-
-@functools.cache
-def _fingerprint(source: Path) -> str:
-    """A hash of a source file and of every module of ours that it imports, however indirectly."""
-    if not source.is_file():
-        return ""
-    text = source.read_text(encoding="utf-8", errors="replace")
-    imported = [_PACKAGE / f"{name.replace('.', '/')}.py" for name in _IMPORT.findall(text)]
-    return hashlib.sha256("".join([text, *map(_fingerprint, imported)]).encode()).hexdigest()[:16]
 
 
 @intrinsic

@@ -13,6 +13,7 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import EngFormatter, Formatter, MaxNLocator
 
 from sunwind.base.errors import InputError, suggestion
+from sunwind.base.units import PREFIXED
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,8 +24,6 @@ INK, MUTED, GRID = "#1C2733", "#566472", "#E3E8ED"
 WIDTH = 8.5  # inches
 DPI = 160
 
-# Other units (%, °C, dB, rpm, kWh) take no prefix.
-_PREFIXED = frozenset({"V", "A", "W", "VA", "var", "J", "s", "Hz", "Ω", "H", "F", "C", "Wh"})
 _TIME_SLOTS = 2000  # more than a figure has pixels across
 _SIGNALS_A_PANEL = 3
 _LONGEST_LABEL = 40
@@ -67,7 +66,7 @@ def new_figure(title: str, panels: int = 1, panel_height: float = 2.8) -> tuple[
 def label_axis(axis: Axis, label: str, unit: str = "") -> None:
     """Name an axis, and write its ticks with `unit` and a prefix. Set a log scale beforehand."""
     axis.set_label_text(_shortened(label), **_literal(10))
-    if axis.get_scale() == "log" and unit in _PREFIXED:
+    if axis.get_scale() == "log" and unit in PREFIXED:
         axis.set_major_formatter(EngFormatter(unit, usetex=False, useMathText=False))
     else:
         axis.set_major_formatter(_UnitTicks(unit))
@@ -173,7 +172,7 @@ class _UnitTicks(Formatter):
     def format_ticks(self, values: list[float]) -> list[str]:
         largest = max(map(abs, values), default=0.0)
         power = 0
-        if self.unit in _PREFIXED and largest > 0:
+        if self.unit in PREFIXED and largest > 0:
             power = min(max(3 * math.floor(math.log10(largest) / 3), -15), 12)
         scaled = np.asarray(values) / 10.0**power
         step = np.abs(np.diff(scaled)).min() if len(values) > 1 else largest / 10.0**power / 100

@@ -31,6 +31,9 @@ _MULTIPLES = {
 # With other units, a capital M is more likely a milli typed in capitals.
 _TAKES_MEGA = ("Ω", "Hz", "W", "J")
 
+# Other units (%, °C, dB, m³, kWh) and plain numbers take no prefix.
+PREFIXED = frozenset({"V", "A", "W", "VA", "var", "J", "s", "Hz", "Ω", "H", "F", "C", "Wh"})
+
 # m/s in each unit of wind speed, spelled in letters and digits alone.
 WIND_UNITS = {
     **dict.fromkeys(("ms", "mps", "ms1", "msec"), 1.0),
@@ -155,6 +158,8 @@ def engineering(value: float, unit: str = "", digits: int = 4) -> str:
     """`value` to `digits` significant digits with an SI prefix, such as "47 µF"."""
     if value == 0 or not math.isfinite(value):
         return f"{value + 0.0:g} {unit}".rstrip()
+    if unit not in PREFIXED:
+        return f"{value:.{digits}g} {unit}".rstrip()
     # Rounding comes first, so that 999.99 becomes 1 k.
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
     power = 3 * (int(exponent) // 3)

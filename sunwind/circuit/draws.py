@@ -19,10 +19,11 @@ _OPEN = 1e9  # Ω
 class OhmsLaw(Block):
     voltage: float
     resistance: float
+    share: float
     current: float
 
     def step(self) -> None:
-        self.current = self.voltage / self.resistance
+        self.current = self.share * self.voltage / self.resistance
 
 
 class SetPower(Block):
@@ -52,9 +53,9 @@ class Chopper(Block):
         self.current = duty * self.conductance * self.voltage
 
 
-def chopper(plant: Plant, link: Link, name: str, threshold: float, power: float) -> None:
+def chopper(plant: Plant, link: Link, name: str, threshold: Signal | float, power: float) -> None:
     """Burn up to `power` (W) whenever the rails rise above `threshold` (V)."""
-    conductance = power / threshold**2
+    conductance = power / (link.start_voltage if isinstance(threshold, Signal) else threshold) ** 2
     period = plant.period / math.ceil(
         plant.period * 40 * conductance / (link.capacitance or math.inf) + 1e-9
     )
@@ -63,21 +64,25 @@ def chopper(plant: Plant, link: Link, name: str, threshold: float, power: float)
     plant.inject(link, name, -law["current"], "lost")
 
 
-def resistor(plant: Plant, link: Link, name: str, resistance: float | Profile) -> Signal:
-    """Put a resistive load across the rails, and give its current."""
-    nodes = link.plus, link.minus
-    if plant.switched and not isinstance(resistance, Profile):
+def resistor(
+    plant: Plant, link: Link, name: str, resistance: float | Profile, share: Signal | float = 1.0
+) -> Signal:
+    """Put a resistive load across the rails, and give its current. A signal `share` can shed it."""
+    nodes, exact = (link.plus, link.minus), plant.switched and not isinstance(share, Signal)
+    if exact and not isinstance(resistance, Profile):
         fixed = Resistor(name, *nodes, resistance)
         plant.add([fixed], "delivered")
         return current_through(fixed)
-    if plant.switched and (switches := _as_switches(plant, link, name, resistance)):
+    if exact and (switches := _as_switches(plant, link, name, resistance)):
         plant.add(switches, "delivered")
         return sum(map(current_through, switches), as_signal(0.0))
     ohms = plant.varying(f"{name}.resistance", resistance)
     # The switched solver samples the current, and must do so well within the time constant.
     constant = extremes(resistance, plant.duration)[0] * link.capacitance or math.inf
     period = plant.period / math.ceil(max(20 * plant.period / constant, 1))
-    law = plant.diagram.add(name, OhmsLaw, period, voltage=link.voltage, resistance=ohms)
+    law = plant.diagram.add(
+        name, OhmsLaw, period, voltage=link.voltage, resistance=ohms, share=share
+    )
     return -plant.inject(link, name, -law["current"], "delivered")
 
 

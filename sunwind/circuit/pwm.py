@@ -1,9 +1,11 @@
 """Sawtooth modulation of a switch."""
 
+from dataclasses import replace
+
 from sunwind.base.block import Block
 from sunwind.base.numerics import clip
 from sunwind.base.signal import Signal
-from sunwind.circuit.elements import GROUND, VoltageSource
+from sunwind.circuit.elements import GROUND, Switch, VoltageSource
 from sunwind.circuit.plant import Plant
 from sunwind.circuit.waveforms import Pulse
 
@@ -19,9 +21,11 @@ class SawtoothPwm(Block):
     duty: float
     cycle: float
     gate: float
+    gate_inverted: float
 
     def step(self) -> None:
         self.gate = 1 - self.gate
+        self.gate_inverted = 1 - self.gate
         if self.gate:
             self.wake = (self.cycle + clip(self.duty, 0.0, 1.0)) * self.period
         else:
@@ -38,3 +42,10 @@ def modulate(plant: Plant, name: str, duty: Signal | float, period: float) -> Ga
     node = f"{name}.gate"
     plant.model.elements.append(VoltageSource(node, node, GROUND, pulse if edge else duty))
     return node, GROUND
+
+
+def complement(switch: Switch, name: str) -> Switch:
+    """A switch that is on just when the gate from `modulate` would have this one off."""
+    if isinstance(switch.control, str):
+        return replace(switch, name=name, control=f"{switch.control}_inverted")
+    return replace(switch, name=name, control=switch.control[::-1], threshold=-switch.threshold)

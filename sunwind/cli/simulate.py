@@ -32,6 +32,15 @@ def simulate(
             "--efficiency-map", help="The steady state, and efficiency over input and load."
         ),
     ] = False,
+    at: Annotated[
+        str | None,
+        typer.Option(
+            metavar='"MM-DD HH:MM"', help="Start from that hour's weather, load and charge."
+        ),
+    ] = None,
+    day: Annotated[
+        str | None, typer.Option(metavar="MM-DD", help="Run that whole day of the year, averaged.")
+    ] = None,
     settings: options.Settings = None,
     out: options.Out = None,
     as_json: options.Json = False,
@@ -41,8 +50,10 @@ def simulate(
     def work(subject: options.Subject, progress: terminal.Advance) -> object:
         if not (steady_state or efficiency_map):
             return sunwind.simulate(
-                subject, fidelity.value if fidelity else None, progress=progress
+                subject, fidelity.value if fidelity else None, at=at, day=day, progress=progress
             )
+        if at or day:
+            raise InputError("--steady-state does not go with --at or --day.")
         if fidelity == Fidelity.AVERAGED:
             raise InputError(
                 "--steady-state is that of the switched circuit. Leave out --fidelity."

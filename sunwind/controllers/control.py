@@ -57,6 +57,12 @@ class Harvest:
     open_circuit: Signal | None = None
     short_circuit: Signal | None = None
     rotor: RotorView | None = None
+    # Given a controller's `settles_at`, that voltage as the weather changes.
+    settled: Callable[[Callable[[Curve], float]], Signal | float] | None = None
+
+    def loop_speed(self, sample_period: float) -> float:
+        """Of the loop on its voltage, by default, in rad/s."""
+        return min(math.tau / sample_period / 80, self.fastest_loop)
 
 
 @dataclass(frozen=True)
@@ -77,6 +83,11 @@ class Stage:
     rated_duty: Callable[[], float]
     # Gains that hold the input voltage, given the loop's sample period.
     input_gains: Callable[[float], Gains]
+    input_capacitance: float = 0.0
+    # Off the grid, the bus's nominal voltage, and that above which the source must give less.
+    bus_voltage: float = 0.0
+    ceiling: Signal | float | None = None
+    settled_trackers: bool = False
 
 
 class Control(Variant):

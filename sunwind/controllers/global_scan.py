@@ -28,7 +28,12 @@ class Scan(Search):
             self.best_power, self.next_scan = power, self.scan_every
         lit = self.current >= self.least_current
         changed = abs(power - self.best_power) > self.trigger * self.best_power
-        if not self.left and lit and (self.time >= self.next_scan or changed):
+        if (
+            not self.left
+            and lit
+            and self.curtailed <= 0
+            and (self.time >= self.next_scan or changed)
+        ):
             self.left, self.best_power = _POINTS + _RETURN_SAMPLES, 0.0
             self.next_scan = self.time + self.scan_every
         if not self.left:

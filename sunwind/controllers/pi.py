@@ -33,6 +33,7 @@ class PiLaw(Block):
     filter_speed: float  # rad/s, of the derivative's low-pass
     low: float
     high: float
+    tracking: float  # 1/s, at which the integral is drawn back inside limits that move
     error: float
     differentiated: float  # the error, or that part of it which does not jump
     feedforward: float
@@ -46,9 +47,20 @@ class PiLaw(Block):
         self.filtered_rate = (self.differentiated - self.filtered) * self.filter_speed
         wanted = self.feedforward + self.kp * self.error + self.integral
         wanted += self.kd * self.filtered_rate
-        self.output = clip(wanted, self.low, self.high)
-        share = integrator_share(wanted - self.output, self.error, self.high - self.low + 1e-12)
+        high = max(self.high, self.low)
+        self.output = clip(wanted, self.low, high)
+        share = integrator_share(wanted - self.output, self.error, high - self.low + 1e-12)
         self.integral_rate = share * self.ki * self.error
+        self.integral_rate += self.tracking * (clip(self.integral, self.low, high) - self.integral)
+
+
+class PiGains(Parameters):
+    """Those of a PI whose loop is fixed."""
+
+    kp: Gain
+    """Proportional gain."""
+    ki: Gain
+    """Integral gain, per s."""
 
 
 class Gains(Parameters):

@@ -13,12 +13,14 @@ from sunwind.base.compiled import shared_step
 from sunwind.base.errors import InputError
 from sunwind.base.numerics import clip
 from sunwind.base.parameters import Fraction, Seconds
-from sunwind.base.signal import Signal
+from sunwind.base.signal import Signal, as_signal
 from sunwind.controllers.control import Control, Harvest, Stage
-from sunwind.controllers.pi import Gains
+from sunwind.controllers.pi import Gains, PiLaw
 from sunwind.controllers.sensors import Sensors
 
 _MOST_LEAD = 6  # steps by which the reference may run ahead of the voltage
+_MOST_OVERSHOOT = 0.05  # of the rated voltage, likewise in curtailment
+_MOST_GAIN = 10.0  # of that loop, per unit
 
 
 class InputVoltageControl(Control, Gains):
@@ -42,12 +44,17 @@ class InputVoltageControl(Control, Gains):
 
     def harvest(self, stage: Stage) -> Harvest:
         if stage.harvest is None:
-            raise InputError(f"{stage.name}.control: '{self.type}' needs a PV array or a turbine.")
+            raise InputError(
+                f"{stage.name}.control: '{self.type}' needs a PV array, a turbine, or a supply "
+                "with a resistance."
+            )
         return stage.harvest
 
     def build(self, stage: Stage) -> Signal:
         harvest = self.harvest(stage)
         wanted = self.wanted_voltage(stage, harvest)
+        if stage.ceiling is not None:
+            wanted = wanted + _curtailment(stage, harvest, wanted, self.sample_period(stage.period))
         measured = stage.source.voltage * (1 + self.sensors.voltage_gain_error)
         # More duty draws more current, and so lowers the voltage.
         loop = self.gains(stage).add_loop(
@@ -65,6 +72,38 @@ class InputVoltageControl(Control, Gains):
         return loop["output"]
 
 
+def _curtailment(stage: Stage, harvest: Harvest, wanted: Signal, period: float) -> Signal:
+    """How far above its tracker's voltage a source is held, to keep the bus under its ceiling."""
+    assert stage.ceiling is not None
+    plant, rated = stage.plant, harvest.rated_voltage
+    speed = harvest.loop_speed(period) / 3
+    loop = plant.diagram.add(
+        f"{stage.name}.curtailment",
+        PiLaw,
+        period,
+        error=stage.bus.voltage - stage.ceiling,
+        # A source that is already open cannot follow, and the integral must not run on ahead.
+        high=stage.source.voltage - wanted + _MOST_OVERSHOOT * rated,
+        tracking=speed,
+    )
+
+    def set_gains() -> None:  # once the bus has all its capacitors
+        # A volt more costs a source up to ten times its rated current in power, and takes the
+        # input capacitor's share of energy at once. Neither path may outrun the inner loop.
+        charge = stage.bus.capacitance * stage.bus_voltage
+        kp = charge * min(
+            speed / (10 * harvest.rated_current), 0.8 / (stage.input_capacitance * rated)
+        )
+        kp = min(kp, _MOST_GAIN * rated / stage.bus_voltage)
+        loop.set(kp=kp, ki=kp * speed / 4)
+
+    plant.afterwards.append(set_gains)
+    tracker = plant.diagram.blocks.get(f"{stage.name}.tracker")
+    if tracker and issubclass(tracker.kind, Search):
+        tracker.set(curtailed=loop["output"])
+    return loop["output"]
+
+
 class Search(Block):
     """A tracker's sample: it reads `voltage` and `current`, and moves `reference`."""
 
@@ -79,12 +118,15 @@ class Search(Block):
     last_current: float
     direction: float
     reference: float
+    curtailed: float  # above 0 while the bus asks for less, which says nothing of the peak
 
 
 @shared_step
 def move(search: Any, change: float) -> None:
     """End a sample: move the reference if the voltage has followed it, or restart an idle source."""
-    if search.current < search.least_current:
+    if search.curtailed > 0:
+        pass
+    elif search.current < search.least_current:
         # With no current, the voltage is that of an open circuit, and the peak lies below it.
         search.reference = max(0.8 * search.voltage, search.restart_voltage)
         search.direction = -1.0
@@ -113,6 +155,8 @@ class Tracker(InputVoltageControl):
         return {}
 
     def wanted_voltage(self, stage: Stage, harvest: Harvest) -> Signal:
+        if stage.settled_trackers and harvest.settled:
+            return as_signal(harvest.settled(self.settles_at))
         plant, name = stage.plant, stage.name
         period = self.period or harvest.settling_time
         fields: dict[str, Signal | float] = {

@@ -22,6 +22,7 @@ class AveragedCell(AveragedConverter):
     off_resistance: float  # and while the diode does
     feeds_when_on: float  # 1 if the inductor's current passes through the output then
     draws_when_off: float  # 1 if it passes through the input then
+    synchronous: float  # 1 if a switch takes the diode's place, so that the current can reverse
     current: float
     current_rate: float
 
@@ -36,11 +37,11 @@ class AveragedCell(AveragedConverter):
             2 * self.inductance / self.period + duty * self.on_resistance
         )
         # A diode that is forward biased conducts throughout; it is faded in for continuity.
-        least = (1 - duty) * clip(100 * off_voltage / scale, 0.0, 1.0)
+        least = (1 - duty) * clip(100 * off_voltage / scale, self.synchronous, 1.0)
         diode_time = clip(self.current / half_ripple - duty, least, 1 - duty)
         # The current's mean over the time that it is not zero.
         flowing = self.current / (duty + diode_time) if duty + diode_time > 1e-9 else 0.0
-        heating = 1 + (half_ripple / max(flowing, half_ripple)) ** 2 / 3  # (RMS / mean)²
+        heating = 1 + (half_ripple / max(abs(flowing), half_ripple)) ** 2 / 3  # (RMS / mean)²
         drop = flowing * heating * (duty * self.on_resistance + diode_time * self.off_resistance)
         self.current_rate = (duty * on_voltage + diode_time * off_voltage - drop) / self.inductance
         self.input_current = flowing * (duty + self.draws_when_off * diode_time)
@@ -115,7 +116,7 @@ class CellConverter(Converter):
         return load * duty + (1 - duty) * shortfall**2 / (2 * ripple)
 
     def inductor(self, ports: Ports, plus: str, minus: str, start: Mapping[str, float]) -> Inductor:
-        initial = max(start.get("current", 0.0), 0.0)
+        initial = start.get("current", 0.0)
         name = f"{ports.name}.L1"
         return Inductor(name, plus, minus, self.inductance, initial, self.inductor_resistance)
 

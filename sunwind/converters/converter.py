@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field
@@ -11,10 +11,11 @@ from scipy.optimize import least_squares, root
 
 from sunwind.base.block import Bench, Block
 from sunwind.base.errors import InputError
-from sunwind.base.parameters import Farads, Fraction, Hertz, Ohms, Variant, Volts
+from sunwind.base.parameters import Amperes, Farads, Fraction, Hertz, Ohms, Variant, Volts, Watts
 from sunwind.base.signal import Signal
 from sunwind.circuit.datasheet import Datasheet, datasheets_for
 from sunwind.circuit.elements import GROUND, Diode, Element, Switch
+from sunwind.circuit.expression import Current
 from sunwind.circuit.plant import Link, Plant
 from sunwind.circuit.pwm import Gate, modulate
 
@@ -68,6 +69,16 @@ class Converter(Variant):
     """A DC-DC converter with one controlled switch."""
 
     equations: ClassVar[type[AveragedConverter]]
+    output_element: ClassVar[str] = "D1"  # which carries all that it gives to the bus
+    # The keys that grow, and those that shrink, when several work in parallel.
+    capacitances: ClassVar[tuple[str, ...]] = ("input_capacitance", "output_capacitance")
+    impedances: ClassVar[tuple[str, ...]] = (
+        "inductance",
+        "esr",
+        "inductor_resistance",
+        "switch_resistance",
+        "diode_resistance",
+    )
 
     frequency: Annotated[Hertz, Field(gt=0)]
     """Switching frequency, Hz."""
@@ -91,6 +102,26 @@ class Converter(Variant):
     """For the switch's switching loss and temperature."""
     diode_data: Datasheet | None = None
     """The same for each diode."""
+    rated_power: Annotated[Watts, Field(gt=0)] | None = None
+    """At its input, W. A year counts the hours beyond this and the next two; nothing is clipped."""
+    max_input_voltage: Annotated[Volts, Field(gt=0)] | None = None
+    """V."""
+    max_input_current: Annotated[Amperes, Field(gt=0)] | None = None
+    """A."""
+
+    def in_parallel(self, units: float) -> Self:
+        """One converter that acts as this many, switching in step. Datasheets do not carry over."""
+        if units == 1:
+            return self
+        changes: dict[str, Any] = {"switch_data": None, "diode_data": None}
+        changes |= {key: getattr(self, key) * units for key in self.capacitances}
+        changes |= {key: getattr(self, key) / units for key in self.impedances}
+        return self.model_copy(update=changes)
+
+    def output_current(self, name: str, switched: bool) -> Signal:
+        """Into the bus and the output capacitor."""
+        element = Current(f"{name}.{self.output_element}")
+        return Signal.of(element if switched else f"{name}.converter.output_current")
 
     def circuit(self, ports: Ports, start: Mapping[str, float]) -> list[Element]:
         """The elements, less the input and output capacitors. `start` holds averaged states."""

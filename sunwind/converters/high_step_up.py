@@ -30,6 +30,8 @@ class HighStepUp(Converter):
 
     type: Literal["high-step-up"] = "high-step-up"
     equations = AveragedHighStepUp
+    output_element = "D3"
+    capacitances = (*Converter.capacitances, "c1", "c2")
 
     turns_ratio: Annotated[Number, Field(gt=0)]
     """n, secondary turns over primary."""

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from typing import Annotated
+from typing import Annotated, Self
 
 from pydantic import Field
 
@@ -125,6 +125,11 @@ class Generator(Parameters):
     diode_resistance: Annotated[Ohms, Field(ge=0)] = 5e-3
     """Ω."""
 
+    def in_parallel(self, units: float) -> Self:
+        """One machine that acts as this many, turning in step."""
+        keys = ("ld", "lq", "resistance", "diode_resistance")
+        return self.model_copy(update={key: getattr(self, key) / units for key in keys})
+
     def fields(self) -> dict[str, float]:
         """The constants of `AveragedBridge`."""
         losses = {
@@ -147,7 +152,7 @@ class Generator(Parameters):
         diode = self.diode_resistance, 1e6, self.diode_drop
         # With the d axis on phase a, the bridge conducts from b to c.
         for phase, initial in zip("abc", (0.0, -current, current), strict=True):
-            terminal, inner = f"{name}.{phase}", f"{name}.emf_{phase}"
+            terminal, inner = f"{name}.phase_{phase}", f"{name}.emf_{phase}"
             winding = Inductor(
                 f"{name}.L{phase}",
                 terminal,

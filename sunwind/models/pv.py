@@ -83,13 +83,18 @@ class PvArray(Parameters):
         return self.module.fit
 
     @property
+    def parallel(self) -> float:
+        """The strings' worth of current that it gives."""
+        return self.strings
+
+    @property
     def wiring(self) -> Floats:
         """The array as `array_current` reads it."""
         strings = self.shade or ((1.0,) * self.series,)
         kinds = Counter(tuple(sorted(Counter(string).items())) for string in strings)
         table = [self.bypass_drop, self.blocking_drop if self.blocking_diodes else -1.0]
         for groups, count in kinds.items():
-            table += [count * self.strings / len(strings), 2 * len(groups)]
+            table += [count * self.parallel / len(strings), 2 * len(groups)]
             table += [number for light, modules in groups for number in (modules, light)]
         return np.array(table, dtype=float)
 

@@ -86,6 +86,11 @@ class Rotor(Parameters):
     def moment_of_inertia(self) -> float:
         return self.inertia or 2 * 1.4 * self.rated_power / self.rated_speed**2
 
+    def in_parallel(self, units: float) -> Self:
+        """This many on one shaft: the same radius and speeds, as if in denser air."""
+        keys = ("rated_power", "air_density", "friction", *["inertia"] * bool(self.inertia))
+        return self.model_copy(update={key: getattr(self, key) * units for key in keys})
+
     def best_speed(self, wind: float) -> float:
         """rad/s, at the peak of Cp."""
         return BEST_RATIO * wind / self.radius

@@ -20,7 +20,7 @@ DAYS_BEFORE = np.cumsum(MONTH_DAYS) - MONTH_DAYS
 MONTH = np.repeat(np.arange(1, 13), 24 * MONTH_DAYS)
 MONTH.flags.writeable = False
 
-_LABEL = re.compile(r"(?:\d{4}-)?(\d\d?)-(\d\d?)(?:[T ]+(\d\d?)(?::[0-5]\d){0,2})?")
+_LABEL = re.compile(r"(?:\d{4}-)?(\d\d?)-(\d\d?)(?:[T ]+(\d\d?)(?::([0-5]\d)(?::([0-5]\d))?)?)?")
 
 
 def hour_label(index: int) -> str:
@@ -30,12 +30,12 @@ def hour_label(index: int) -> str:
     return f"{month:02}-{day - DAYS_BEFORE[month - 1] + 1:02} {hour:02}:00"
 
 
-def hour_index(text: str) -> int:
-    """The hour that holds a time such as "07-15 13:30". A leading year is ignored."""
+def second_of_year(text: str) -> int:
+    """Of a time such as "07-15 13:30". A leading year is ignored."""
     if match := _LABEL.fullmatch(str(text).strip()):
-        month, day, hour = (int(part or 0) for part in match.groups())
+        month, day, hour, minute, second = (int(part or 0) for part in match.groups())
         if 1 <= month <= 12 and 1 <= day <= MONTH_DAYS[month - 1] and hour < 24:
-            return int(DAYS_BEFORE[month - 1] + day - 1) * 24 + hour
+            return int(DAYS_BEFORE[month - 1] + day - 1) * DAY + hour * HOUR + minute * 60 + second
     raise InputError(
         f"{str(text)[:40]!r} is not a time in a 365-day year. Write the month, day and hour "
         'as "07-15 13:00".'

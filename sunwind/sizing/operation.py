@@ -28,7 +28,9 @@ class Fleet:
             self._sources[:, index] = self._packed(sizes[part.key] * part.scale)
         if battery := problem.system.battery:
             self["capacity"] = kwh = problem.total(sizes, "battery")
-            self["floor"], self["rate"] = battery.min_soc * kwh, battery.c_rate * kwh
+            self["floor"], self["ohmic"] = battery.min_soc * kwh, battery.ohmic_loss(kwh)
+            # Beyond this, more current would bring little but heat.
+            self["rate"] = np.minimum(battery.c_rate * kwh, 0.25 / np.maximum(self["ohmic"], 1e-30))
         self["inverter"] = problem.total(sizes, "inverter", UNLIMITED)
         for field, kind in (("generator", "diesel"), ("plant", "plant"), ("tank", "tank")):
             self[field] = problem.total(sizes, kind)

@@ -140,12 +140,12 @@ def _source(system: System, name: str, source: Pv | Wind | Hydro) -> Part:
         if size is None and not source.module:
             raise InputError("give its `kw`, or else its `module`.")
         size = source.rated_kw if size is None else size
-        harvest = pv_yield(source, system.site)
+        harvest = pv_yield(source, system)
     elif isinstance(source, Wind):
         if size is None:
             key, scale = f"{system.key_of(name)}.turbines", source.rated_kw
             size = 1.0 if source.turbines is None else source.turbines
-        harvest = wind_yield(source, system.site)
+        harvest = wind_yield(source, system)
     else:
         harvest = hydro_yield(source, system.site)
         size = float(harvest.ceiling.max()) if size is None else size

@@ -2,11 +2,13 @@
 
 import functools
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from sunwind.base.errors import InputError
 from sunwind.base.profile import value_at
+from sunwind.converters.converter import Converter
 from sunwind.models.hydraulics import hydraulic_power
 from sunwind.models.power_curve import PowerCurve, sheared
 from sunwind.models.pv import PvArray
@@ -15,15 +17,19 @@ from sunwind.models.single_diode import RATED_IRRADIANCE, RATED_TEMPERATURE
 from sunwind.series.reader import read_series
 from sunwind.series.year import HOURS
 from sunwind.sizing.dispatch import UNLIMITED
+from sunwind.sizing.operating_maps import Operation, pv_operation, wind_operation
+from sunwind.system.build import bus_voltage
 from sunwind.system.hourly import Column, Floats, each_month
 from sunwind.system.hydro import Hydro
 from sunwind.system.pv import Pv
+from sunwind.system.system import System
 from sunwind.system.wind import Wind
 from sunwind.weather.site import Site
 
 _DEFAULT_LOSSES = 0.1
 _TYPICAL_NOCT, _TYPICAL_EFFICIENCY = 45.0, 0.19
 _MOST_PER_KW = 2.0
+_IDLE = 0.005  # of the rating
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +40,7 @@ class Yield:
     terminals: Floats  # the stage at the source's own terminals
     ceiling: Floats = field(default_factory=lambda: np.full(HOURS, UNLIMITED))  # kW
     notes: tuple[str, ...] = ()
+    troubles: dict[str, Any] = field(default_factory=dict)  # the hours in which its converter...
 
     @property
     def output(self) -> Floats:
@@ -69,8 +76,8 @@ def pv_conditions(pv: Pv, site: Site) -> tuple[Floats, Floats, Floats]:
     return plane.irradiance, plane.effective, np.asarray(temperature)
 
 
-def pv_yield(pv: Pv, site: Site) -> Yield:
-    notes: tuple[str, ...] = ()
+def pv_yield(pv: Pv, system: System) -> Yield:
+    site, notes = system.site, tuple[str, ...]()
     if isinstance(pv.series, Column):
         output, notes = _per_kw(pv.series, site)
         stages = {"sun": output}
@@ -86,7 +93,35 @@ def pv_yield(pv: Pv, site: Site) -> Yield:
             output = stages["reflection"] * (1 + pv.power_percent_per_k / 100 * warming)
         stages["temperature and dim light" if pv.module else "temperature"] = output
     stages["soiling and wiring"] = output = output * (1 - pv_losses(pv))
-    return Yield(stages, output, notes=notes)
+    if not pv.converter:
+        return Yield(stages, output, notes=notes)
+    unit = pv.model_copy(update={"kw": None, "losses": pv_losses(pv)})
+    found = pv_operation(unit, bus_voltage(system), effective, temperature)
+    return _converted(stages, found, pv.converter, pv.rated_kw)
+
+
+def _converted(
+    stages: dict[str, Floats], found: Operation, converter: Converter, rated_kw: float
+) -> Yield:
+    """The yield of a source of this rating, behind its converter."""
+    there = next(reversed(stages.values()))
+    terminals = there * found.terminals
+    stages = stages | {
+        "tracking": there * found.captured,
+        "generator and bridge": terminals,
+        "converter": there * found.bus,
+    }
+    watts, volts = 1e3 * rated_kw * terminals, found.voltage
+    working = there > _IDLE
+    troubles = {"cannot reach the source's voltage": working & (found.out_of_reach > 0.5)}
+    for name, values, limit in (
+        ("power", watts, converter.rated_power),
+        ("voltage", volts * working, converter.max_input_voltage),
+        ("current", watts / np.maximum(volts, 1e-9), converter.max_input_current),
+    ):
+        if limit:
+            troubles[f"is over its rated {name}"] = values > limit
+    return Yield(stages, terminals, troubles=troubles)
 
 
 @functools.lru_cache(maxsize=16)
@@ -107,7 +142,8 @@ def hub_wind(height: float | None, shear: float, site: Site) -> Floats:
     return np.asarray(sheared(weather.wind_speed, measured, height or measured, shear))
 
 
-def wind_yield(wind: Wind, site: Site) -> Yield:
+def wind_yield(wind: Wind, system: System) -> Yield:
+    site = system.site
     if wind.series:
         output, notes = _per_kw(wind.series, site)
         return Yield({"wind": output}, output, notes=notes)
@@ -118,7 +154,11 @@ def wind_yield(wind: Wind, site: Site) -> Yield:
     else:
         curve = wind.power_curve or PowerCurve()
         output = curve.power(speeds) / curve.rating
-    return Yield({"wind": output}, output)
+    if not wind.converter:
+        return Yield({"wind": output}, output)
+    unit = wind.model_copy(update={"kw": None, "turbines": None})
+    found = wind_operation(unit, bus_voltage(system), speeds)
+    return _converted({"wind": output}, found, wind.converter, wind.rated_kw)
 
 
 def hydro_yield(hydro: Hydro, site: Site) -> Yield:

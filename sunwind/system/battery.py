@@ -1,9 +1,206 @@
-"""The [battery] table."""
+"""The [battery] table, and the battery with its supervisor in the time domain."""
 
-from sunwind.models.battery import Cells
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from sunwind.base.diagram import Instance, Sum
+from sunwind.base.errors import InputError
+from sunwind.base.parameters import BadKey, Fraction
+from sunwind.base.signal import Signal
+from sunwind.base.sizes import middle_of
+from sunwind.circuit.circuit import Measurement
+from sunwind.circuit.draws import chopper
+from sunwind.circuit.elements import GROUND, Resistor, VoltageSource
+from sunwind.circuit.model import current_through
+from sunwind.circuit.plant import Link, Plant
+from sunwind.circuit.waveforms import Driven
+from sunwind.controllers.bus_holder import BusHolder, HalfBridge
+from sunwind.controllers.supervisor import CEILING, Charger, Easing, Shedding, latch
+from sunwind.converters.bidirectional import Bidirectional
+from sunwind.models.battery import CellLaw, Cells
 from sunwind.models.cost import Priced
-from sunwind.system.component import Component
+from sunwind.system.component import Assembly, Component, formula
+
+_TAIL = 0.02  # of the capacity an hour: the current at which absorption ends
+_FULL, _RECHARGE = 0.995, 0.05  # where it ends at the latest, and the fall that starts bulk again
+_SENSING = 0.05  # s, over which the supervisor averages power
+_DUMP = 1.03  # of the ceiling
 
 
 class Battery(Cells, Priced, Component):
-    """Storage on the bus."""
+    """Storage that holds the bus."""
+
+    size_keys = ("kwh",)
+
+    converter: Bidirectional | None = None
+    """Between it and the bus. Without one, the bus is at the battery's own voltage."""
+    control: BusHolder = Field(default_factory=BusHolder)
+    """That converter's gains."""
+    hysteresis: Annotated[Fraction, Field(gt=0)] = 0.02
+    """Loads that are shed at `min_soc` return at this much more charge, or with ample generation."""
+
+    @model_validator(mode="after")
+    def _check_converter(self) -> Self:
+        if self.converter and not self.voltage:
+            raise BadKey("voltage", "is needed, as it has a converter.")
+        return self
+
+    @property
+    def first_soc(self) -> float:
+        return (1 + self.min_soc) / 2 if self.start_soc is None else self.start_soc
+
+    def ohmic_loss(self, kwh: Any) -> Any:
+        """kW lost in it and its converter, over the square of the kW that pass, at half charge."""
+        if not self.voltage:
+            return 0.0
+        ohms = self.resistance_at(0.5, np.maximum(kwh, 1e-9))
+        ohms += self.converter.series_resistance if self.converter else 0.0
+        return 1e3 * ohms / self.open_circuit_voltage(0.5) ** 2
+
+    def build(self, assembly: Assembly, name: str) -> None:
+        plant, kwh, soc = assembly.plant, middle_of(self.kwh), self.first_soc
+        emf, ohms = float(self.open_circuit_voltage(soc)), float(self.resistance_at(soc, kwh))
+        most = 1e3 * self.c_rate * kwh / float(self.open_circuit_voltage(0.5))
+        supplied = sum(assembly.supplies)
+        connected = soc > self.min_soc or supplied >= assembly.demand
+        floating = soc >= self._full_soc(kwh)
+        room = min((self.stage_voltages[floating] - emf) / ohms, most)
+        wanted = 0.0 if plant.from_rest else (connected * assembly.demand - supplied) / emf
+        start = float(np.clip(wanted, -max(room, 0.0), most))
+
+        link = plant.link(f"{name}.in", emf - ohms * start) if self.converter else assembly.bus
+        cells = plant.diagram.add(
+            f"{name}.cells",
+            CellLaw,
+            plant.period,
+            self.law_table(),
+            capacity=3.6e6 * kwh,
+            charge_efficiency=self.charge_efficiency,
+            discharge_efficiency=self.discharge_efficiency,
+            leak=-math.log(self.hourly_retention) / 3600,
+            soc=soc,
+            voltage=link.voltage,
+        )
+        current = _put_across(plant, name, link, cells, emf, ohms)
+        charger = self._charger(assembly, name, cells, most, floating)
+        given = link.voltage * current
+        if self.converter:
+            self._hold_bus(assembly, name, link, (start, most), charger["current"])
+        ceiling = CEILING * assembly.bus_voltage if self.converter else charger["voltage"]
+        assembly.wire("ceiling", ceiling)
+        assembly.wire("spare", -cells["voltage"] * cells["current"])
+        self._shed(assembly, name, cells, connected, supplied)
+        if assembly.rated_supply:
+            chopper(plant, assembly.bus, "dump load", _DUMP * ceiling, 2 * assembly.rated_supply)
+        assembly.show(f"p_{name}", given, "W", featured=True)
+        assembly.show(f"v_{name}", link.voltage, "V")
+        assembly.show(f"i_{name}", current, "A")
+        assembly.show("soc", cells["soc"], "", featured=True)
+        final = Measurement("final_soc", "at", formula("soc", soc="soc"), plant.duration)
+        plant.model.measurements.append(final)
+
+    def _full_soc(self, kwh: float) -> float:
+        """Where the absorption current has fallen to its tail."""
+        soc = np.linspace(0, _FULL, 200)
+        current = (self.stage_voltages[0] - self.open_circuit_voltage(soc)) / self.resistance_at(
+            soc, kwh
+        )
+        return float(soc[current < _TAIL * 1e3 * kwh / self.nominal_voltage].min(initial=_FULL))
+
+    def _charger(
+        self, assembly: Assembly, name: str, cells: Instance, most: float, floating: bool
+    ) -> Instance:
+        plant, full = assembly.plant, self._full_soc(middle_of(self.kwh))
+        soc = cells["soc"]
+        charger = plant.diagram.add(
+            f"{name}.charger",
+            Charger,
+            plant.period,
+            most_current=most,
+            absorption_voltage=self.stage_voltages[0],
+            float_voltage=self.stage_voltages[1],
+            floating=latch(plant, f"{name}.floating", soc - full, full - _RECHARGE - soc, floating),
+            **{field: cells[field] for field in ("soc", "open_circuit", "resistance")},
+        )
+        assembly.show("charge_stage", charger["stage"], "")
+        return charger
+
+    def _shed(
+        self, assembly: Assembly, name: str, cells: Instance, connected: bool, supplied: float
+    ) -> None:
+        plant = assembly.plant
+        generated = assembly.shared("drawn") - cells["voltage"] * cells["current"]
+        rule = plant.diagram.add(
+            f"{name}.shedding",
+            Shedding,
+            plant.period,
+            min_soc=self.min_soc,
+            reconnect_soc=self.min_soc + self.hysteresis,
+            soc=cells["soc"],
+            needed=plant.low_pass(
+                f"{name}.needed", assembly.shared("needed"), _SENSING, assembly.needed
+            ),
+            generated=plant.low_pass(f"{name}.generated", generated, _SENSING, supplied),
+        )
+        on = latch(plant, f"{name}.connected", rule["rise"], rule["fall"], connected)
+        easing = plant.diagram.add(f"{name}.easing", Easing, plant.period, connected=on)
+        easing.set(bus=assembly.bus.voltage / assembly.bus_voltage if self.converter else 1.0)
+        assembly.wire("share", easing["share"])
+        assembly.show("load_share", easing["share"], "")
+
+    def _hold_bus(
+        self,
+        assembly: Assembly,
+        name: str,
+        link: Link,
+        currents: tuple[float, float],
+        most_charge: Signal,
+    ) -> None:
+        """`currents` are that at the start and the most in discharge."""
+        plant, converter = assembly.plant, self.converter
+        assert converter is not None
+        if not converter.input_capacitance:
+            raise InputError(f"{name}.converter.input_capacitance: is needed across the battery.")
+        if self.stage_voltages[0] >= assembly.bus_voltage:
+            raise InputError(
+                f"bus.voltage: must be above the {self.stage_voltages[0]:.4g} V of a full battery."
+            )
+        current, _ = converter.inner_signals(name, plant.switched)["il"]
+        bridge = HalfBridge(
+            battery=link,
+            bus=assembly.bus,
+            bus_voltage=assembly.bus_voltage,
+            period=1 / converter.frequency,
+            inductance=converter.inductance,
+            resistance=converter.series_resistance,
+            max_duty=converter.max_duty,
+            current=current,
+            start_current=currents[0],
+            most_discharge=currents[1],
+            most_charge=most_charge,
+        )
+        duty = self.control.build(plant, name, bridge)
+        start: Mapping[str, float] = {"current": currents[0]}
+        converter.build(plant, name, (link, assembly.bus), duty, start)
+        assembly.show(f"duty_{name}", duty, "")
+
+
+def _put_across(
+    plant: Plant, name: str, link: Link, cells: Instance, open_circuit: float, ohms: float
+) -> Signal:
+    """Join the cells, at their first voltage and resistance, to the rails. Gives their current."""
+    plant.store(name, cells["stored"])
+    plant.account(f"{name}.cells", "lost", cells["loss"])
+    if not plant.switched:
+        return plant.inject(link, name, cells["current"], None)
+    # The circuit holds a fixed resistance, and the EMF makes up for any change in it.
+    drive = cells["open_circuit"] - (cells["resistance"] - ohms) * cells["current"]
+    held = plant.diagram.add(f"{name}.drive", Sum, plant.period, value=drive)
+    held.set(value=open_circuit)  # before the first sample
+    emf = VoltageSource(f"{name}.E", f"{name}.emf", GROUND, Driven(held.slot("value")))
+    plant.model.elements += [emf, Resistor(f"{name}.R", emf.plus, link.plus, ohms)]
+    return -current_through(emf)

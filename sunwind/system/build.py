@@ -4,15 +4,20 @@ from scipy.optimize import brentq
 
 from sunwind.base.errors import InputError
 from sunwind.base.profile import value_at
+from sunwind.base.signal import as_signal
+from sunwind.base.sizes import count_of, middle_of
 from sunwind.circuit.circuit import Measurement, MeasurementKind
 from sunwind.circuit.expression import parse
 from sunwind.circuit.model import FINAL_CYCLES, Model
 from sunwind.circuit.plant import BUS, Plant
+from sunwind.controllers.supervisor import CEILING
 from sunwind.models.grid import Grid
+from sunwind.system.battery import Battery
 from sunwind.system.component import Assembly, formula
 from sunwind.system.feeder import Feeder
 from sunwind.system.source import Source, name_terminals
 from sunwind.system.system import Fidelity, System
+from sunwind.system.water import WaterLoad
 
 _FINAL_PERIODS = 20
 _FINAL_TRACKING = 0.08  # s
@@ -21,12 +26,13 @@ _FINAL_TRACKING = 0.08  # s
 def build(system: System, fidelity: Fidelity, duration: float, linear: bool = False) -> Model:
     """With `linear`, set powers become their tangents, so that an open loop is a plain circuit."""
     system = system.with_events(duration)
-    components = dict(system.components())
-    if not any(isinstance(component, Feeder) for component in components.values()):
+    components = system.installed()
+    battery = next((c for c in components.values() if isinstance(c, Battery)), None)
+    if not any(isinstance(component, Feeder | Battery) for component in components.values()):
         raise InputError("The system has no source. Add a [source], [pv] or [wind] table.")
     if bool(system.inverter) != bool(system.grid):
         raise InputError("In the time domain, [inverter] and [grid] each need the other.")
-    converters = [c.converter for c in components.values() if isinstance(c, Feeder) and c.converter]
+    converters = [c.converter for c in components.values() if getattr(c, "converter", None)]
     periods = [1 / converter.frequency for converter in converters]
     periods += [system.inverter.sample_period] if system.inverter else []
     period = min(periods, default=min(duration / 10_000, 1e-4))
@@ -35,8 +41,8 @@ def build(system: System, fidelity: Fidelity, duration: float, linear: bool = Fa
     plant.linear_at = voltage if linear else None
     start = system.bus.initial_voltage
     if start is None:
-        # An inverter connects only once its bus has been charged.
-        start = 0.0 if plant.from_rest and not system.inverter else voltage
+        # An inverter or a battery connects only once its bus has been charged.
+        start = 0.0 if plant.from_rest and not (system.inverter or battery) else voltage
     holders = {n: c for n, c in components.items() if isinstance(c, Source) and c.holds_bus}
     if len(holders) > 1:
         raise InputError(
@@ -44,6 +50,9 @@ def build(system: System, fidelity: Fidelity, duration: float, linear: bool = Fa
             "undefined. Give one a `resistance` or a converter."
         )
     holder = next(iter(holders), None)
+    if battery and (holder or (system.inverter and system.inverter.power is None)):
+        other = f"'{holder}'" if holder else "the inverter, unless inverter.power is given,"
+        raise InputError(f"battery: it holds the bus, and {other} would hold it too.")
     if holder:
         bus, current = plant.stiff_link(BUS, holder, components.pop(holder).voltage)
     else:
@@ -52,8 +61,9 @@ def build(system: System, fidelity: Fidelity, duration: float, linear: bool = Fa
     assembly = Assembly(
         plant, bus, voltage, demand, system.grid or Grid(), lone_converter=len(converters) == 1
     )
+    _coordinate(assembly, system, battery)
     plant.capacitor(bus, "bus.capacitor", system.bus.capacitance)
-    shown, alias = ("vbus", "vout") if system.inverter else ("vout", "vbus")
+    shown, alias = ("vbus", "vout") if system.inverter or battery else ("vout", "vbus")
     assembly.show(shown, bus.voltage, "V", featured=not bus.stiff)
     plant.model.name_signal(alias, bus.voltage, "V", recorded=False)
     if holder:
@@ -65,6 +75,9 @@ def build(system: System, fidelity: Fidelity, duration: float, linear: bool = Fa
     for finish in plant.afterwards:
         finish()
     model = plant.model
+    if len(assembly.bus_powers) > 1 or (assembly.bus_powers and not system.source):
+        model.name_signal("p_bus", sum(assembly.bus_powers, as_signal(0.0)), "W", recorded=False)
+    model.notes += _sizes_taken(system)
     # Trackers' steps and a bridge's ripple are far slower than the switching.
     window = max(_FINAL_PERIODS * period, _FINAL_TRACKING if system.pv or system.wind else 0.0)
     own = [measure.measurement(name, duration) for name, measure in system.measure.items()]
@@ -73,18 +86,51 @@ def build(system: System, fidelity: Fidelity, duration: float, linear: bool = Fa
     return model
 
 
+def _coordinate(assembly: Assembly, system: System, battery: Battery | None) -> None:
+    """Decide who holds the bus, and so whether sources must curtail and loads be shed."""
+    assembly.needed, assembly.settled_trackers = assembly.demand, system.simulation.settled_trackers
+    assembly.flexible = any(isinstance(load, WaterLoad) for load in system.load)
+    if battery:
+        assembly.supervised, assembly.regulated = True, bool(battery.converter)
+        assembly.ceiling = assembly.shared("ceiling")
+    elif system.bus.voltage and not (system.inverter or assembly.bus.stiff):
+        # Whatever else holds the bus does so at the nominal voltage, and so has the first say.
+        others = assembly.flexible or _held_voltage(system)
+        assembly.ceiling = assembly.bus_voltage * (CEILING if others else 1.0)
+
+
+def _sizes_taken(system: System) -> list[str]:
+    taken = [
+        f"{system.key_of(name)}.{key} = {middle_of(size):g}"
+        for name, component in system.components()
+        for key in component.size_keys
+        if (size := getattr(component, key)) is not None and count_of(size) > 1
+    ]
+    return [
+        f"Of the sizes to choose from, this run has the middle ones: {', '.join(taken)}."
+    ] * bool(taken)
+
+
+def _held_voltage(system: System) -> float | None:
+    """That of a supply directly on the bus, or of a converter that regulates it."""
+    for feeder in system.installed().values():
+        if isinstance(feeder, Source) and feeder.voltage is not None and not feeder.converter:
+            return value_at(feeder.voltage, 0.0)
+        if isinstance(feeder, Feeder) and feeder.control and (held := feeder.control.bus_voltage()):
+            return held
+    return None
+
+
 def bus_voltage(system: System) -> float:
     """The bus's voltage (V) at the operating point of the first instant."""
-    if system.inverter and system.inverter.power is None:
+    if (battery := system.battery) and battery.voltage and not battery.converter:
+        return float(battery.open_circuit_voltage(battery.first_soc))
+    if system.inverter and system.grid and system.inverter.power is None:
         if not system.bus.voltage:
             raise InputError("bus.voltage: is needed, for the inverter to hold it.")
         return system.bus.voltage
-    feeders = [c for _, c in system.components() if isinstance(c, Feeder)]
-    for feeder in feeders:
-        if isinstance(feeder, Source) and feeder.voltage is not None and not feeder.converter:
-            return value_at(feeder.voltage, 0.0)
-        if feeder.control and (held := feeder.control.bus_voltage()):
-            return held
+    if (held := _held_voltage(system)) is not None:
+        return held
     if system.bus.voltage:
         return system.bus.voltage
     for source in system.source:
@@ -121,7 +167,7 @@ def _final_figures(model: Model, bus: str, names: list[str], window: float) -> l
     """What anyone would ask first, over the last periods of switching or cycles of the grid."""
     window = FINAL_CYCLES * model.line_period if model.line_period else window
     start = max(model.duration - window, 0.0)
-    powers = ["pin", *(f"p_{name}" for name in names), "p_grid", "pout"]
+    powers = ["pin", *(f"p_{name}" for name in names), "p_bus", "p_grid", "pout"]
     wanted: list[tuple[str, MeasurementKind, str]] = [
         (f"{bus}_mean", "mean", bus),
         (f"{bus}_ripple", "peak_to_peak", bus),

@@ -1,12 +1,14 @@
 """What the tables of a system file share."""
 
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from pydantic import Field
 
+from sunwind.base.diagram import Instance, Sum
 from sunwind.base.parameters import Parameters
-from sunwind.base.signal import Signal
+from sunwind.base.signal import Signal, as_signal
+from sunwind.base.sizes import middle_of
 from sunwind.circuit.expression import Expression, parse
 from sunwind.circuit.plant import Link, Plant
 from sunwind.models.grid import Grid
@@ -18,8 +20,16 @@ def formula(text: str, **names: str) -> Expression:
 
 
 class Component(Parameters):
+    size_keys: ClassVar[tuple[str, ...]] = ()
+
     name: Annotated[str, Field(min_length=1, max_length=60)] | None = None
     """Tells it from others of its kind, in signals' names and in dotted keys."""
+
+    @property
+    def installed(self) -> bool:
+        """Whether its size in the time domain is above zero."""
+        sizes = (getattr(self, key, None) for key in self.size_keys)
+        return all(size is None or middle_of(size) > 0 for size in sizes)
 
 
 @dataclass
@@ -35,6 +45,33 @@ class Assembly:
     supplies: list[float] = field(default_factory=list)
     # With one converter its signals are plainly `duty` and so on; with more, each bears a name.
     lone_converter: bool = False
+    needed: float = 0.0  # W, the least of `demand` with which the loads run
+    rated_supply: float = 0.0  # W, of the sources together
+    bus_powers: list[Signal] = field(default_factory=list)  # what each source gives the bus
+    supervised: bool = False  # by a battery, which may shed the loads
+    regulated: bool = True  # False where the bus follows a battery's own voltage
+    flexible: bool = False  # whether a load follows what there is to spare
+    ceiling: Signal | float | None = None  # V, at which sources must hold the bus, if they must
+    settled_trackers: bool = False
+
+    def shared(self, name: str) -> Signal:
+        """A signal that components add to with `wire`, in whatever order they are built.
+
+        They are "ceiling" (V) and "share" from the supervisor; "spare", the W that battery or grid
+        is taking; and the loads' "needed" and "drawn" (W).
+        """
+        return self._sum(name)["value"]
+
+    def wire(self, name: str, signal: Signal | float) -> None:
+        self._sum(name).set(value=as_signal(signal))
+
+    def _sum(self, name: str) -> Instance:
+        diagram, name = self.plant.diagram, f"bus.{name}"
+        return diagram.blocks.get(name) or diagram.add(name, Sum, self.plant.period)
+
+    @property
+    def load_share(self) -> Signal | float:
+        return self.shared("share") if self.supervised else 1.0
 
     def show(self, name: str, signal: Signal | float, unit: str, featured: bool = False) -> None:
         """Make a signal a column of the waveforms."""

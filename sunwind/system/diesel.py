@@ -13,6 +13,8 @@ from sunwind.system.component import Assembly, Component
 class Diesel(Priced, Component):
     """A generating set that starts when nothing else can carry the load."""
 
+    size_keys = ("kw",)
+
     kw: Size
     """Rated power, kW."""
     min_load: Fraction = 0.0

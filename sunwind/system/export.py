@@ -9,6 +9,7 @@ from sunwind.circuit.expression import parse
 from sunwind.circuit.model import Model
 from sunwind.controllers.control import FixedDuty
 from sunwind.system.build import build
+from sunwind.system.load import Ordinary
 from sunwind.system.open_loop import open_loop
 from sunwind.system.system import System
 
@@ -28,9 +29,11 @@ def open_loop_circuit(system: System) -> Circuit:
     ]
     if system.pv or system.wind:
         notes.append("Each array or turbine is its equivalent source at the operating point.")
-    if all(isinstance(source.control, FixedDuty | None) for source in system.source) and not (
-        system.pv or system.wind
-    ):
+    if system.battery:
+        notes.append("The battery and its converter are an ideal source that holds the bus.")
+    controlled = any(not isinstance(source.control, FixedDuty | None) for source in system.source)
+    plain = all(isinstance(load, Ordinary) for load in system.load)
+    if plain and not (controlled or system.pv or system.wind or system.battery):
         opened, notes = system, []  # It is an open loop already, and keeps its profiles.
     model = build(opened, "switched", duration, linear=True)
     return Circuit(model.elements, duration, _in_circuit_terms(model), system.name, notes=notes)

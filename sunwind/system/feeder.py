@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -12,14 +13,17 @@ from scipy.optimize import brentq
 
 from sunwind.base.errors import InputError
 from sunwind.base.parameters import BadKey
+from sunwind.base.profile import Profile, corners, value_at
 from sunwind.base.signal import Signal
 from sunwind.circuit.circuit import Measurement
-from sunwind.circuit.plant import Link
+from sunwind.circuit.plant import Link, Plant
 from sunwind.controllers.control import Curve, Harvest, Stage
 from sunwind.controllers.custom import AnyControl
 from sunwind.controllers.pi import Gains, input_voltage_gains
 from sunwind.converters.converter import Converter, OperatingPoint
 from sunwind.system.component import Assembly, Component, formula
+
+_MOST_SETTLED = 20_000
 
 
 @dataclass(frozen=True)
@@ -56,9 +60,19 @@ class Feeder(Component):
             raise BadKey("converter", "is missing, so the controller has no duty to set.")
         return self
 
+    @property
+    def units(self) -> float:
+        """How many of the source that is described, each with its converter, work in parallel."""
+        return 1.0
+
+    @property
+    def converters(self) -> Converter | None:
+        """All of them as one."""
+        return self.converter.in_parallel(self.units) if self.converter else None
+
     def settle(self, curve: Curve, bus_voltage: float, demand: float = math.inf) -> Settled:
         """The steady state on a source's curve. `demand` (W) matters if it holds the bus."""
-        converter, control = self.converter, self.control
+        converter, control = self.converters, self.control
         if not converter or not control:
             power = curve.power_at(bus_voltage)
             return Settled(bus_voltage, power, power, None)
@@ -127,7 +141,8 @@ class Feeder(Component):
         harvest: Harvest | None = None,
     ) -> None:
         """Add the converter and controller, starting at `point` or else from rest."""
-        converter, plant = self.converter, assembly.plant
+        converter, plant = self.converters, assembly.plant
+        assembly.rated_supply += harvest.rated_voltage * harvest.rated_current if harvest else 0.0
         if not converter or not self.control:
             return
 
@@ -144,7 +159,7 @@ class Feeder(Component):
 
         def input_gains(sample_period: float) -> Gains:
             assert harvest is not None
-            speed = min(math.tau / sample_period / 80, harvest.fastest_loop)
+            speed = harvest.loop_speed(sample_period)
             by_voltage, by_duty = converter.input_response(rated_point(), speed)
             return input_voltage_gains(converter.input_capacitance, by_voltage, by_duty, speed)
 
@@ -161,13 +176,37 @@ class Feeder(Component):
             harvest=harvest,
             rated_duty=lambda: rated_point().duty,
             input_gains=input_gains,
+            input_capacitance=converter.input_capacitance,
+            bus_voltage=assembly.bus_voltage,
+            ceiling=assembly.ceiling,
+            settled_trackers=assembly.settled_trackers,
         )
         duty = self.control.build(stage)
         converter.build(plant, name, (source, assembly.bus), duty, point.states if point else {})
+        given = assembly.bus.voltage * converter.output_current(name, plant.switched)
+        report_bus_power(assembly, name, given)
         suffix = "" if assembly.lone_converter else f"_{name}"
         assembly.show(f"duty{suffix}", duty, "", featured=assembly.lone_converter)
         for inner, (signal, unit) in converter.inner_signals(name, plant.switched).items():
             assembly.show(inner + suffix, signal, unit)
+
+
+def report_bus_power(assembly: Assembly, name: str, power: Signal) -> None:
+    assembly.bus_powers.append(power)
+    assembly.plant.model.name_signal(f"p_{name}_bus", power, "W", recorded=False)
+
+
+def settled_voltage(
+    plant: Plant, name: str, weather: Sequence[float | Profile], voltage_in: Callable[..., float]
+) -> Signal | float:
+    """A voltage that is a function of the weather, computed beforehand along each change."""
+    times = np.unique(np.concatenate([corners(value, plant.duration)[0] for value in weather]))
+    if len(times) > _MOST_SETTLED:
+        raise InputError(
+            f"{name}: with settled trackers, its weather may have {_MOST_SETTLED} corners."
+        )
+    voltages = [voltage_in(*(value_at(value, time) for value in weather)) for time in times]
+    return plant.varying(f"{name}.settled", Profile.through(times, np.array(voltages)))
 
 
 def report_tracking(assembly: Assembly, name: str, taken: Signal, available: Signal) -> None:

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from sunwind.base.diagram import Instance
 from sunwind.base.errors import InputError
 from sunwind.base.frames import to_phases
-from sunwind.base.parameters import BadKey, Fraction, Number, Parameters
+from sunwind.base.parameters import BadKey, Fraction, Number
 from sunwind.base.profile import VaryingNumber, VaryingWatts, value_at
 from sunwind.base.signal import Signal
 from sunwind.base.sizes import Size, middle_of
@@ -20,7 +20,7 @@ from sunwind.circuit.expression import Voltage
 from sunwind.circuit.model import current_through
 from sunwind.circuit.plant import Plant, capacitor_with_esr
 from sunwind.circuit.waveforms import Driven
-from sunwind.controllers.pi import Gain, PiLaw, integrator_plant_gains
+from sunwind.controllers.pi import PiGains, PiLaw, integrator_plant_gains
 from sunwind.controllers.voltage_oriented import (
     SENSOR_SPEED,
     CurrentControl,
@@ -36,13 +36,6 @@ from sunwind.system.component import Assembly, Component
 
 Pair = tuple[Signal, Signal]
 _MARGIN = 65.0  # degrees, for the gains that are left out
-
-
-class PiGains(Parameters):
-    kp: Gain
-    """Proportional gain."""
-    ki: Gain
-    """Integral gain, per s."""
 
 
 @dataclass(frozen=True)
@@ -184,7 +177,10 @@ class Inverter(Bridge, Priced, Component):
         join = self._switched if plant.switched else self._averaged
         inner, outer = join(assembly, name, start, emf, (control["d"], control["q"]))
         self._control(assembly, name, start, control, (emf, inner, outer))
-        assembly.show("p_grid", 1.5 * (emf[0] * outer[0] + emf[1] * outer[1]), "W", featured=True)
+        exported = 1.5 * (emf[0] * outer[0] + emf[1] * outer[1])
+        assembly.show("p_grid", exported, "W", featured=True)
+        if assembly.flexible and self.power is None:
+            assembly.wire("spare", exported)
         assembly.show("q_grid", 1.5 * (emf[1] * outer[0] - emf[0] * outer[1]), "var")
         plant.model.featured.append("i_grid_a")
         if not assembly.bus.stiff:

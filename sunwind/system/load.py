@@ -6,9 +6,9 @@ from pydantic import Field, model_validator
 
 from sunwind.base.errors import InputError
 from sunwind.base.parameters import BadKey, FilePath, Number, Variant
-from sunwind.base.profile import VaryingNumber, VaryingOhms, bounded, value_at
+from sunwind.base.profile import Profile, VaryingNumber, VaryingOhms, bounded, value_at
 from sunwind.base.signal import Signal
-from sunwind.circuit.draws import resistor, set_power
+from sunwind.circuit.draws import OhmsLaw, resistor, set_power
 from sunwind.system.component import Assembly, Component
 from sunwind.system.hourly import Seasons
 
@@ -37,6 +37,8 @@ class Load(Variant, Component):
         assembly.show(f"i{suffix}", current, "A")
         power = assembly.bus.voltage * current
         assembly.plant.model.name_signal(f"p{suffix}", power, "W", recorded=False)
+        if assembly.supervised:
+            assembly.wire("drawn", power)
 
 
 class Ordinary(Load):
@@ -75,10 +77,21 @@ class Ordinary(Load):
 
     def draw(self, assembly: Assembly, name: str) -> Signal:
         plant, bus = assembly.plant, assembly.bus
+        share = assembly.load_share
         if self.resistance is not None:
-            return resistor(plant, bus, name, self.resistance)
-        power = 1e3 * plant.varying(f"{name}.kw", self.kw or 0.0)
-        return set_power(plant, bus, name, power, assembly.bus_voltage / 2, gives=False)
+            current = resistor(plant, bus, name, self.resistance, share)
+            needed: Signal | float = self.power_at(assembly.bus_voltage)
+        else:
+            needed = 1e3 * plant.varying(f"{name}.kw", self.kw or 0.0)
+            current = set_power(plant, bus, name, share * needed, assembly.bus_voltage / 2, False)
+        if assembly.supervised:
+            if isinstance(self.resistance, Profile):
+                law = plant.diagram.blocks[name]
+                full = plant.diagram.add(f"{name}.unshed", OhmsLaw, plant.period, share=1.0)
+                full.set(voltage=assembly.bus_voltage, resistance=law["resistance"])
+                needed = assembly.bus_voltage * full["current"]
+            assembly.wire("needed", needed)
+        return current
 
 
 class AllOrNothing(Ordinary):

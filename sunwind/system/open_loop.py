@@ -8,6 +8,7 @@ from sunwind.base.profile import Profile, value_at
 from sunwind.controllers.control import FixedDuty
 from sunwind.system.build import bus_voltage
 from sunwind.system.feeder import Feeder
+from sunwind.system.load import Ordinary
 from sunwind.system.source import Source
 from sunwind.system.system import System
 
@@ -31,13 +32,13 @@ def frozen(parameters: P) -> P:
 def open_loop(system: System) -> System:
     """Each source becomes a voltage behind a resistance, and each duty that of the operating point.
 
-    An inverter becomes the ideal voltage at which it holds the bus.
+    An inverter or a battery becomes the ideal voltage at which it holds the bus.
     """
     system = frozen(system.with_events(0.0))
     voltage = bus_voltage(system)
     demand = sum(load.power_at(voltage) for load in system.load)
     sources = []
-    for name, feeder in system.components():
+    for name, feeder in system.installed().items():
         if isinstance(feeder, Source) and not feeder.converter:
             sources.append(feeder.model_copy(update={"name": name}))
         elif isinstance(feeder, Feeder):
@@ -50,16 +51,24 @@ def open_loop(system: System) -> System:
                     name=name,
                     voltage=found.voltage + found.resistance * found.current,
                     resistance=found.resistance,
-                    converter=feeder.converter,
+                    converter=feeder.converters,
                     control=FixedDuty(duty=found.duty) if feeder.converter else None,
                 )
             )
-    if system.inverter and not any(source.holds_bus for source in sources):
-        sources.append(Source(name="inverter", voltage=voltage))
-    kept = {key: getattr(system, key) for key in ("name", "description", "simulation", "load")}
+    if (system.inverter or system.battery) and not any(source.holds_bus for source in sources):
+        sources.append(Source(name="inverter" if system.inverter else "battery", voltage=voltage))
+    kept = {key: getattr(system, key) for key in ("name", "description", "simulation")}
+    kept["load"] = [
+        load if load.is_resistor else Ordinary(name=load.name, kw=load.power_at(voltage) / 1e3)
+        for load in system.load
+    ]
     bus = system.bus.model_copy(update={"voltage": voltage})
     return System(**kept, source=tuple(sources), bus=bus, measure=_measures_that_remain(system))
 
 
 def _measures_that_remain(system: System) -> dict[str, Any]:
-    return {} if system.pv or system.wind or system.inverter else dict(system.measure)
+    return (
+        {}
+        if system.pv or system.wind or system.inverter or system.battery
+        else dict(system.measure)
+    )

@@ -1,7 +1,8 @@
 """The [pv] table, and the array in the time domain."""
 
+import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -11,16 +12,24 @@ from pydantic import Field, TypeAdapter, ValidationInfo, WrapValidator, model_va
 from sunwind.base.parameters import BadKey, Fraction, Number
 from sunwind.base.profile import Profile, corners, value_at
 from sunwind.base.signal import Signal
-from sunwind.base.sizes import Size
+from sunwind.base.sizes import Size, middle_of
 from sunwind.circuit.plant import Plant
 from sunwind.controllers.control import Curve, Harvest
 from sunwind.models.cost import Priced
 from sunwind.models.pv import ArrayLaw, InSeries, PvArray, noct_temperature
+from sunwind.models.pv_module import Module
 from sunwind.system.component import Assembly
-from sunwind.system.feeder import Equivalent, Feeder, report_tracking
+from sunwind.system.feeder import (
+    Equivalent,
+    Feeder,
+    report_bus_power,
+    report_tracking,
+    settled_voltage,
+)
 from sunwind.system.hourly import AnyColumn, Column
 
 _CURVE_POINTS = 400
+_DARK = 1.0  # W/m²
 _MOST_PEAKS = 4000  # maxima computed for the record of available power
 
 
@@ -31,8 +40,15 @@ def _count_or_file(value: Any, _: Any, info: ValidationInfo) -> int | Column:
     return adapter.validate_python(value, context=info.context)
 
 
+@functools.lru_cache(maxsize=256)
+def _module_power(module: Module | None) -> float:
+    return PvArray(module=module).maximum_power_point().power
+
+
 class Pv(PvArray, Priced, Feeder):
     """A PV array."""
+
+    size_keys = ("kw",)
 
     kw: Size | None = None
     """Rated power, kW. It scales the array described, with its converter. By default, that array's."""
@@ -51,6 +67,8 @@ class Pv(PvArray, Priced, Feeder):
     def _check_series(self) -> Self:
         if isinstance(self.series, Column) and (self.module or self.converter):
             raise BadKey("series", "is a file, which takes the place of a module and a converter.")
+        if self.converter and not self.module:
+            raise BadKey("module", "is needed, to give the converter a voltage.")
         return self
 
     @property
@@ -60,7 +78,15 @@ class Pv(PvArray, Priced, Feeder):
     @property
     def rated_kw(self) -> float:
         """Of the array described by `module`, `series` and `strings`."""
-        return self.maximum_power_point(shading=0.0).power / 1e3
+        return _module_power(self.module) * self.modules_in_series * self.strings / 1e3
+
+    @property
+    def units(self) -> float:
+        return 1.0 if self.kw is None else middle_of(self.kw) / self.rated_kw
+
+    @property
+    def parallel(self) -> float:
+        return self.strings * self.units * (1 - (self.losses or 0.0))
 
     def conditions(self, time: float) -> tuple[float, float, float]:
         """Irradiance, cell temperature and shading at a time in the run."""
@@ -111,7 +137,9 @@ class Pv(PvArray, Priced, Feeder):
             shading=plant.varying(f"{name}.shading", self.shading),
             voltage=link.voltage,
         )
-        plant.inject(link, name, array["current"], "supplied")
+        current = plant.inject(link, name, array["current"], "supplied")
+        if not self.converter:
+            report_bus_power(assembly, name, link.voltage * current)
         rated = self.maximum_power_point(shading=0.0)
         harvest = Harvest(
             current=array["current"],
@@ -122,7 +150,8 @@ class Pv(PvArray, Priced, Feeder):
             settling_time=0.02,
             step=0.005,
             open_circuit=self.modules_in_series * array["pilot_voltage"],
-            short_circuit=self.strings * array["pilot_current"],
+            settled=functools.partial(self._settled, plant, name, 0.85 * rated.voltage),
+            short_circuit=self.parallel * array["pilot_current"],
         )
         assembly.show(f"p_{name}", array["power"], "W", featured=True)
         assembly.show(f"v_{name}", link.voltage, "V", featured=assembly.lone_converter)
@@ -134,7 +163,7 @@ class Pv(PvArray, Priced, Feeder):
 
         def sample_stably() -> None:
             # A held current is stable if the curve, at its steepest, is slow beside the samples.
-            steepest = self.strings / (self.modules_in_series * self.fit.cell.series_resistance)
+            steepest = self.parallel / (self.modules_in_series * self.fit.cell.series_resistance)
             steepest = min(steepest, 30 * harvest.rated_current / rated.voltage)
             if link.capacitance and not link.stiff:
                 array.period = plant.period / math.ceil(
@@ -142,6 +171,20 @@ class Pv(PvArray, Priced, Feeder):
                 )
 
         plant.afterwards.append(sample_stably)
+
+    def _settled(
+        self, plant: Plant, name: str, idle: float, settles_at: Callable[[Curve], float]
+    ) -> Signal | float:
+        air = self.air_temperature
+
+        def voltage(irradiance: float, temperature: float, shading: float) -> float:
+            if air is not None:
+                temperature = noct_temperature(temperature, irradiance, self.fit.noct)
+            lit = irradiance > _DARK
+            return settles_at(self.curve(irradiance, temperature, shading)) if lit else idle
+
+        weather = self.irradiance, self.cell_temperature if air is None else air, self.shading
+        return settled_voltage(plant, name, weather, voltage)
 
     def _available(self, plant: Plant, name: str) -> Signal:
         """The global maximum of power, computed beforehand wherever the conditions change."""

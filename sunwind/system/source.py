@@ -2,6 +2,7 @@
 
 from typing import Self
 
+import numpy as np
 from pydantic import model_validator
 
 from sunwind.base.errors import InputError
@@ -11,9 +12,11 @@ from sunwind.base.signal import Signal
 from sunwind.circuit.draws import set_power
 from sunwind.circuit.elements import GROUND, Resistor
 from sunwind.circuit.plant import Link, Plant
+from sunwind.controllers.control import Curve, Harvest
+from sunwind.controllers.tracker import InputVoltageControl
 from sunwind.models.supply import Supply
 from sunwind.system.component import Assembly
-from sunwind.system.feeder import Equivalent, Feeder
+from sunwind.system.feeder import Equivalent, Feeder, report_bus_power
 
 
 class Source(Supply, Feeder):
@@ -30,7 +33,19 @@ class Source(Supply, Feeder):
         """Whether it is an ideal voltage, directly on the bus."""
         return self.voltage is not None and not self.converter and not self.resistance
 
+    @property
+    def tracked(self) -> bool:
+        """Whether it stands in for an array or turbine, with a peak of power for a tracker to seek."""
+        return bool(self.resistance) and isinstance(self.control, InputVoltageControl)
+
+    def _curve(self) -> Curve:
+        highest = max(value_at(self.voltage or 0.0, 0.0), 1e-3)
+        voltages = np.linspace(0, highest, 3)
+        return Curve(voltages, (highest - voltages) / self.resistance)
+
     def equivalent(self, bus_voltage: float, demand: float) -> Equivalent:
+        if self.tracked:
+            return self.equivalent_on(self._curve(), bus_voltage, demand)
         open_circuit, duty = value_at(self.voltage or 0.0, 0.0), 0.0
         voltage, current = open_circuit, 0.0
         if self.converter and self.control:
@@ -52,21 +67,33 @@ class Source(Supply, Feeder):
             power = plant.varying(f"{name}.power", self.power or 0.0)
             current = set_power(plant, link, name, power, assembly.bus_voltage / 2, gives=True)
             assembly.supplies.append(value_at(self.power or 0.0, 0.0))
+            assembly.rated_supply += extremes(self.power or 0.0, plant.duration)[1]
+            report_bus_power(assembly, name, link.voltage * current)
             name_terminals(assembly, name, link, current)
             return
         start = value_at(self.voltage, 0.0)
         minus = self.converter.input_return(name) if self.converter else GROUND
+        settled = None
+        if self.tracked and not plant.from_rest:
+            settled = self.settle(self._curve(), assembly.bus_voltage)
         if self.resistance:
-            link = self.input_link(assembly, name, start)
+            link = self.input_link(assembly, name, settled.voltage if settled else start)
             current = self._behind_resistance(plant, name, link, self.voltage)
         else:
             link, current = plant.stiff_link(f"{name}.in", name, self.voltage, minus)
         name_terminals(assembly, name, link, current)
-        point = None
-        if self.converter and not plant.from_rest:
+        point, inputs = None, extremes(self.voltage, plant.duration)
+        if settled:
+            assembly.supplies.append(settled.bus_power)
+            point = settled.point
+        elif self.converter and not plant.from_rest:
             assembly.supplies.append(assembly.demand)
             point = self.converter.operating_point(start, assembly.bus_voltage, assembly.demand)
-        self.connect(assembly, name, link, point, extremes(self.voltage, plant.duration))
+        harvest = None
+        if self.tracked and (highest := inputs[1]):
+            rated = highest / 2, highest / 2 / self.resistance
+            harvest = Harvest(current, *rated, highest / 4, highest, settling_time=0.02, step=0.01)
+        self.connect(assembly, name, link, point, inputs, harvest)
 
     def _behind_resistance(
         self, plant: Plant, name: str, link: Link, voltage: float | Profile

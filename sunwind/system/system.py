@@ -41,6 +41,8 @@ class Simulation(Parameters):
     """From empty capacitors and still rotors, or from the steady state of the first instant."""
     output_step: Span | None = None
     """Record evenly spaced samples, s apart, in place of the envelope and the last periods."""
+    settled_trackers: bool = False
+    """Put trackers that search in steps at the voltage that they would find, for runs of hours."""
 
 
 class Bus(Parameters):
@@ -112,7 +114,7 @@ class Tune(Parameters):
     loop: str | None = None
     """A source's name, or "current", "bus" or "pll" of the inverter. By default the first there is."""
     crossover: Annotated[Hertz, Field(gt=0)] | None = None
-    """Hz. By default, that of the most integral gain with good margins at every corner."""
+    """Hz. By default, that of the most integral gain with good margins, below any inner loop's."""
     phase_margin: Annotated[Number, Field(gt=0, lt=180)] = 60.0
     """Degrees."""
     controller: Literal["auto", "pi", "pid"] = "auto"
@@ -139,10 +141,10 @@ class System(Parameters):
     pv: Many[Pv] = ()
     wind: Many[Wind] = ()
     hydro: Many[Hydro] = ()
-    battery: Battery | None = None
     diesel: Diesel | None = None
     load: Many[Load] = ()
-    # Last of the components, since its gains and first current follow from the others.
+    # Last of the components, since their first currents follow from the others.
+    battery: Battery | None = None
     inverter: Inverter | None = None
     grid: Connection | None = None
     event: Many[Event] = ()
@@ -181,6 +183,10 @@ class System(Parameters):
                         member.name or (table if len(members) == 1 else f"{table}{number}"),
                         member,
                     )
+
+    def installed(self) -> dict[str, Any]:
+        """The components of a run in time: those whose size is not zero."""
+        return {name: component for name, component in self.components() if component.installed}
 
     def key_of(self, name: str) -> str:
         """The dotted key of the component with this name."""

@@ -1,6 +1,7 @@
 """A rotor, its generator and its bridge in steady state."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -52,6 +53,11 @@ class Turbine:
         )
         return constant * speeds - drop, current
 
+    def shaft_power(self, current: float, speed: Any) -> float:
+        """W that the wind must give for this DC current (A) at this speed (rad/s)."""
+        torque = np.interp(current, self.currents, self.torques) + self.rotor.friction * speed
+        return float(torque * speed)
+
     def optimal(self, speeds: Floats) -> tuple[Floats, Floats]:
         """The same, on the rotor's locus of peak Cp, with the torque limited to 1.2 of rated."""
         share = np.minimum((speeds / self.rotor.rated_speed) ** 2, 1.2)
@@ -81,6 +87,6 @@ class Turbine:
 
 def characteristic(rotor: Rotor, generator: Generator) -> Floats:
     reactance = generator.pole_pairs * rotor.rated_speed * generator.ld
-    return bridge_characteristic(
-        generator.lq / generator.ld, generator.fields()["resistance"] / reactance
-    )
+    ratios = generator.lq / generator.ld, generator.fields()["resistance"] / reactance
+    # Rounded, so that machines in parallel find the table of one.
+    return bridge_characteristic(*(round(ratio, 9) for ratio in ratios))

@@ -5,15 +5,26 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from sunwind.base.parameters import BadKey, Fraction, Number
-from sunwind.base.sizes import Choice, Size
+from sunwind.base.signal import Signal
+from sunwind.base.sizes import Choice, Size, middle_of
+from sunwind.circuit.draws import set_power
+from sunwind.controllers.supervisor import latch
 from sunwind.models.cost import Cost
 from sunwind.models.hydraulics import hydraulic_power
+from sunwind.models.waterworks import Waterworks
+from sunwind.system.component import Assembly
 from sunwind.system.hourly import ByMonth
 from sunwind.system.load import Load
+
+_BAND = (
+    60.0  # s of full flow: the tank's top and bottom, over which the plant is throttled or driven
+)
 
 
 class WaterLoad(Load):
     """Follows the power that other loads leave, before the battery is charged."""
+
+    size_keys = ("kw",)
 
     kw: Size
     """Its greatest power, kW."""
@@ -48,6 +59,46 @@ class WaterLoad(Load):
     @property
     def tank(self) -> Choice:
         return max(self.daily_m3 or (0.0,)) if self.tank_m3 is None else self.tank_m3
+
+    def power_at(self, voltage: float) -> float:
+        return 1e3 * self.min_load * middle_of(self.kw)
+
+    def draw(self, assembly: Assembly, name: str) -> Signal:
+        plant, most, least = assembly.plant, 1e3 * middle_of(self.kw), self.power_at(0.0)
+        specific = 3.6e6 * self.specific_energy
+        band = _BAND * most / specific
+        tank = max(middle_of(self.tank), 3 * band) if self.daily_m3 else 0.0
+        level = tank / 2 if self.start_m3 is None else min(self.start_m3, tank)
+        start = min(max(sum(assembly.supplies) - assembly.demand + least, least), most)
+        assembly.demand += start - least
+        works = plant.diagram.add(
+            f"{name}.works",
+            Waterworks,
+            plant.period,
+            least=least,
+            most=most,
+            specific_energy=specific,
+            demand=max(self.daily_m3 or (0.0,)) / 86_400,
+            tank=tank,
+            band=band,
+            spare=assembly.shared("spare"),
+            headroom=assembly.bus.voltage / assembly.bus_voltage - 1 if assembly.regulated else 0.0,
+            share=assembly.load_share,
+            setting=start,
+            level=level,
+            allowed=1.0,
+        )
+        suffix = "" if name == "load" else f"_{name}"
+        if tank:
+            below = tank - works["level"]
+            works.set(allowed=latch(plant, f"{name}.float", below - band, -below, True))
+            assembly.show(f"tank{suffix}", works["level"], "m³")
+        if assembly.supervised:
+            assembly.wire("needed", works["needed"])
+        assembly.show(f"water_flow{suffix}", 3600 * works["flow"], "m³/h", featured=True)
+        made = plant.integral(f"{name}.made", works["flow"])
+        plant.model.name_signal(f"water_made{suffix}", made, "m³", recorded=False)
+        return set_power(plant, assembly.bus, name, works["power"], assembly.bus_voltage / 2, False)
 
 
 class ReverseOsmosis(WaterLoad):

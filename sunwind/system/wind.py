@@ -12,7 +12,7 @@ from sunwind.base.errors import InputError
 from sunwind.base.parameters import BadKey, Number
 from sunwind.base.profile import value_at
 from sunwind.base.signal import as_signal
-from sunwind.base.sizes import Size, count_of, is_continuous, option_at
+from sunwind.base.sizes import Size, count_of, is_continuous, middle_of, option_at
 from sunwind.controllers.control import Harvest, RotorView
 from sunwind.models.cost import Priced
 from sunwind.models.pmsg import SAMPLES_PER_CYCLE, AveragedBridge, Generator
@@ -20,7 +20,13 @@ from sunwind.models.power_curve import AnyPowerCurve
 from sunwind.models.rotor import Rotor, RotorLaw
 from sunwind.models.wind import Airflow
 from sunwind.system.component import Assembly
-from sunwind.system.feeder import Equivalent, Feeder, report_tracking
+from sunwind.system.feeder import (
+    Equivalent,
+    Feeder,
+    report_bus_power,
+    report_tracking,
+    settled_voltage,
+)
 from sunwind.system.hourly import AnyColumn
 from sunwind.system.turbine import POINTS, Turbine, characteristic
 
@@ -45,6 +51,8 @@ class WindCurrent(Block):
 
 class Wind(Airflow, Priced, Feeder):
     """One turbine, or several alike."""
+
+    size_keys = ("kw", "turbines")
 
     turbines: Size | None = None
     """How many. By default one."""
@@ -73,8 +81,8 @@ class Wind(Airflow, Priced, Feeder):
                 raise BadKey("turbines", "must be whole numbers. A range needs `step = 1`.")
         if self.series and (self.power_curve or self.converter):
             raise BadKey("series", "takes the place of a power curve and a converter.")
-        if self.power_curve and self.converter:
-            raise BadKey("power_curve", "gives no voltage for the converter. Describe the rotor.")
+        if self.converter and (self.power_curve or not (self.rotor and self.generator)):
+            raise BadKey("converter", "needs a `rotor` and a `generator`, and no `power_curve`.")
         return self
 
     @property
@@ -86,10 +94,24 @@ class Wind(Airflow, Priced, Feeder):
             return self.rotor.rated_power / 1e3
         raise InputError("give its `kw`, or a `power_curve` or `rotor` that has a rating.")
 
+    @property
+    def units(self) -> float:
+        if self.kw is not None:
+            return middle_of(self.kw) / self.rated_kw
+        return 1.0 if self.turbines is None else middle_of(self.turbines)
+
+    @property
+    def fastest_loop(self) -> float:
+        """rad/s: half the rated electrical speed, so as not to fight the bridge's ripple."""
+        assert self.rotor and self.generator
+        return self.generator.pole_pairs * self.rotor.rated_speed / 2
+
     def turbine(self) -> Turbine:
         if self.rotor is None or self.generator is None:
             raise InputError("wind: needs a `rotor` and a `generator` for voltages and currents.")
-        return Turbine.of(self.rotor, self.generator)
+        return Turbine.of(
+            self.rotor.in_parallel(self.units), self.generator.in_parallel(self.units)
+        )
 
     def equivalent(self, bus_voltage: float, demand: float) -> Equivalent:
         turbine = self.turbine()
@@ -119,8 +141,7 @@ class Wind(Airflow, Priced, Feeder):
                 settled.point,
             )
             speed = float(np.interp(voltage, curve.voltages, speeds))
-            torque = np.interp(current, turbine.currents, turbine.torques) + rotor.friction * speed
-            pitch = rotor.pitch_for(first_wind, speed, float(torque * speed) * 1.001)
+            pitch = rotor.pitch_for(first_wind, speed, 1.001 * turbine.shaft_power(current, speed))
         link = self.input_link(assembly, name, voltage)
         wind = as_signal(plant.varying(f"{name}.speed", mean))
         wind *= 1 + plant.varying(f"{name}.turbulence", self.turbulence_profile(plant.duration))
@@ -153,6 +174,8 @@ class Wind(Airflow, Priced, Feeder):
         shaft.set(load_torque=machine["torque"])
         plant.store(f"{name}.generator", machine["stored"])
 
+        if not self.converter:
+            report_bus_power(assembly, name, link.voltage * rectified)
         smooth = plant.low_pass(f"{name}.smoothed", rectified, _RIPPLE_FILTER / electrical, current)
         assembly.show(f"p_{name}", link.voltage * smooth, "W", featured=True)
         assembly.show(f"v_{name}", link.voltage, "V", featured=assembly.lone_converter)
@@ -190,7 +213,13 @@ class Wind(Airflow, Priced, Feeder):
             highest_voltage=turbine.constants[0] * top,
             settling_time=float(f"{settling:.1g}"),
             step=0.015,
-            fastest_loop=electrical / 2,  # so as not to fight the bridge's ripple
+            fastest_loop=self.fastest_loop,
+            settled=lambda settles_at: settled_voltage(
+                plant,
+                name,
+                [mean],
+                lambda wind: max(settles_at(turbine.curve(wind)[0]), 0.25 * rated_voltage),
+            ),
             rotor=view,
         )
         self.connect(

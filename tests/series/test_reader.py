@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from sunwind.base.errors import InputError
 from sunwind.series.reader import read_series
-from sunwind.series.year import HOURS, MONTH, hour_index, hour_label
+from sunwind.series.year import HOURS, MONTH, hour_label, second_of_year
 
 LOADS = Path(__file__).parents[3] / "shared" / "loads"
 TIMES = pd.date_range("2023-01-01", periods=HOURS, freq="h")
@@ -31,13 +31,13 @@ def read(tmp_path):
 def test_hours_are_labelled_as_the_calendar_has_them():
     labels = list(TIMES.strftime("%m-%d %H:%M"))
     assert [hour_label(hour) for hour in range(HOURS)] == labels
-    assert [hour_index(label) for label in labels] == list(range(HOURS))
+    assert [second_of_year(label) / 3600 for label in labels] == list(range(HOURS))
     assert list(MONTH) == list(TIMES.month)
     for text in ("07-15T13", "7-15 13:30", "2024-07-15 13:00"):
-        assert hour_index(text) == hour_index("07-15") + 13
+        assert (second_of_year(text) - second_of_year("07-15")) // 3600 == 13
     for text in ("02-29", "13-01", "07-15 24:00", "noon"):
         with pytest.raises(InputError, match="07-15 13:00"):
-            hour_index(text)
+            second_of_year(text)
 
 
 @pytest.mark.parametrize("stamped", [False, True])

@@ -1,0 +1,30 @@
+"""The synchronous half bridge, through which a battery both charges and discharges."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+from sunwind.circuit.elements import Element
+from sunwind.circuit.pwm import complement
+from sunwind.converters.boost import Boost
+from sunwind.converters.converter import Ports
+
+
+class Bidirectional(Boost):
+    """A boost toward the bus and a buck from it. A second switch takes the diode's place."""
+
+    type: Literal["bidirectional"] = "bidirectional"  # type: ignore[assignment]
+    output_element = "S2"
+
+    @property
+    def series_resistance(self) -> float:
+        """Ω, in the battery's current."""
+        return self.inductor_resistance + self.switch_resistance
+
+    def circuit(self, ports: Ports, start: Mapping[str, float]) -> list[Element]:
+        inductor, lower, _ = super().circuit(ports, start)
+        switch = self.switch(ports, f"{ports.name}.sw", ports.bus.plus)
+        return [inductor, lower, complement(switch, f"{ports.name}.S2")]
+
+    def constants(self) -> dict[str, float]:
+        ideal = {"synchronous": 1.0, "diode_drop": 0.0, "off_resistance": self.series_resistance}
+        return super().constants() | ideal
