@@ -10,7 +10,12 @@ import pytest
 import sunwind
 
 REFERENCES = Path(__file__).parent / "data" / "references"
-DURATIONS = {"hybrid-12kw": 1.8, "wind-turbine": 8}  # s; enough to take in the first transient
+DURATIONS = {
+    "hybrid-12kw": 1.8,
+    "wind-turbine": 8,
+    "two-input": 1.5,
+    "desalination": 1.2,
+}  # s; enough to take in the first transient
 
 
 @pytest.mark.parametrize("path", sorted(REFERENCES.glob("*.json")), ids=lambda path: path.stem)

@@ -205,7 +205,7 @@ def _unit(model: Model, measurement: Measurement) -> str:
         return ""
     units = {"".join(sorted(map(unit_of, product))) for product in signal.terms if product}  # type: ignore[arg-type]
     unit = units.pop().replace("AV", "W") if len(units) == 1 else ""
-    if measurement.kind == "thd":
+    if measurement.kind == "thd" or measurement.name.endswith("_kwh"):
         return ""
     if measurement.kind == "integral":
         return {"W": "J", "A": "C"}.get(unit, "")

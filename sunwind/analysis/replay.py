@@ -15,6 +15,7 @@ from sunwind.solvers.solver import Floats, RecordingKind, Solver
 
 _POINTS_PER_PERIOD = 200
 _LEAST_POINTS = 4000
+_MOST_AVERAGED_POINTS = 1e6 / 2**0.5
 
 
 class Replay:
@@ -83,4 +84,6 @@ class Replay:
 
         period = self.period if self.model.elements else self.model.line_period or np.inf
         step = min(period / _POINTS_PER_PERIOD, (window[1] - window[0]) / _LEAST_POINTS, finest)
+        if not self.model.elements:  # Hours of a grid's sine are sampled, out of step with it.
+            step = max(step, (window[1] - window[0]) / _MOST_AVERAGED_POINTS)
         self.rows("trace", [Signal.of(quantity) for quantity in quantities], window, step, sink)

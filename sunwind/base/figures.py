@@ -139,7 +139,8 @@ def waveform_figure(
             raise InputError(f"There is no signal '{name}' to plot. {suggestion(name, known)}")
     if not len(signals) or frame.empty:
         raise InputError("There is nothing to plot. Name a signal and a time within the run.")
-    time = frame["time"].to_numpy(float)
+    seconds, time_unit = (3600, "h") if frame["time"].iloc[-1] > 7200 else (1, "s")
+    time, detail_from = frame["time"].to_numpy(float) / seconds, detail_from / seconds
     columns = {name: frame[name].to_numpy(float) for name in signals}
     panels = _panels(columns, units)
     figure, stack = new_figure(title, len(panels), 2.8 if len(panels) == 1 else 1.5)
@@ -156,7 +157,7 @@ def waveform_figure(
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         label_axis(axes.yaxis, "", units.get(names[0], ""))
     stack[-1].xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
-    label_axis(stack[-1].xaxis, "Time", "s")
+    label_axis(stack[-1].xaxis, "Time", time_unit)
     return figure
 
 

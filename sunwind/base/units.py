@@ -158,6 +158,8 @@ def engineering(value: float, unit: str = "", digits: int = 4) -> str:
     """`value` to `digits` significant digits with an SI prefix, such as "47 µF"."""
     if value == 0 or not math.isfinite(value):
         return f"{value + 0.0:g} {unit}".rstrip()
+    if unit == "s" and abs(value) >= 1000:
+        value, unit = (value / 3600, "h") if abs(value) >= 3600 else (value / 60, "min")
     if unit not in PREFIXED:
         return f"{value:.{digits}g} {unit}".rstrip()
     # Rounding comes first, so that 999.99 becomes 1 k.

@@ -1,5 +1,8 @@
 """The arguments and options that commands share."""
 
+import os
+import shlex
+import subprocess
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -50,6 +53,12 @@ def overrides(settings: list[str] | None) -> dict[str, str]:
             raise InputError(f"--set '{setting}' needs a key and a value: --set KEY=VALUE.")
         values[key] = value
     return values
+
+
+def as_typed(source: str, settings: list[str] | None) -> str:
+    """INPUT and its `--set` options, quoted for this system's shell."""
+    words = [source, *(word for setting in settings or () for word in ("--set", setting))]
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
 def value_lists(given: list[str] | None, option: str) -> dict[str, list[str]]:

@@ -1,5 +1,6 @@
 """`sunwind size`."""
 
+from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -22,6 +23,7 @@ def size(
     """Run a year, hour by hour, for one design or a search over many."""
 
     def work(subject: options.Subject, progress: terminal.Advance) -> object:
-        return sunwind.size(subject, threads=threads, progress=progress)
+        named = options.as_typed(source, settings)
+        return replace(sunwind.size(subject, threads=threads, progress=progress), _input=named)
 
     deliver("sizing", work, source, settings, out, as_json)

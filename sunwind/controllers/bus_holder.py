@@ -85,7 +85,6 @@ class BusHolder(Parameters):
             low=-bridge.most_charge,
             high=bridge.most_discharge,
             integral=bridge.start_current,
-            tracking=0.05 / period,
         )
         inner = plant.diagram.add(
             f"{name}.current_loop",
@@ -98,7 +97,8 @@ class BusHolder(Parameters):
 
         def set_gains() -> None:  # once the bus has all its capacitors
             gains = self.gains(bridge)
-            outer.set(**gains["bus_loop"].model_dump())
+            kp, ki = gains["bus_loop"].kp, gains["bus_loop"].ki
+            outer.set(kp=kp, ki=ki, tracking=min(ki / (kp or 1e-12), 0.05 / period))
             inner.set(**gains["current_loop"].model_dump())
 
         plant.afterwards.append(set_gains)

@@ -1,7 +1,7 @@
 """What sets a converter's duty."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
@@ -57,12 +57,28 @@ class Harvest:
     open_circuit: Signal | None = None
     short_circuit: Signal | None = None
     rotor: RotorView | None = None
+    # Where it may be held back, as V, W and its conductance in S, if not as arrays and turbines are.
+    curtailed_points: Sequence[tuple[float, float, float]] = ()
     # Given a controller's `settles_at`, that voltage as the weather changes.
     settled: Callable[[Callable[[Curve], float]], Signal | float] | None = None
+
+    @property
+    def rated_power(self) -> float:
+        return self.rated_voltage * self.rated_current
 
     def loop_speed(self, sample_period: float) -> float:
         """Of the loop on its voltage, by default, in rad/s."""
         return min(math.tau / sample_period / 80, self.fastest_loop)
+
+
+@dataclass(frozen=True, eq=False)
+class Ceiling:
+    """Off the grid, the bus's voltage above which the sources must give less."""
+
+    voltage: Signal | float
+    nominal: float  # V
+    droop: float  # V for a duty of 1, so that the sources share the load
+    conductance: float = 0.0  # S, of a battery that is straight on the bus
 
 
 @dataclass(frozen=True)
@@ -83,10 +99,10 @@ class Stage:
     rated_duty: Callable[[], float]
     # Gains that hold the input voltage, given the loop's sample period.
     input_gains: Callable[[float], Gains]
+    # The converter's Jacobian where it draws (V, W), as `Converter.linearised` gives it.
+    linearised: Callable[[float, float], NDArray[np.float64]]
     input_capacitance: float = 0.0
-    # Off the grid, the bus's nominal voltage, and that above which the source must give less.
-    bus_voltage: float = 0.0
-    ceiling: Signal | float | None = None
+    ceiling: Ceiling | None = None
     settled_trackers: bool = False
 
 

@@ -33,7 +33,7 @@ class PiLaw(Block):
     filter_speed: float  # rad/s, of the derivative's low-pass
     low: float
     high: float
-    tracking: float  # 1/s, at which the integral is drawn back inside limits that move
+    tracking: float  # 1/s, at which the integral follows limits that move; with 0 it only stops
     error: float
     differentiated: float  # the error, or that part of it which does not jump
     feedforward: float
@@ -47,11 +47,13 @@ class PiLaw(Block):
         self.filtered_rate = (self.differentiated - self.filtered) * self.filter_speed
         wanted = self.feedforward + self.kp * self.error + self.integral
         wanted += self.kd * self.filtered_rate
-        high = max(self.high, self.low)
-        self.output = clip(wanted, self.low, high)
-        share = integrator_share(wanted - self.output, self.error, high - self.low + 1e-12)
-        self.integral_rate = share * self.ki * self.error
-        self.integral_rate += self.tracking * (clip(self.integral, self.low, high) - self.integral)
+        self.output = clip(wanted, self.low, self.high)
+        self.integral_rate = self.ki * self.error
+        if self.tracking:
+            self.integral_rate += self.tracking * (self.output - wanted)
+        else:
+            span = self.high - self.low + 1e-12
+            self.integral_rate *= integrator_share(wanted - self.output, self.error, span)
 
 
 class PiGains(Parameters):

@@ -10,6 +10,7 @@ from sunwind.base.signal import Signal
 from sunwind.circuit.plant import Plant
 
 CEILING = 1.02  # of the bus's nominal voltage
+DROOP = 0.005  # likewise
 _LATCH_TIME = 5e-3  # s
 _SAG_FROM, _SAG_TO = 0.92, 0.85  # of the nominal voltage: loads are eased off between these
 _MARGIN = 0.1  # of the loads' needs, which the sources must exceed for an early reconnection

@@ -15,12 +15,11 @@ from sunwind.base.numerics import clip
 from sunwind.base.parameters import Fraction, Seconds
 from sunwind.base.signal import Signal, as_signal
 from sunwind.controllers.control import Control, Harvest, Stage
-from sunwind.controllers.pi import Gains, PiLaw
+from sunwind.controllers.curtailment import curtail
+from sunwind.controllers.pi import Gains
 from sunwind.controllers.sensors import Sensors
 
 _MOST_LEAD = 6  # steps by which the reference may run ahead of the voltage
-_MOST_OVERSHOOT = 0.05  # of the rated voltage, likewise in curtailment
-_MOST_GAIN = 10.0  # of that loop, per unit
 
 
 class InputVoltageControl(Control, Gains):
@@ -53,8 +52,6 @@ class InputVoltageControl(Control, Gains):
     def build(self, stage: Stage) -> Signal:
         harvest = self.harvest(stage)
         wanted = self.wanted_voltage(stage, harvest)
-        if stage.ceiling is not None:
-            wanted = wanted + _curtailment(stage, harvest, wanted, self.sample_period(stage.period))
         measured = stage.source.voltage * (1 + self.sensors.voltage_gain_error)
         # More duty draws more current, and so lowers the voltage.
         loop = self.gains(stage).add_loop(
@@ -62,46 +59,20 @@ class InputVoltageControl(Control, Gains):
             f"{stage.name}.voltage_loop",
             stage.period,
             error=measured - wanted,
-            high=stage.max_duty,
             differentiated=measured,
             filtered=stage.source.start_voltage * (1 + self.sensors.voltage_gain_error),
             integral=stage.rated_duty()
             if stage.plant.from_rest and not harvest.rotor
             else stage.start_duty,
         )
+        if stage.ceiling is None:
+            loop.set(high=stage.max_duty)
+            return loop["output"]
+        curtailed = curtail(stage, harvest, loop, stage.ceiling)
+        tracker = stage.plant.diagram.blocks.get(f"{stage.name}.tracker")
+        if tracker and issubclass(tracker.kind, Search):
+            tracker.set(curtailed=curtailed)
         return loop["output"]
-
-
-def _curtailment(stage: Stage, harvest: Harvest, wanted: Signal, period: float) -> Signal:
-    """How far above its tracker's voltage a source is held, to keep the bus under its ceiling."""
-    assert stage.ceiling is not None
-    plant, rated = stage.plant, harvest.rated_voltage
-    speed = harvest.loop_speed(period) / 3
-    loop = plant.diagram.add(
-        f"{stage.name}.curtailment",
-        PiLaw,
-        period,
-        error=stage.bus.voltage - stage.ceiling,
-        # A source that is already open cannot follow, and the integral must not run on ahead.
-        high=stage.source.voltage - wanted + _MOST_OVERSHOOT * rated,
-        tracking=speed,
-    )
-
-    def set_gains() -> None:  # once the bus has all its capacitors
-        # A volt more costs a source up to ten times its rated current in power, and takes the
-        # input capacitor's share of energy at once. Neither path may outrun the inner loop.
-        charge = stage.bus.capacitance * stage.bus_voltage
-        kp = charge * min(
-            speed / (10 * harvest.rated_current), 0.8 / (stage.input_capacitance * rated)
-        )
-        kp = min(kp, _MOST_GAIN * rated / stage.bus_voltage)
-        loop.set(kp=kp, ki=kp * speed / 4)
-
-    plant.afterwards.append(set_gains)
-    tracker = plant.diagram.blocks.get(f"{stage.name}.tracker")
-    if tracker and issubclass(tracker.kind, Search):
-        tracker.set(curtailed=loop["output"])
-    return loop["output"]
 
 
 class Search(Block):

@@ -9,7 +9,7 @@ from sunwind.base.figures import bar_figure
 from sunwind.base.units import figure
 from sunwind.files.results import SUMMARY
 from sunwind.report import year_figures as figures
-from sunwind.report.page import PAGE, KeyFigure, Picture, Report, Section, Table
+from sunwind.report.page import PAGE, Code, KeyFigure, Picture, Report, Section, Table
 
 if TYPE_CHECKING:
     from sunwind.sizing.result import Sizing
@@ -27,7 +27,13 @@ def build(sizing: "Sizing") -> Report:
         summary=sizing.summary(),
         description=sizing.system.description,
         key_figures=key_figures(sizing),
-        sections=[*_search(sizing), *_year(sizing), *_energy(sizing), *_costs(sizing)],
+        sections=[
+            *_search(sizing),
+            *_year(sizing),
+            *_costs(sizing),
+            *_energy(sizing),
+            *_closer(sizing),
+        ],
         notes=sizing.notes,
         tables={f"{name}.csv": getattr(sizing, name) for name in _TABLES},
     )
@@ -189,6 +195,21 @@ def _energy(sizing: "Sizing") -> Iterator[Section]:
     )
     table = Table(("Step", "Role", "A year", "Of all that comes in"), rows, 2)
     yield Section("Where the energy goes", [Picture("energy.png", picture, caption), table])
+
+
+def _closer(sizing: "Sizing") -> Iterator[Section]:
+    if len(troubles := sizing.converter_hours):
+        rows = [(t.source, t.trouble, f"{t.hours:,}", t.first) for t in troubles.itertuples()]
+        text = "The energies above include each converter's own losses and operating point."
+        yield Section("Converters", [Table(("Source", "It", "Hours", "First"), rows, 2)], text)
+    hours = list(sizing.notable_hours.itertuples())
+    blocks: list[Table | Code] = [Table(("What", "When"), [(h.what, h.time) for h in hours])]
+    text = "To see them in waveforms, give the bus and any battery a voltage, and describe the converters."
+    if any(hour.options for hour in hours):
+        lines = [f"# {h.what}\nsunwind simulate {sizing._input} {h.options}" for h in hours]
+        blocks, text = [*blocks, Code("\n".join(lines))], "Each command shows one in waveforms."
+    if hours:
+        yield Section("Hours worth a look", blocks, text)
 
 
 def _costs(sizing: "Sizing") -> Iterator[Section]:

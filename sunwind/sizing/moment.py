@@ -12,6 +12,7 @@ from sunwind.sizing.operation import hour_by_hour
 from sunwind.sizing.problem import Problem, hourly_load, problem_of
 from sunwind.sizing.search import aims_of, ranking, search
 from sunwind.sizing.yields import hub_wind, pv_conditions, pv_losses
+from sunwind.system.build import LONG_RUN
 from sunwind.system.hourly import Floats
 from sunwind.system.load import Ordinary
 from sunwind.system.pv import Pv
@@ -21,7 +22,6 @@ from sunwind.system.water import WaterLoad
 from sunwind.system.wind import Wind
 
 _EDGE = 10.0  # s before each hour's end, in which its weather and load turn into the next one's
-_LONG = 600.0  # s; a longer run leaves out trackers' steps and turbulence
 
 
 def system_at(system: System, time: str, duration: float) -> System:
@@ -54,7 +54,8 @@ def system_at(system: System, time: str, duration: float) -> System:
             "description": f"The best design: {', '.join(chosen)}." if chosen else "",
             "simulation.duration": duration,
             "simulation.start": "operating-point",
-            "simulation.settled_trackers": system.simulation.settled_trackers or duration > _LONG,
+            "simulation.settled_trackers": system.simulation.settled_trackers
+            or duration > LONG_RUN,
         }
     )
 
@@ -103,8 +104,12 @@ class _Moment:
             )
         if isinstance(component, Wind) and component.converter:
             speed = self.following(hub_wind(component.hub_height, component.shear, site))
-            calm = {"turbulence": 0.0} if self.duration > _LONG else {}
+            calm = {"turbulence": 0.0} if self.duration > LONG_RUN else {}
             return "wind", component.replace({"name": name, "speed": speed, "gusts": [], **calm})
+        if not (system.grid or design.get("battery.kwh")):
+            raise InputError(
+                f"{name}: with no converter, it needs a battery or grid to hold the bus."
+            )
         # With no converter it is joined without loss, here as over the year.
         output = part.harvest.at(design[part.key] * part.scale, part.harvest.output)
         return "source", Source(name=name, power=self.following(1e3 * output))

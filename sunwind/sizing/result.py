@@ -35,8 +35,15 @@ class Sizing:
     cash_flow: pd.DataFrame = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
     solve_seconds: float = field(repr=False)
+    # Hours in which a converter is out of its range: `source`, `trouble`, `hours` and the `first`.
+    converter_hours: pd.DataFrame = field(repr=False)
+    # Hours worth a run in the time domain: `what`, `time`, and the `options` that give that run.
+    notable_hours: pd.DataFrame = field(repr=False)
     # Of each part: its name, its kind, its column in `designs` and the unit of that.
     _parts: tuple[tuple[str, str, str, str], ...] = field(repr=False)
+
+    # How the command line named the system, for the report's commands.
+    _input: str = field(default="SYSTEM.toml", repr=False)
 
     @cached_property
     def front(self) -> pd.DataFrame:
@@ -72,6 +79,8 @@ class Sizing:
             "designs": len(self.designs),
             "designs_meeting_target": int(self.designs["meets_target"].sum()),
             "discounted_payback_years": self.discounted_payback_years,
+            "converter_hours": self.converter_hours.to_dict("records"),
+            "notable_hours": self.notable_hours.to_dict("records"),
             "currency": self.system.economics.currency,
             "solve_seconds": self.solve_seconds,
             "notes": list(self.notes),

@@ -13,6 +13,7 @@ from sunwind.series.year import HOURS, hour_label
 from sunwind.sizing.appraisal import assets_of, saving
 from sunwind.sizing.dispatch import TOTALS
 from sunwind.sizing.economics import cash_flow, discounted_payback
+from sunwind.sizing.notable import converter_hours, notable_hours
 from sunwind.sizing.operation import Fleet, hour_by_hour
 from sunwind.sizing.problem import Problem, problem_of
 from sunwind.sizing.result import Sizing
@@ -50,6 +51,12 @@ def size(
         for name, asset in assets.items()
     )
     best = {name: column.iloc[order[0]].item() for name, column in designs.items()}
+    hourly, troubles = _hourly_table(problem, design, hours), converter_hours(problem, design)
+    warnings = [
+        f"The converter of '{t.source}' {t.trouble} in {t.hours:,} hours."
+        for t in troubles.itertuples()
+        if t.hours
+    ]
     return Sizing(
         name=system.name,
         best=best,
@@ -59,11 +66,13 @@ def size(
         aims=aims,
         designs=designs,
         runners_up=designs.iloc[order[1:]],
-        hourly=_hourly_table(problem, design, hours),
+        hourly=hourly,
+        converter_hours=troubles,
+        notable_hours=notable_hours(problem, design, hourly),
         energy=_energy_trace(problem, design, hours),
         costs=costs[costs.iloc[:, 1:].any(axis=1)].reset_index(drop=True),
         cash_flow=flows,
-        notes=(*_remarks(problem, design, best, hours), *problem.notes),
+        notes=(*_remarks(problem, design, best, hours), *warnings, *problem.notes),
         solve_seconds=time.perf_counter() - started,
         _parts=tuple((part.name, part.kind, part.column, part.unit) for part in problem.parts),
     )

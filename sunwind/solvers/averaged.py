@@ -1,11 +1,11 @@
 """The averaged solver: a block diagram as ODEs under SciPy, restarted at each discrete sample."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.integrate import solve_ivp
+from scipy.integrate import LSODA, solve_ivp
 
 from sunwind.base.compiled import compiled, entry_point
 from sunwind.base.diagram import Integral
@@ -22,6 +22,7 @@ _POINTS_PER_STEP = 4  # at which measurements look inside each of the integrator
 _POINTS_PER_CYCLE = 400
 _MOST_POINTS = 200_000
 _CALLS_PER_CHECK = 100_000
+_MOST_STEPS, _MOST_EXPLICIT_STEPS = 1500, 300
 
 
 @compiled
@@ -44,6 +45,25 @@ def _read(
         _rates(program, states, times[row], values[row], values[row])
         for column in range(len(slots)):
             out[column, row] = program.memory[slots[column]]
+
+
+class _Stint(LSODA):
+    """LSODA that hands back early, for a fresh start.
+
+    Near a kink it can keep to its method for smooth problems, or to too high an order, and crawl.
+    A fresh start cures both, and bounds the memory that its steps take.
+    """
+
+    status: str
+    steps = 0
+
+    def step(self) -> str | None:
+        message = super().step()
+        self.steps += 1
+        tired = self.steps >= (_MOST_STEPS if self.njev else _MOST_EXPLICIT_STEPS)
+        if tired and self.status == "running":
+            self.status = "finished"
+        return message
 
 
 class AveragedSolver(Solver):
@@ -111,11 +131,13 @@ class AveragedSolver(Solver):
             stop = min(until, self._due)
             samples = self._samples_before(stop)
             tallied = bool(integrands or watched)
-            solution = self._integrate(stop, dense=tallied or len(samples) > 0)
-            if self._sink and len(samples):
-                self._emit(samples, solution.sol(samples))
-            if tallied:
-                self._add_to(tally, solution, integrands, watched)
+            for solution in self._integrate(stop, dense=tallied or len(samples) > 0):
+                reached = np.searchsorted(samples, solution.t[-1], side="right")
+                if self._sink and reached:
+                    self._emit(samples[:reached], solution.sol(samples[:reached]))
+                samples = samples[reached:]
+                if tallied:
+                    self._add_to(tally, solution, integrands, watched)
             self._now = stop
             self.rates(stop * self.tick, np.ascontiguousarray(solution.y[:, -1]))
             if self._tracing and stop == self._due:
@@ -176,25 +198,33 @@ class AveragedSolver(Solver):
             if self._tracing:
                 self._emit(np.array([self._now * self.tick]), self.state[:, None])
 
-    def _integrate(self, stop: int, dense: bool) -> Any:
-        start = self._now * self.tick
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # LSODA's own, which the error below replaces
-            solution = solve_ivp(
-                self.rates,
-                (start, stop * self.tick),
-                self.state,
-                "LSODA",
-                dense_output=dense,
-                rtol=TOLERANCE,
-                atol=TOLERANCE,
-            )
-        if not solution.success or not np.isfinite(solution.y[:, -1]).all():
+    def _integrate(self, stop: int, dense: bool) -> Iterator[Any]:
+        """Solutions, one after another, up to a tick."""
+        time, end, state = self._now * self.tick, stop * self.tick, self.state
+        first_step = None
+        while time < end:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # LSODA's own, which the error below replaces
+                solution = solve_ivp(
+                    self.rates,
+                    (time, end),
+                    state,
+                    _Stint,
+                    dense_output=dense,
+                    rtol=TOLERANCE,
+                    atol=TOLERANCE,
+                    first_step=first_step,
+                )
+            stuck = not solution.success and solution.t[-1] == time and first_step is not None
             time, state = solution.t[-1], np.ascontiguousarray(solution.y[:, -1])
-            rates = self.rates(time, state)
-            self.schedule.raise_fault(time)
-            raise self._stalled(time, state, rates)
-        return solution
+            if stuck or not np.isfinite(state).all():
+                rates = self.rates(time, state)
+                self.schedule.raise_fault(time)
+                raise self._stalled(time, state, rates)
+            if len(solution.t) > 1:
+                yield solution
+            # A step this long shows LSODA at once how stiff the equations are.
+            first_step = min(min(self.periods, default=1e-6), end - time)
 
     def _check_headway(self, time: float, state: Floats, rates: Floats) -> None:
         """Stop a run that takes steps far shorter than the periods which it averages over."""
@@ -245,9 +275,8 @@ class AveragedSolver(Solver):
     ) -> None:
         """Measure by Simpson's rule inside each step, finely enough for a grid's sine as well."""
         steps = solution.t
-        finest = max(
-            (self.model.line_period or np.inf) / _POINTS_PER_CYCLE, np.ptp(steps) / _MOST_POINTS
-        )
+        finest = (self.model.line_period or np.inf) / _POINTS_PER_CYCLE
+        finest = max(finest, np.ptp(steps) / _MOST_POINTS, self.model.duration / _MOST_POINTS / 5)
         pairs = np.maximum(np.ceil(np.diff(steps) / (2 * finest)), _POINTS_PER_STEP // 2)
         places = np.concatenate([[0], np.cumsum(2 * pairs)])
         times = np.interp(np.arange(places[-1] + 1), places, steps)

@@ -19,7 +19,8 @@ from sunwind.circuit.model import current_through
 from sunwind.circuit.plant import Link, Plant
 from sunwind.circuit.waveforms import Driven
 from sunwind.controllers.bus_holder import BusHolder, HalfBridge
-from sunwind.controllers.supervisor import CEILING, Charger, Easing, Shedding, latch
+from sunwind.controllers.control import Ceiling
+from sunwind.controllers.supervisor import CEILING, DROOP, Charger, Easing, Shedding, latch
 from sunwind.converters.bidirectional import Bidirectional
 from sunwind.models.battery import CellLaw, Cells
 from sunwind.models.cost import Priced
@@ -40,7 +41,7 @@ class Battery(Cells, Priced, Component):
     """Between it and the bus. Without one, the bus is at the battery's own voltage."""
     control: BusHolder = Field(default_factory=BusHolder)
     """That converter's gains."""
-    hysteresis: Annotated[Fraction, Field(gt=0)] = 0.02
+    hysteresis: Annotated[Fraction, Field(gt=0)] = 0.01
     """Loads that are shed at `min_soc` return at this much more charge, or with ample generation."""
 
     @model_validator(mode="after")
@@ -61,11 +62,22 @@ class Battery(Cells, Priced, Component):
         ohms += self.converter.series_resistance if self.converter else 0.0
         return 1e3 * ohms / self.open_circuit_voltage(0.5) ** 2
 
+    @property
+    def most_current(self) -> float:
+        """A."""
+        return 1e3 * self.c_rate * middle_of(self.kwh) / float(self.open_circuit_voltage(0.5))
+
+    def ceiling(self, assembly: Assembly) -> Ceiling:
+        voltage, nominal = assembly.shared("ceiling"), assembly.bus_voltage
+        if self.converter:
+            return Ceiling(voltage, nominal, DROOP * nominal)
+        ohms = float(self.resistance_at(0.5, middle_of(self.kwh)))
+        return Ceiling(voltage, nominal, 0.02 * ohms * self.most_current, 1 / ohms)
+
     def build(self, assembly: Assembly, name: str) -> None:
         plant, kwh, soc = assembly.plant, middle_of(self.kwh), self.first_soc
         emf, ohms = float(self.open_circuit_voltage(soc)), float(self.resistance_at(soc, kwh))
-        most = 1e3 * self.c_rate * kwh / float(self.open_circuit_voltage(0.5))
-        supplied = sum(assembly.supplies)
+        most, supplied = self.most_current, sum(assembly.supplies)
         connected = soc > self.min_soc or supplied >= assembly.demand
         floating = soc >= self._full_soc(kwh)
         room = min((self.stage_voltages[floating] - emf) / ohms, most)
@@ -76,7 +88,7 @@ class Battery(Cells, Priced, Component):
         cells = plant.diagram.add(
             f"{name}.cells",
             CellLaw,
-            plant.period,
+            0.8 * plant.period,  # out of step with the ripple, so that its samples average out
             self.law_table(),
             capacity=3.6e6 * kwh,
             charge_efficiency=self.charge_efficiency,

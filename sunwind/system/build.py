@@ -10,7 +10,8 @@ from sunwind.circuit.circuit import Measurement, MeasurementKind
 from sunwind.circuit.expression import parse
 from sunwind.circuit.model import FINAL_CYCLES, Model
 from sunwind.circuit.plant import BUS, Plant
-from sunwind.controllers.supervisor import CEILING
+from sunwind.controllers.control import Ceiling
+from sunwind.controllers.supervisor import CEILING, DROOP
 from sunwind.models.grid import Grid
 from sunwind.system.battery import Battery
 from sunwind.system.component import Assembly, formula
@@ -19,6 +20,7 @@ from sunwind.system.source import Source, name_terminals
 from sunwind.system.system import Fidelity, System
 from sunwind.system.water import WaterLoad
 
+LONG_RUN = 600.0  # s; beyond this, energies matter more than the last few periods
 _FINAL_PERIODS = 20
 _FINAL_TRACKING = 0.08  # s
 
@@ -81,7 +83,11 @@ def build(system: System, fidelity: Fidelity, duration: float, linear: bool = Fa
     # Trackers' steps and a bridge's ripple are far slower than the switching.
     window = max(_FINAL_PERIODS * period, _FINAL_TRACKING if system.pv or system.wind else 0.0)
     own = [measure.measurement(name, duration) for name, measure in system.measure.items()]
-    usual = [*model.measurements, *_final_figures(model, shown, list(components), window)]
+    usual = model.measurements + (
+        _energies(model, list(components))
+        if duration > LONG_RUN
+        else _final_figures(model, shown, list(components), window)
+    )
     model.measurements = own + [each for each in usual if each.name not in system.measure]
     return model
 
@@ -92,11 +98,12 @@ def _coordinate(assembly: Assembly, system: System, battery: Battery | None) -> 
     assembly.flexible = any(isinstance(load, WaterLoad) for load in system.load)
     if battery:
         assembly.supervised, assembly.regulated = True, bool(battery.converter)
-        assembly.ceiling = assembly.shared("ceiling")
+        assembly.ceiling = battery.ceiling(assembly)
     elif system.bus.voltage and not (system.inverter or assembly.bus.stiff):
         # Whatever else holds the bus does so at the nominal voltage, and so has the first say.
         others = assembly.flexible or _held_voltage(system)
-        assembly.ceiling = assembly.bus_voltage * (CEILING if others else 1.0)
+        nominal = assembly.bus_voltage
+        assembly.ceiling = Ceiling(nominal * (CEILING if others else 1.0), nominal, DROOP * nominal)
 
 
 def _sizes_taken(system: System) -> list[str]:
@@ -163,15 +170,27 @@ def _open_loop_voltage(system: System, source: Source) -> float:
     raise InputError("bus.voltage: is needed, as the open loop has no steady state.")
 
 
+def _powers(model: Model, names: list[str]) -> list[str]:
+    wanted = ["pin", *(f"p_{name}" for name in names), "p_bus", "p_grid", "pout"]
+    return [power for power in wanted if power in model.signals]
+
+
+def _energies(model: Model, names: list[str]) -> list[Measurement]:
+    model.featured = [name for name in model.featured if name != "i_grid_a"]  # It would alias.
+    return [
+        Measurement(f"{power[1:].lstrip('_')}_kwh", "integral", formula("x / 3.6e6", x=power))
+        for power in _powers(model, names)
+    ]
+
+
 def _final_figures(model: Model, bus: str, names: list[str], window: float) -> list[Measurement]:
     """What anyone would ask first, over the last periods of switching or cycles of the grid."""
     window = FINAL_CYCLES * model.line_period if model.line_period else window
     start = max(model.duration - window, 0.0)
-    powers = ["pin", *(f"p_{name}" for name in names), "p_bus", "p_grid", "pout"]
     wanted: list[tuple[str, MeasurementKind, str]] = [
         (f"{bus}_mean", "mean", bus),
         (f"{bus}_ripple", "peak_to_peak", bus),
-        *((f"{power}_mean", "mean", power) for power in powers if power in model.signals),
+        *((f"{power}_mean", "mean", power) for power in _powers(model, names)),
     ]
     if bus not in model.featured:  # An ideal source holds it.
         del wanted[:2]

@@ -11,6 +11,7 @@ from sunwind.base.signal import Signal, as_signal
 from sunwind.base.sizes import middle_of
 from sunwind.circuit.expression import Expression, parse
 from sunwind.circuit.plant import Link, Plant
+from sunwind.controllers.control import Ceiling
 from sunwind.models.grid import Grid
 
 
@@ -51,7 +52,7 @@ class Assembly:
     supervised: bool = False  # by a battery, which may shed the loads
     regulated: bool = True  # False where the bus follows a battery's own voltage
     flexible: bool = False  # whether a load follows what there is to spare
-    ceiling: Signal | float | None = None  # V, at which sources must hold the bus, if they must
+    ceiling: Ceiling | None = None
     settled_trackers: bool = False
 
     def shared(self, name: str) -> Signal:

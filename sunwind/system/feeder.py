@@ -142,7 +142,7 @@ class Feeder(Component):
     ) -> None:
         """Add the converter and controller, starting at `point` or else from rest."""
         converter, plant = self.converters, assembly.plant
-        assembly.rated_supply += harvest.rated_voltage * harvest.rated_current if harvest else 0.0
+        assembly.rated_supply += harvest.rated_power if harvest else 0.0
         if not converter or not self.control:
             return
 
@@ -150,12 +150,12 @@ class Feeder(Component):
         def steady_duty(input_voltage: float, output_voltage: float) -> float:
             return converter.operating_point(input_voltage, output_voltage, assembly.demand).duty
 
+        def drawing(volts: float, watts: float) -> OperatingPoint:
+            return converter.operating_point(volts, assembly.bus_voltage, watts, at_input=True)
+
         def rated_point() -> OperatingPoint:
             assert harvest is not None
-            power = harvest.rated_voltage * harvest.rated_current
-            return converter.operating_point(
-                harvest.rated_voltage, assembly.bus_voltage, power, at_input=True
-            )
+            return drawing(harvest.rated_voltage, harvest.rated_power)
 
         def input_gains(sample_period: float) -> Gains:
             assert harvest is not None
@@ -176,8 +176,8 @@ class Feeder(Component):
             harvest=harvest,
             rated_duty=lambda: rated_point().duty,
             input_gains=input_gains,
+            linearised=lambda volts, watts: converter.linearised(drawing(volts, watts)),
             input_capacitance=converter.input_capacitance,
-            bus_voltage=assembly.bus_voltage,
             ceiling=assembly.ceiling,
             settled_trackers=assembly.settled_trackers,
         )

@@ -89,11 +89,25 @@ class Source(Supply, Feeder):
         elif self.converter and not plant.from_rest:
             assembly.supplies.append(assembly.demand)
             point = self.converter.operating_point(start, assembly.bus_voltage, assembly.demand)
-        harvest = None
-        if self.tracked and (highest := inputs[1]):
-            rated = highest / 2, highest / 2 / self.resistance
-            harvest = Harvest(current, *rated, highest / 4, highest, settling_time=0.02, step=0.01)
+        harvest = self._harvest(current, inputs[1], assembly.demand) if self.tracked else None
         self.connect(assembly, name, link, point, inputs, harvest)
+
+    def _harvest(self, current: Signal, highest: float, demand: float) -> Harvest:
+        """Its peak is at half its voltage. With a low resistance, no load comes near that."""
+        highest, conductance = max(highest, 1e-3), 1 / self.resistance
+        peak = conductance * highest**2 / 4
+        powers = min(demand or peak, 0.9 * peak) * np.array([0.1, 0.5, 1.0])
+        points = [(highest / 2 * (1 + (1 - p / peak) ** 0.5), p, conductance) for p in powers]
+        return Harvest(
+            current=current,
+            rated_voltage=highest / 2,
+            rated_current=conductance * highest / 2,
+            restart_voltage=highest / 4,
+            highest_voltage=highest,
+            settling_time=0.02,
+            step=0.01,
+            curtailed_points=points,
+        )
 
     def _behind_resistance(
         self, plant: Plant, name: str, link: Link, voltage: float | Profile

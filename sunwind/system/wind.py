@@ -30,6 +30,7 @@ from sunwind.system.feeder import (
 from sunwind.system.hourly import AnyColumn
 from sunwind.system.turbine import POINTS, Turbine, characteristic
 
+_LEAK = 2e-5  # of the rated power, through the averaged bridge's diodes
 _RIPPLE_FILTER = 2.0  # electrical radians at rated speed: leaves a twelfth of the six-pulse ripple
 
 
@@ -170,6 +171,9 @@ class Wind(Airflow, Priced, Feeder):
             rectified = machine["current"]
             plant.inject(link, name, rectified, None)
             plant.account(f"{name}.generator", "lost", machine["loss"])
+            # Without it, an idle bridge would rest just where it blocks, and stall the integrator.
+            leak = _LEAK * rotor.rated_power / (turbine.constants[0] * rotor.rated_speed) ** 2
+            plant.inject(link, f"{name}.leakage", -leak * link.voltage, "lost")
         machine.set(speed=shaft["speed"])
         shaft.set(load_torque=machine["torque"])
         plant.store(f"{name}.generator", machine["stored"])

@@ -1,0 +1,116 @@
+"""Holding a source back when the bus can take no more.
+
+A PID on the bus's voltage sets the most duty that the tracker's own loop may use. Its integral is a
+lag of the duty in force, so that it neither winds up nor jumps when it takes over.
+"""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sunwind.base.diagram import Instance
+from sunwind.base.errors import InputError
+from sunwind.base.signal import Signal
+from sunwind.circuit.plant import LowPass
+from sunwind.controllers.control import Ceiling, Harvest, Stage
+from sunwind.controllers.pi import Gains, PiLaw, derivative_filter_speed
+
+Matrix = NDArray[np.float64]
+
+# Where the gains must hold: shares of the rated voltage and power, and the source's conductance
+# over its rated current per volt. From the peak of power to nearly an open circuit.
+_POINTS = ((1.0, 1.0, 1.5), (1.0, 1.0, 10.0), (1.1, 0.5, 10.0), (1.15, 0.1, 10.0), (0.9, 0.2, 0.4))
+_NEAREST = 0.55  # that the loop may come to −1
+
+
+def curtail(stage: Stage, harvest: Harvest, loop: Instance, ceiling: Ceiling) -> Signal:
+    """Limit the duty of the input voltage's `loop`. The result is positive while that holds it."""
+    plant, name, period = stage.plant, stage.name, loop.period or stage.period
+    lag = plant.diagram.add(f"{name}.duty_lag", LowPass, period, input=loop["output"])
+    limit = plant.diagram.add(
+        f"{name}.curtailment",
+        PiLaw,
+        period,
+        error=ceiling.voltage - stage.bus.voltage - ceiling.droop * lag["value"],
+        differentiated=-stage.bus.voltage,
+        filtered=-stage.bus.start_voltage,
+        filter_speed=derivative_filter_speed(period),
+        feedforward=lag["value"],
+        high=stage.max_duty,
+    )
+    fastest = harvest.loop_speed(period)
+    loop.set(high=limit["output"], tracking=fastest)
+
+    def set_gains() -> None:  # once the bus has all its capacitors
+        volts, watts = harvest.rated_voltage, harvest.rated_power
+        points = harvest.curtailed_points or [
+            (v * volts, p * watts, g * watts / volts**2) for v, p, g in _POINTS
+        ]
+        capacitances = stage.input_capacitance, stage.bus.capacitance or 1.0
+        plants = [
+            _duty_to_bus(stage.linearised(v, p), (g, ceiling.conductance), capacitances)
+            for v, p, g in points
+        ]
+        if not (found := _gains(plants, fastest, period, ceiling.nominal)):
+            raise InputError(
+                f"{name}: no gains let it hold the bus at {ceiling.nominal:g} V. Check that its "
+                "converter can reach that voltage, and add to bus.capacitance."
+            )
+        limit.set(kp=found.kp, kd=found.kd)
+        lag.set(time_constant=found.kp / found.ki, value=stage.start_duty)
+
+    plant.afterwards.append(set_gains)
+    return loop["output"] - limit["output"] + 1e-9
+
+
+def _duty_to_bus(
+    jacobian: Matrix, conductances: tuple[float, float], capacitances: tuple[float, float]
+) -> tuple[Matrix, Matrix]:
+    """A and B of a converter between its capacitors. The last state is the bus's voltage."""
+    n = len(jacobian) - 2
+    rates = jacobian / np.array([*[1.0] * n, -capacitances[0], capacitances[1]])[:, None]
+    rates[n, n + 1] -= conductances[0] / capacitances[0]
+    rates[n + 1, n + 2] -= conductances[1] / capacitances[1]
+    return np.delete(rates, n, axis=1), rates[:, n]
+
+
+def _gains(
+    plants: Sequence[tuple[Matrix, Matrix]], fastest: float, period: float, volts: float
+) -> Gains | None:
+    """Those that act most firmly, and suit all these plants even if others double their effect."""
+    # Past the peak of what reaches the bus, less duty gives more, and no gains can hold the point.
+    plants = [(a, b) for a, b in plants if np.linalg.solve(1e-6 * np.eye(len(a)) - a, b)[-1] > 0]
+    if not plants:
+        return None
+    s, smoothing = (
+        1j * np.geomspace(1e-4 * fastest, 2 / period, 300),
+        derivative_filter_speed(period),
+    )
+    responses = np.exp(-s * period) * [
+        np.linalg.solve(s[:, None, None] * np.eye(len(a)) - a, b[None, :, None])[:, -1, 0]
+        for a, b in plants
+    ]
+
+    def stable(a: Matrix, b: Matrix, kp: float, zero: float, lead: float) -> bool:
+        """The loop's states are the plant's, the lag of the duty, and the derivative's filter."""
+        n, kick = len(a), kp * lead * smoothing
+        duty = np.array([*[0.0] * (n - 1), -kp - kick, 1.0, kick])
+        closed = np.outer([*b, zero, 0.0], duty)
+        closed[:n, :n] += a
+        closed[n, n] -= zero
+        closed[n + 1, [n - 1, n + 1]] = smoothing, -smoothing
+        return bool(np.linalg.eigvals(closed).real.max() < 0)
+
+    options = itertools.product(
+        np.geomspace(1e-3, 10, 28) / volts,
+        fastest / 2 ** np.arange(1, 12),
+        np.array([0, 1, 2, 4]) / fastest,
+    )
+    for kp, zero, lead in sorted(options, key=lambda option: -(option[0] ** 2) * option[1]):
+        loop = kp * (1 + zero / s) * (1 + lead * s / (1 + s / smoothing)) * responses
+        clear = min(np.abs(1 + loop).min(), np.abs(1 + 2 * loop).min()) > _NEAREST
+        if clear and all(stable(a, b, 2 * kp, zero, lead) for a, b in plants):
+            return Gains(kp=kp, ki=kp * zero, kd=kp * lead)
+    return None
