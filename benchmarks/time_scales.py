@@ -18,7 +18,7 @@ def days(name: str, dates: list[str]) -> tuple[list[str], float]:
         seconds.append(run.seconds)
         energy.append(abs(run.result["bus_kwh"] / taken - 1))
         if "end_soc" in hours:
-            energy.append(abs(run.result["out_kwh"] / hours["served_kw"].sum() - 1))
+            energy.append(abs(run.result["load_kwh"] / hours["served_kw"].sum() - 1))
             charge.append(abs(run.result["final_soc"] / hours["end_soc"].iloc[-1] - 1))
     times = f"{min(seconds):.1f} to {max(seconds):.1f}"
     row = [f"`{name}`", str(len(dates)), times, f"{max(energy):.2%}", f"{max(charge):.2%}"]

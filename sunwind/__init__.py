@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from sunwind.analysis.simulate import simulate as simulate
     from sunwind.analysis.small_signal import small_signal as small_signal
     from sunwind.analysis.steady_state import steady_state as steady_state
+    from sunwind.analysis.tuning import Tuning as Tuning
     from sunwind.analysis.tuning import tune as tune
     from sunwind.base.errors import InputError as InputError
     from sunwind.base.errors import SimulationError as SimulationError
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from sunwind.sizing.surrogate import Surrogate as Surrogate
     from sunwind.system.system import System as System
     from sunwind.weather.site import read_weather as read_weather
+    from sunwind.weather.weather import Weather as Weather
 
 # The module of each public name. It is imported on first use, so that `import sunwind` is instant.
 _HOMES = {
@@ -53,6 +55,8 @@ _HOMES = {
     "Sizing": "sunwind.sizing.result",
     "Surrogate": "sunwind.sizing.surrogate",
     "System": "sunwind.system.system",
+    "Tuning": "sunwind.analysis.tuning",
+    "Weather": "sunwind.weather.weather",
     "assert_matches_reference": "sunwind.files.reference",
     "efficiency_map": "sunwind.analysis.efficiency",
     "load": "sunwind.files.load",

@@ -7,6 +7,8 @@ from pathlib import Path
 import matplotlib
 import pytest
 
+import sunwind
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -28,12 +30,20 @@ def pages_with(language):
 def test_python_runs(page, tmp_path, monkeypatch):
     matplotlib.use("Agg")
     monkeypatch.chdir(tmp_path)
+    for block in blocks(page, "toml"):
+        if named := re.match(r"\s*# (\S+\.toml)\n", block):
+            Path(named[1]).write_text(block, encoding="utf-8")
     namespace = {"__name__": "__main__"}
     for block in blocks(page, "python"):
         exec(compile(block, str(page), "exec"), namespace)
 
 
 @pages_with("toml")
-def test_toml_parses(page):
+def test_toml_has_only_known_keys(page):
     for block in blocks(page, "toml"):
-        tomllib.loads(block)
+        table = tomllib.loads(block)
+        try:
+            sunwind.System.from_table(table)
+        except sunwind.InputError as error:
+            # An excerpt may lack keys and files, but may have no key that is unknown.
+            assert "unknown" not in str(error)

@@ -11,7 +11,7 @@ from sunwind.analysis.steady_state import steady_state
 from sunwind.base.errors import InputError, SimulationError
 from sunwind.base.profile import extremes
 from sunwind.controllers.voltage import VoltageControl
-from sunwind.system.build import bus_voltage
+from sunwind.system.bus import bus_voltage
 from sunwind.system.open_loop import frozen
 from sunwind.system.system import System
 
@@ -29,6 +29,7 @@ class EfficiencyMap:
     table: pd.DataFrame
 
     def plot(self) -> "Figure":
+        """Efficiency against load, with a curve for each input voltage."""
         from sunwind.base.figures import label_axis, legend, new_figure
 
         figure, (axes,) = new_figure("Efficiency against load, by input voltage")

@@ -90,6 +90,7 @@ class Harmonics:
         )
 
     def plot(self, max_order: int = 400) -> "Figure":
+        """The spectrum, as shares of the fundamental."""
         from sunwind.base.figures import label_axis, new_figure
 
         title = f"Spectrum of {self.signal}: THD {self.thd():.2%} in all, {self.thd(50):.2%} to order 50"

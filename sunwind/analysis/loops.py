@@ -10,7 +10,7 @@ import numpy as np
 
 from sunwind.analysis.margins import margins
 from sunwind.analysis.small_signal import find_source, small_signal
-from sunwind.analysis.steady_state import Settled, circuit_in_steady_state
+from sunwind.analysis.steady_state import OnOrbit, circuit_in_steady_state
 from sunwind.base.diagram import Sum
 from sunwind.base.errors import InputError, suggestion
 from sunwind.base.profile import extremes, value_at
@@ -25,7 +25,8 @@ from sunwind.circuit.waveforms import Driven, Pulse
 from sunwind.controllers.pi import Gains, derivative_filter_speed
 from sunwind.controllers.tracker import InputVoltageControl, Tracker
 from sunwind.controllers.voltage import VoltageControl
-from sunwind.system.build import build, bus_voltage
+from sunwind.system.build import build
+from sunwind.system.bus import bus_voltage
 from sunwind.system.load import Ordinary
 from sunwind.system.open_loop import frozen
 from sunwind.system.system import System
@@ -251,7 +252,7 @@ def netlist_loop(circuit: Circuit, gate: str | Sequence[str] | None, output: str
 
     def rig(gains: Gains, duration: float) -> Rig:
         model = circuit_in_steady_state(circuit)
-        solver = Settled.of(model).solver
+        solver = OnOrbit.of(model).solver
         signal = as_signal(parse(output or "").evaluate(model.resolve))
         plant = Plant(duration, True, period, from_rest=False)
         error = sign * (solver.value(signal) - signal)

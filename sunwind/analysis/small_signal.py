@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import control as ct
 import numpy as np
 
-from sunwind.analysis.steady_state import Settled, circuit_in_steady_state, open_loop_model
+from sunwind.analysis.steady_state import OnOrbit, circuit_in_steady_state, open_loop_model
 from sunwind.base.errors import InputError, SimulationError, suggestion
 from sunwind.base.signal import Signal, as_signal
 from sunwind.circuit.circuit import Circuit
@@ -131,7 +131,7 @@ def _switched(model: Model, gates: list[str], output: Signal, line: str | None) 
         elements.append(
             CurrentSource(_PROBE, port.minus, port.plus, PiecewiseLinear((0.0,), (0.0,)))
         )
-    settled = Settled.of(replace(model, elements=elements))
+    settled = OnOrbit.of(replace(model, elements=elements))
     solver, orbit = settled.solver, settled.orbit
 
     def response(stimulus: Stimulus) -> ct.StateSpace:
@@ -172,7 +172,7 @@ def _port(output: Signal) -> Voltage | None:
     return None
 
 
-def _raising(settled: Settled, name: str) -> Stimulus:
+def _raising(settled: OnOrbit, name: str) -> Stimulus:
     sources = settled.solver.network.sources
     index = sources.first_state[name]
     if index not in (ramp.index for ramp in sources.ramps):
@@ -182,7 +182,7 @@ def _raising(settled: Settled, name: str) -> Stimulus:
 
 
 def _widening(
-    settled: Settled, drivers: list[VoltageSource | CurrentSource], main: Pulse
+    settled: OnOrbit, drivers: list[VoltageSource | CurrentSource], main: Pulse
 ) -> Stimulus:
     """A wider pulse: its trailing edge comes later, and so does the nearest edge of each other gate."""
     sources, segments = settled.solver.network.sources, settled.orbit.segments

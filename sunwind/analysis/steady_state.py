@@ -89,14 +89,14 @@ def open_loop_model(opened: System) -> Model:
 
 
 @dataclass(frozen=True)
-class Settled:
+class OnOrbit:
     """An open-loop model on its orbit."""
 
     solver: SwitchedSolver
     orbit: Orbit
 
     @classmethod
-    def of(cls, model: Model) -> "Settled":
+    def of(cls, model: Model) -> "OnOrbit":
         solver = SwitchedSolver(model)
         return cls(solver, find_orbit(solver, period_of(model)))
 
@@ -128,7 +128,7 @@ def _trimmed(opened: System, name: str, control: VoltageControl) -> Model:
     duty, last = opened.get(key), None
     for _ in range(20):
         model = open_loop_model(opened.replace({key: duty}))
-        error = Settled.of(model).solver.value(model.signals["vout"]) - wanted
+        error = OnOrbit.of(model).solver.value(model.signals["vout"]) - wanted
         if abs(error) < 1e-6 * wanted:
             model.notes.append(
                 f"The duty of {duty:.5f} holds the reference. The stability given is the open "

@@ -94,6 +94,7 @@ class Tuning:
         }
 
     def plot_bode(self) -> "Figure":
+        """Of the plant and the loop."""
         from sunwind.base.figures import MUTED, label_axis, legend, new_figure
 
         figure, (gain, phase) = new_figure(f"Bode plot of the {self.loop}", 2, 2.4)
@@ -110,6 +111,7 @@ class Tuning:
         return figure
 
     def plot_step(self) -> "Figure":
+        """The linear step response over that of the switched circuit."""
         from sunwind.base.figures import label_axis, legend, new_figure
 
         figure, (axes,) = new_figure("Response to a small step of the reference")

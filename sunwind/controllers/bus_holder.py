@@ -50,7 +50,7 @@ class BusHolder(Parameters):
     """The gains of a battery's converter. Those left out are set from its parts."""
 
     current_loop: PiGains | None = None
-    """In duty per A. By default it crosses over at a twentieth of the switching frequency."""
+    """Of its converter, in duty per A. By default it crosses over at 1/20 of the switching."""
     bus_loop: PiGains | None = None
     """In A/V. By default at a fifth of that, and well under the boost's right-half-plane zero."""
 
@@ -64,7 +64,7 @@ class BusHolder(Parameters):
         defaults = {name: integrator_plant_gains(*plant, _MARGIN) for name, plant in plants.items()}
         return {n: getattr(self, n) or PiGains(kp=g.kp, ki=g.ki) for n, g in defaults.items()}
 
-    def build(self, plant: Plant, name: str, bridge: HalfBridge) -> Signal:
+    def add_loops(self, plant: Plant, name: str, bridge: HalfBridge) -> Signal:
         """Gives the duty."""
         period = bridge.period
         steady = plant.diagram.add(

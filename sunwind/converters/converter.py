@@ -220,9 +220,12 @@ class Converter(Variant):
             [duty, *self.guess_states(duty, input_voltage, power).values()]
             for duty in (ideal, min(1.05 * ideal, self.max_duty), ideal / 2, ideal / 6)
         ]
-        # In discontinuous conduction the duty falls, but the capacitors' voltages hardly move.
-        guesses += [[share * ideal, *guesses[0][1:]] for share in (0.7, 0.4, 0.2, 0.08, 0.03)]
-        for method, guess in itertools.product(("hybr", "lm"), guesses):
+        methods = ["hybr"]
+        if len(names) > 1:
+            # In discontinuous conduction the duty falls, but capacitors' voltages hardly move.
+            guesses += [[share * ideal, *guesses[0][1:]] for share in (0.7, 0.4, 0.2, 0.08, 0.03)]
+            methods.append("lm")
+        for method, guess in itertools.product(methods, guesses):
             found = root(mismatch, guess, method=method).x
             if np.abs(mismatch(found)).max() < _SOLVED and 0 <= found[0] <= self.max_duty:
                 break

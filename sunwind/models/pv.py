@@ -129,6 +129,7 @@ class PvArray(Parameters):
         temperature: float = RATED_TEMPERATURE,
         shading: float = 1.0,
     ) -> "PowerPoint":
+        """The global peak, in this irradiance (W/m²) and at this cell temperature (°C)."""
         cell = self.cell(irradiance, temperature)
         highest = self.open_circuit_voltage(irradiance, temperature)
         return PowerPoint(*peak_power(cell, self.wiring, float(shading), highest))
@@ -160,8 +161,10 @@ class PvArray(Parameters):
 
 @dataclass(frozen=True)
 class PowerPoint:
-    voltage: float  # V
-    power: float  # W
+    """In V and W."""
+
+    voltage: float
+    power: float
 
 
 class ArrayLaw(Block):

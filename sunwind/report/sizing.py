@@ -82,7 +82,7 @@ def _article(number: str) -> str:
 
 
 def _aims(sizing: "Sizing") -> str:
-    aims, money = sizing.aims, sizing.system.economics.currency
+    aims, money = sizing.search, sizing.system.economics.currency
     said = []
     if aims.max_lpsp is not None:
         said.append(f"at most {_percent(aims.max_lpsp)} unmet")
@@ -128,7 +128,9 @@ def _search(sizing: "Sizing") -> Iterator[Section]:
     designs, money = sizing.designs, sizing.system.economics.currency
     if len(designs) == 1:
         return
-    varied = [part for part in sizing._parts if designs[part[2]].min() < designs[part[2]].max()]
+    varied = [
+        part for part in sizing._parts if designs[part.column].min() < designs[part.column].max()
+    ]
     costs = {"net_present_cost": "Net present cost", "cost_per_kwh": "A kWh", "cost_per_m3": "A m³"}
     costs = {key: label for key, label in costs.items() if key in designs}
 
@@ -143,11 +145,11 @@ def _search(sizing: "Sizing") -> Iterator[Section]:
     ranked = [sizing.best, *sizing.runners_up.to_dict("records")]
     header = [
         "Rank",
-        *(figures.title_of(part[0], True) for part in varied),
+        *(figures.title_of(part.name, True) for part in varied),
         "LPSP",
         *costs.values(),
     ]
-    text = f"Ranked by {sizing.aims.minimize.replace('_', ' ').replace('lpsp', 'LPSP')}."
+    text = f"Ranked by {sizing.search.minimize.replace('_', ' ').replace('lpsp', 'LPSP')}."
     if aims := _aims(sizing):
         text += f" Of {len(designs):,} designs, {designs['meets_target'].sum():,} have {aims}."
     rows = [row(rank, design) for rank, design in enumerate(ranked, start=1)]

@@ -24,7 +24,7 @@ _MONTHLY = {
 
 
 def build(weather: "Weather") -> Report:
-    months = weather.monthly()
+    months = weather.monthly.to_dict("list")
     header = ["Month", *(", ".join(_MONTHLY[name]) for name in months)]
     rows = [
         (month, *(f"{value:.1f}" for value in values))

@@ -50,14 +50,16 @@ def front(sizing: "Sizing") -> Figure:
         axes.plot(100 * rows["lpsp"], rows["net_present_cost"], **style)
     legend(axes, list(axes.lines), ["Designs tried", "Pareto front", "Chosen"])
     # The choice is made among the reliable designs, so they get the room.
-    reach = min(max(4 * best["lpsp"], 4 * (sizing.aims.max_lpsp or 0), 0.1), designs["lpsp"].max())
+    reach = min(
+        max(4 * best["lpsp"], 4 * (sizing.search.max_lpsp or 0), 0.1), designs["lpsp"].max()
+    )
     near = sizing.front.loc[sizing.front["lpsp"] <= reach, "net_present_cost"]
     low, high = near.min(), max(near.max(), best["net_present_cost"])
     axes.set_xlim(-2 * reach, 102 * reach)
     if high > low:
         axes.set_ylim(low - 0.1 * (high - low), high + 0.3 * (high - low))
-    if sizing.aims.max_lpsp is not None:
-        axes.axvline(100 * sizing.aims.max_lpsp, color=INK, linewidth=0.8, linestyle="--")
+    if sizing.search.max_lpsp is not None:
+        axes.axvline(100 * sizing.search.max_lpsp, color=INK, linewidth=0.8, linestyle="--")
     label_axis(axes.xaxis, "Unmet demand (LPSP)", "%")
     label_axis(axes.yaxis, "Net present cost", sizing.system.economics.currency)
     return figure

@@ -12,8 +12,8 @@ from sunwind.sizing.operation import hour_by_hour
 from sunwind.sizing.problem import Problem, hourly_load, problem_of
 from sunwind.sizing.search import aims_of, ranking, search
 from sunwind.sizing.yields import hub_wind, pv_conditions, pv_losses
-from sunwind.system.build import LONG_RUN
 from sunwind.system.hourly import Floats
+from sunwind.system.key_figures import LONG_RUN
 from sunwind.system.load import Ordinary
 from sunwind.system.pv import Pv
 from sunwind.system.source import Source

@@ -13,9 +13,9 @@ from sunwind.base.sizes import Choice
 from sunwind.models.cost import Cost
 from sunwind.series.reader import read_series
 from sunwind.series.year import HOURS
-from sunwind.sizing.dispatch import BARE, FULL, HOUR, LOSSY, UNLIMITED, Rules, Year
+from sunwind.sizing.dispatch import BARE, FULL, HOUR, LOSSY, TOTALS, UNLIMITED, Rules, Year
 from sunwind.sizing.yields import Yield, hydro_yield, pv_yield, wind_yield, zone_of
-from sunwind.system.build import bus_voltage
+from sunwind.system.bus import bus_voltage
 from sunwind.system.hourly import Floats, each_day, each_month, each_season
 from sunwind.system.hydro import Hydro
 from sunwind.system.load import AllOrNothing, Ordinary
@@ -23,6 +23,11 @@ from sunwind.system.pv import Pv
 from sunwind.system.system import System
 from sunwind.system.water import WaterLoad
 from sunwind.system.wind import Wind
+
+_COLUMNS = (
+    *TOTALS,
+    *("pv", "pv_dc", "wind", "hydro", "battery", "diesel", "cost_per", "fixed costs"),
+)
 
 # A size for each of many designs, by the part's key.
 Sizes = Mapping[str, Floats]
@@ -87,6 +92,7 @@ def problem_of(system: System) -> Problem:
     for name, component in system.components():
         with _blaming(system.key_of(name)):
             parts += _parts(system, name, component)
+    _check_names(parts)
     harvests = [part.harvest for part in parts if part.harvest]
     year = Year(
         _hours(system, water, notes),
@@ -98,6 +104,16 @@ def problem_of(system: System) -> Problem:
         notes = [*system.site.year().notes, *notes]
     rules = _rules(system, water)
     return Problem(system, tuple(parts), year, rules, water, tuple(dict.fromkeys(notes)))
+
+
+def _check_names(parts: list[Part]) -> None:
+    """A part's name heads columns, so it must not be one that the tables use for something else."""
+    for part in parts:
+        others = [other for other in parts if other is not part]
+        taken = {*_COLUMNS, *(other.name for other in others), *(other.kind for other in others)}
+        if part.name in taken - {part.kind} or any(other.kind == part.name for other in others):
+            table = part.key.rsplit(".", 1)[0]
+            raise InputError(f"{table}.name: '{part.name}' means something else here. Rename it.")
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,13 @@ import pandas as pd
 from sunwind.series.year import MONTH
 from sunwind.system.goals import Search
 from sunwind.system.system import System
+
+
+class PartLabel(NamedTuple):
+    name: str
+    kind: str
+    column: str  # of its size, in `designs`
+    unit: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +33,7 @@ class Sizing:
     sizes: Mapping[str, float] = field(repr=False)
     discounted_payback_years: float | None = field(repr=False)
     system: System = field(repr=False)
-    aims: Search = field(repr=False)
+    search: Search = field(repr=False)
     designs: pd.DataFrame = field(repr=False)
     runners_up: pd.DataFrame = field(repr=False)
     hourly: pd.DataFrame = field(repr=False)
@@ -39,8 +46,7 @@ class Sizing:
     converter_hours: pd.DataFrame = field(repr=False)
     # Hours worth a run in the time domain: `what`, `time`, and the `options` that give that run.
     notable_hours: pd.DataFrame = field(repr=False)
-    # Of each part: its name, its kind, its column in `designs` and the unit of that.
-    _parts: tuple[tuple[str, str, str, str], ...] = field(repr=False)
+    _parts: tuple[PartLabel, ...] = field(repr=False)
 
     # How the command line named the system, for the report's commands.
     _input: str = field(default="SYSTEM.toml", repr=False)
@@ -58,7 +64,7 @@ class Sizing:
 
         By default that is the search's own.
         """
-        target = self.aims.max_lpsp if max_lpsp is None else max_lpsp
+        target = self.search.max_lpsp if max_lpsp is None else max_lpsp
         meets = self.designs["meets_target"] if target is None else self.designs["lpsp"] <= target
         keys = ["wind_kw", "pv_kw", "battery_kwh", "net_present_cost"]
         rows = self.designs.loc[meets, keys].sort_values(keys).drop_duplicates(keys[:2]).index

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sunwind.base.errors import InputError
-from sunwind.base.sizes import count_of, limits_of
+from sunwind.base.sizes import Span, count_of, limits_of
 from sunwind.series.year import HOURS, hour_label
 from sunwind.sizing.appraisal import assets_of, saving
 from sunwind.sizing.dispatch import TOTALS
@@ -16,8 +16,8 @@ from sunwind.sizing.economics import cash_flow, discounted_payback
 from sunwind.sizing.notable import converter_hours, notable_hours
 from sunwind.sizing.operation import Fleet, hour_by_hour
 from sunwind.sizing.problem import Problem, problem_of
-from sunwind.sizing.result import Sizing
-from sunwind.sizing.search import aims_of, ranking, search, shortfall
+from sunwind.sizing.result import PartLabel, Sizing
+from sunwind.sizing.search import aims_of, check_extent, ranking, search, shortfall
 from sunwind.system.hourly import Floats
 from sunwind.system.system import System
 
@@ -34,6 +34,8 @@ def size(
     """
     if not isinstance(system, System):
         raise InputError("Only a system file can be sized. A netlist runs in the time domain.")
+    keys = [value for _, component in system.components() for _, value in component]
+    check_extent([value for value in keys if isinstance(value, Span)])  # before any slow reading
     problem = problem_of(system)
     Fleet(problem, {part.key: np.zeros(1) for part in problem.parts}, 1)  # compiles, if need be
     started = time.perf_counter()
@@ -63,7 +65,7 @@ def size(
         sizes=design,
         discounted_payback_years=None if saved is None else discounted_payback(flows),
         system=system.replace(design),
-        aims=aims,
+        search=aims,
         designs=designs,
         runners_up=designs.iloc[order[1:]],
         hourly=hourly,
@@ -74,7 +76,7 @@ def size(
         cash_flow=flows,
         notes=(*_remarks(problem, design, best, hours), *warnings, *problem.notes),
         solve_seconds=time.perf_counter() - started,
-        _parts=tuple((part.name, part.kind, part.column, part.unit) for part in problem.parts),
+        _parts=tuple(PartLabel(p.name, p.kind, p.column, p.unit) for p in problem.parts),
     )
 
 

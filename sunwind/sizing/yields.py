@@ -18,7 +18,7 @@ from sunwind.series.reader import read_series
 from sunwind.series.year import HOURS
 from sunwind.sizing.dispatch import UNLIMITED
 from sunwind.sizing.operating_maps import Operation, pv_operation, wind_operation
-from sunwind.system.build import bus_voltage
+from sunwind.system.bus import bus_voltage
 from sunwind.system.hourly import Column, Floats, each_month
 from sunwind.system.hydro import Hydro
 from sunwind.system.pv import Pv

@@ -32,15 +32,13 @@ _SENSING = 0.05  # s, over which the supervisor averages power
 _DUMP = 1.03  # of the ceiling
 
 
-class Battery(Cells, Priced, Component):
+class Battery(BusHolder, Cells, Priced, Component):
     """Storage that holds the bus."""
 
     size_keys = ("kwh",)
 
     converter: Bidirectional | None = None
     """Between it and the bus. Without one, the bus is at the battery's own voltage."""
-    control: BusHolder = Field(default_factory=BusHolder)
-    """That converter's gains."""
     hysteresis: Annotated[Fraction, Field(gt=0)] = 0.01
     """Loads that are shed at `min_soc` return at this much more charge, or with ample generation."""
 
@@ -195,7 +193,7 @@ class Battery(Cells, Priced, Component):
             most_discharge=currents[1],
             most_charge=most_charge,
         )
-        duty = self.control.build(plant, name, bridge)
+        duty = self.add_loops(plant, name, bridge)
         start: Mapping[str, float] = {"current": currents[0]}
         converter.build(plant, name, (link, assembly.bus), duty, start)
         assembly.show(f"duty_{name}", duty, "")

@@ -16,7 +16,7 @@ _FORMS = ("resistance", "kw", "file", "daily")
 
 
 class Load(Variant, Component):
-    """Whatever takes power from the bus."""
+    """Whatever takes power from the bus. Its `type` is by default "ordinary"."""
 
     default_type = "ordinary"
 

@@ -6,7 +6,7 @@ from sunwind.base.errors import InputError
 from sunwind.base.parameters import Parameters
 from sunwind.base.profile import Profile, value_at
 from sunwind.controllers.control import FixedDuty
-from sunwind.system.build import bus_voltage
+from sunwind.system.bus import bus_voltage
 from sunwind.system.feeder import Feeder
 from sunwind.system.load import Ordinary
 from sunwind.system.source import Source

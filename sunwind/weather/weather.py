@@ -102,8 +102,11 @@ class Weather:
             columns[f"wind_{self.wind_height:.0f}m_m_s"] = self.wind_speed
         return pd.DataFrame(columns)
 
-    def monthly(self) -> dict[str, list[float]]:
-        """Twelve values of each resource that the source has."""
+    @property
+    def monthly(self) -> "pd.DataFrame":
+        """A row a month, with each resource that the source has."""
+        import pandas as pd
+
         to_kwh = 24 * MONTH_DAYS / 1000
         months = {"ghi_kwh_m2": monthly_means(self.ghi) * to_kwh} if self.has_sun else {}
         if self.sky:
@@ -111,7 +114,7 @@ class Weather:
         if self.wind_speed is not None:
             months["mean_wind_m_s"] = monthly_means(self.wind_speed)
         months["mean_temperature_c"] = monthly_means(self.temperature)
-        return {name: values.tolist() for name, values in months.items()}
+        return pd.DataFrame(months, pd.RangeIndex(1, 13, name="month"))
 
     def summary(self) -> dict[str, Any]:
         """The year in plain numbers. The plane is that of `on_plane()`."""
@@ -135,7 +138,7 @@ class Weather:
             "wind_height_m": None if wind is None else self.wind_height,
             "wind_power_w_m2": None if wind is None else float(AIR_DENSITY * np.mean(wind**3) / 2),
             "weibull": fit and {"c_m_s": fit.c, "k": fit.k, "calm_share": fit.calm},
-            "monthly": self.monthly(),
+            "monthly": self.monthly.to_dict("list"),
             "notes": list(self.notes),
         }
 

@@ -42,7 +42,8 @@ def test_ambiguity_offers_both_spellings():
 def test_engineering():
     assert engineering(47e-6, "F") == "47 µF"
     assert engineering(-999.99, "V") == "-1 kV"
-    assert engineering(470, digits=1) == "500"
+    assert engineering(470, "V", digits=1) == "500 V"
+    assert [engineering(0.5652), engineering(86400, "s")] == ["0.5652", "24 h"]
 
 
 @settings(derandomize=True, deadline=None)

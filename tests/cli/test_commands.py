@@ -19,7 +19,7 @@ def command(tmp_path, monkeypatch, capsys):
     Path("rc.cir").write_text("RC\n.param r=1k\nV1 a 0 1\nR1 a 0 {r}\n.tran 1u 1m\n.end\n")
 
     def run(*arguments, outcome=None):
-        def simulate(subject, fidelity, progress):
+        def simulate(subject, fidelity, at, day, progress):
             progress(0.5)
             logging.getLogger("sunwind").info("Compiling [once]")
             if isinstance(outcome, BaseException):

@@ -103,6 +103,7 @@ def test_a_search_of_days_is_refused_with_its_size(system):
         ({"wind": {"turbines": [1.5]}}, "whole numbers"),
         ({"wind": {"turbines": 2}}, "wind: give its `kw`"),
         ({"battery": [{"kwh": 1}, {"kwh": 2}]}, "one at most"),
+        ({"pv.name": "served"}, "pv.name: .served. means something else"),
         ({"site": {}}, "weather"),
         ({"load": []}, "nothing to serve"),
     ],

@@ -55,7 +55,7 @@ def test_a_simulated_day_agrees_with_the_hourly_model(name, day):
     taken = (hours["pv_kw"] + hours["wind_kw"] - hours["spilled_kw"]).sum()
     assert found["bus_kwh"] == pytest.approx(taken, rel=0.02)
     if "end_soc" in hours:
-        assert found["out_kwh"] == pytest.approx(hours["served_kw"].sum(), rel=0.02)
+        assert found["load_kwh"] == pytest.approx(hours["served_kw"].sum(), rel=0.02)
         assert found["final_soc"] == pytest.approx(hours["end_soc"].iloc[-1], rel=0.02)
 
 
