@@ -1,17 +1,11 @@
 """How far does a flat converter efficiency of 95 % misjudge a design?"""
 
-import matplotlib.pyplot as plt
+from _common import compare, panels, save
 
 import sunwind
 
 FLAT = 0.95
 described = sunwind.load("desalination")
-cases = {
-    "MPPT": described,
-    "Wind at a fixed duty": described.replace(
-        {"wind.control": {"type": "fixed-duty", "duty": 0.3}}
-    ),
-}
 
 
 def flat(system: sunwind.System) -> sunwind.System:
@@ -32,29 +26,30 @@ def flat(system: sunwind.System) -> sunwind.System:
     )
 
 
-assumed = sunwind.size(flat(described))
-print(
-    f"A flat {FLAT:.0%} picks {dict(assumed.sizes)}, and expects an LPSP of {assumed.best['lpsp']:.2%}."
+assumed, right = sunwind.size(flat(described)), sunwind.size(described)
+built = sunwind.size(described.replace(assumed.sizes))
+hours, flat_hours = built.hourly, assumed.hourly
+compare(
+    ("PV into the bus (kWh)", flat_hours["pv_kw"].sum(), hours["pv_kw"].sum()),
+    ("Wind into the bus (kWh)", flat_hours["wind_kw"].sum(), hours["wind_kw"].sum()),
+    ("LPSP (%)", 100 * assumed.best["lpsp"], 100 * built.best["lpsp"]),
+    against="Flat 95 %",
+    why="Both are for the design that the flat model picks. The PV converters do better than "
+    "assumed. The turbine does worse, as it also loses in its generator and bridge.",
 )
-figure, axes = plt.subplots(layout="constrained")
+compare(
+    *((f"Best {key}", assumed.sizes[key], right.sizes[key]) for key in assumed.sizes),
+    against="Flat 95 %",
+    why="Each is the cheapest design that meets an LPSP of 2 % by its own model.",
+)
+
+figure, axes = panels("What reaches the bus, hour by hour")
 axes.axhline(100 * FLAT, color="k", linestyle="--", label="Assumed")
-results = {}
-for name, system in cases.items():
-    built, right = sunwind.size(system.replace(assumed.sizes)), sunwind.size(system)
-    hours, flat_hours = built.hourly, assumed.hourly
-    gains = {s: hours[f"{s}_kw"].sum() / flat_hours[f"{s}_kw"].sum() - 1 for s in ("pv", "wind")}
-    results[name] = gains | {"lpsp": built.best["lpsp"]}
-    print(
-        f"{name}: PV gives {gains['pv']:+.1%} and wind {gains['wind']:+.1%}; the LPSP is "
-        f"{built.best['lpsp']:.2%}.\n  The right design is {dict(right.sizes)}."
-    )
-    for source in ("pv", "wind") if name == "MPPT" else ("wind",):
-        there = flat_hours[f"{source}_kw"] / FLAT
-        kept = there > 0.01 * there.max()
-        share = 100 * hours[f"{source}_kw"][kept] / there[kept]
-        label = "PV" if source == "pv" else f"Wind, {name.removeprefix('Wind ')}"
-        axes.plot(100 * there[kept] / there.max(), share, ".", markersize=2, label=label)
-axes.set(title="What reaches the bus, hour by hour", ylabel="Share of the available power, %")
-axes.set(xlabel="Available power, % of the year's highest")
+for source, label in {"pv": "PV", "wind": "Wind"}.items():
+    there = flat_hours[f"{source}_kw"] / FLAT
+    kept = there > 0.01 * there.max()
+    share = 100 * hours[f"{source}_kw"][kept] / there[kept]
+    axes.plot(100 * there[kept] / there.max(), share, ".", markersize=2, label=label)
+axes.set(xlabel="Available power (% of the year's highest)", ylabel="Share that reaches it (%)")
 axes.legend(markerscale=5)
-figure.savefig("flat_efficiency.png")
+save(figure, "flat_efficiency")

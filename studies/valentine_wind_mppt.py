@@ -1,54 +1,48 @@
-"""Does wind MPPT change the verdict on the 12 kW hybrid at Valentine, Nebraska?
+"""Does wind MPPT change the verdict on the 12 kW hybrid at Valentine, Nebraska?"""
 
-Published (E. Muravleva, 2022): 19,716 kWh a year and a payback of 36.3 years with the turbine at a
-fixed duty; 19,240 kWh and 20.4 years for PV alone.
-"""
-
-import matplotlib.pyplot as plt
+from _common import compare, panels, save
 
 import sunwind
 
-system = sunwind.load("hybrid-12kw")
 # The published outlay has a 12 kW inverter at $280/kW, though the system passes up to 23 kW.
-system = system.replace({"inverter.cost.capital": 280 * 12 / 25})
-
-
-def fixed(duty: float) -> sunwind.System:
-    return system.replace({"wind.control": {"type": "fixed-duty", "duty": duty}})
-
+system = sunwind.load("hybrid-12kw", {"inverter.cost.capital": 280 * 12 / 25})
 
 # The duty is not published. The textbook's 1 − Vin/Vout at rated wind gives one value, but this
 # boost runs discontinuous, and the duty that really suits rated wind is far lower.
 rated = sunwind.simulate(system, "averaged", duration=0.5)
 textbook_duty = round(1 - rated.at("v_wind", 0.5) / 500, 2)
 rated_duty = round(rated.at("duty_wind", 0.5), 2)
-duties = sorted({0.05, 0.1, 0.15, 0.2, 0.25, textbook_duty, rated_duty})
-by_duty = {duty: sunwind.size(fixed(duty)).best for duty in duties}
-best_duty = max(duties, key=lambda duty: by_duty[duty]["wind_kwh"])
-cases = {
-    "PV alone": sunwind.size(system.replace({"wind": []})).best,
-    f"Fixed duty {textbook_duty}, by the textbook": by_duty[textbook_duty],
-    f"Fixed duty {rated_duty}, for rated wind": by_duty[rated_duty],
-    f"Fixed duty {best_duty}, the best here": by_duty[best_duty],
-    "MPPT": sunwind.size(system).best,
+by_duty = {
+    duty: sunwind.size(system.replace({"wind.control": {"type": "fixed-duty", "duty": duty}})).best
+    for duty in sorted({0.08, 0.14, 0.22, textbook_duty, rated_duty})
 }
+pv_alone = sunwind.size(system.replace({"wind": []})).best
+tracked = sunwind.size(system).best
 
-print(f"{'':34}{'wind kWh':>10}{'sold kWh':>10}{'payback':>9}")
-print(f"{'Published: PV alone':34}{0:10,}{19_240:10,}{20.4:9}")
-print(f"{'Published: fixed duty':34}{476:10,}{19_716:10,}{36.3:9}")
-for name, best in cases.items():
-    print(
-        f"{name:34}{best['wind_kwh']:10,.0f}{best['sold_kwh']:10,.0f}{best['simple_payback_years']:9.1f}"
-    )
-print(
-    "The generator, the duty and the switching frequency are not published, so the fixed duty's\n"
-    "yield cannot be reproduced exactly. Too high a duty stalls the rotor, which would explain it.\n"
-    "The best fixed duty does well only because this table's mean winds hardly vary."
+compare(
+    ("PV alone: sold (kWh)", 19_240, pv_alone["sold_kwh"]),
+    ("Payback (years)", 20.4, pv_alone["simple_payback_years"]),
+    why="The array's tilt, temperature and losses are assumed.",
+)
+compare(
+    (f"Textbook duty of {textbook_duty}: sold (kWh)", 19_716, by_duty[textbook_duty]["sold_kwh"]),
+    ("Payback (years)", 36.3, by_duty[textbook_duty]["simple_payback_years"]),
+    ("Outlay ($)", 71_984, by_duty[textbook_duty]["capital"]),
+    why="The published totals leave the turbine under 500 kWh. Too high a duty stalls the rotor, "
+    "which would explain it, but the duty, generator and switching frequency are not published. "
+    "The published outlay rounds the array to 12.8 kW.",
+)
+compare(
+    (f"Duty of {rated_duty}, for rated wind: sold (kWh)", None, by_duty[rated_duty]["sold_kwh"]),
+    ("Payback (years)", None, by_duty[rated_duty]["simple_payback_years"]),
+    ("MPPT: sold (kWh)", None, tracked["sold_kwh"]),
+    ("Payback (years)", None, tracked["simple_payback_years"]),
+    why="Tracking shortens the payback by a third, yet PV alone still pays back sooner. A "
+    "well-chosen fixed duty does nearly as well on this table, whose mean winds hardly vary.",
 )
 
-figure, axes = plt.subplots(layout="constrained")
-axes.plot(duties, [by_duty[duty]["wind_kwh"] for duty in duties], "o-", label="Fixed duty")
-axes.axhline(cases["MPPT"]["wind_kwh"], color="C1", label="MPPT")
-axes.set(title="A year's wind energy at Valentine", xlabel="Duty", ylabel="kWh", ylim=0)
-axes.legend()
-figure.savefig("valentine_wind_mppt.png")
+figure, axes = panels("A year's wind energy at Valentine")
+axes.plot(list(by_duty), [best["wind_kwh"] for best in by_duty.values()], "o-", label="Fixed duty")
+axes.axhline(tracked["wind_kwh"], color="k", linestyle="--", label="MPPT")
+axes.set(xlabel="Duty of the wind's boost", ylabel="Energy (kWh)", ylim=(0, 11_000))
+save(figure, "valentine_wind_mppt")
