@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     from sunwind.sizing.result import Sizing as Sizing
     from sunwind.sizing.size import size as size
     from sunwind.sizing.surrogate import Surrogate as Surrogate
+    from sunwind.sweeps.result import Sweep as Sweep
+    from sunwind.sweeps.sweep import sweep as sweep
     from sunwind.system.system import System as System
     from sunwind.weather.site import read_weather as read_weather
     from sunwind.weather.weather import Weather as Weather
@@ -54,6 +56,7 @@ _HOMES = {
     "SimulationError": "sunwind.base.errors",
     "Sizing": "sunwind.sizing.result",
     "Surrogate": "sunwind.sizing.surrogate",
+    "Sweep": "sunwind.sweeps.result",
     "System": "sunwind.system.system",
     "Tuning": "sunwind.analysis.tuning",
     "Weather": "sunwind.weather.weather",
@@ -71,6 +74,7 @@ _HOMES = {
     "size": "sunwind.sizing.size",
     "small_signal": "sunwind.analysis.small_signal",
     "steady_state": "sunwind.analysis.steady_state",
+    "sweep": "sunwind.sweeps.sweep",
     "to_netlist": "sunwind.circuit.netlist",
     "tune": "sunwind.analysis.tuning",
 }

@@ -10,6 +10,7 @@ from sunwind.cli.export import export
 from sunwind.cli.new import new
 from sunwind.cli.simulate import simulate
 from sunwind.cli.size import size
+from sunwind.cli.sweep import sweep
 from sunwind.cli.terminal import guarded, tolerate_encoding
 from sunwind.cli.tune import tune
 from sunwind.cli.weather import weather
@@ -21,7 +22,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Start with: sunwind new",
 )
-for _command in (simulate, tune, size, weather, new, export):
+for _command in (simulate, tune, size, sweep, weather, new, export):
     app.command()(guarded(_command))
 
 

@@ -43,7 +43,7 @@ def present(kind: str, result: Any, report: Path | None, as_json: bool) -> None:
     terminal.say(result.name, "bold")
     terminal.say(layout.headline(result))
     terminal.say_rows((item.label, item.value) for item in layout.key_figures(result))
-    if lines := getattr(result, "lines", ""):
+    if lines := layout.lines(result) if hasattr(layout, "lines") else getattr(result, "lines", ""):
         terminal.say(f"\n{lines}\n")
     if report:
         terminal.say(f"Report: {report}")

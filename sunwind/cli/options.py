@@ -1,14 +1,13 @@
 """The arguments and options that commands share."""
 
-import os
-import shlex
-import subprocess
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from sunwind.base.errors import InputError
+from sunwind.files.command_line import as_typed as as_typed
+from sunwind.files.command_line import split_values
 
 Input = Annotated[
     str,
@@ -44,30 +43,24 @@ Subject = Any  # a System or a Circuit, whose classes are too heavy to import fo
 Json = Annotated[bool, typer.Option("--json", help="Print only the summary, as JSON.")]
 
 
-def overrides(settings: list[str] | None) -> dict[str, str]:
+def overrides(settings: list[str] | None, option: str = "--set") -> dict[str, str]:
     """The `--set` options by key. Values stay as typed, for the input's own reader."""
     values = {}
     for setting in settings or ():
         key, _, value = (part.strip() for part in setting.partition("="))
         if not key or not value:
-            raise InputError(f"--set '{setting}' needs a key and a value: --set KEY=VALUE.")
+            raise InputError(f"{option} '{setting}' needs a key and a value: {option} KEY=VALUE.")
         values[key] = value
     return values
 
 
-def as_typed(source: str, settings: list[str] | None) -> str:
-    """INPUT and its `--set` options, quoted for this system's shell."""
-    words = [source, *(word for setting in settings or () for word in ("--set", setting))]
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
-
-
 def value_lists(given: list[str] | None, option: str) -> dict[str, list[str]]:
-    """Options of the form KEY=A,B,C."""
-    lists = {}
+    """Options of the form KEY=A,B,C. A key that is given again gains more values."""
+    lists: dict[str, list[str]] = {}
     for text in given or ():
-        key, _, values = text.partition("=")
-        lists[key.strip()] = [value.strip() for value in values.split(",")]
-        if not key.strip() or not all(lists[key.strip()]):
+        key, _, values = (part.strip() for part in text.partition("="))
+        lists.setdefault(key, []).extend(split_values(values))
+        if not key or not all(lists[key]):
             raise InputError(f"{option} '{text}' needs a key and its values: {option} KEY=A,B,C.")
     return lists
 

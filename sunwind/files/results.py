@@ -59,6 +59,12 @@ def table_csv(table: "pd.DataFrame") -> Iterator[bytes]:
         yield text.encode("utf-8", "replace")
 
 
+def table_parquet(table: "pd.DataFrame") -> bytes:
+    """Needs pyarrow. A column that mixes numbers and text is written as text."""
+    mixed = [name for name in table if {str} < set(map(type, table[name].dropna()))]
+    return table.astype(dict.fromkeys(mixed, "string")).to_parquet(index=False)
+
+
 def check_folder(folder: Path, names: Collection[str], inputs: Iterable[Path] = ()) -> None:
     """Raise InputError unless files called `names` can go in `folder` with nothing lost."""
     try:

@@ -29,11 +29,7 @@ def read_parameters(
     written = table = parse_toml(text, str(path))
     typed = set()
     for key, value in (overrides or {}).items():
-        if isinstance(value, str):
-            try:
-                value = parse_value(value)
-            except InputError as error:
-                raise InputError(f"{key}: {error}") from None
+        value = read_override(key, value)
         if isinstance(value, str | Path):
             typed.add(str(value))
         table = with_key(table, key, value)
@@ -49,6 +45,14 @@ def read_parameters(
             return f"{path}, line {line}" if line else str(path)
 
         raise explain(error, table, place) from None
+
+
+def read_override(key: str, value: Any) -> Any:
+    """Text as it is read on a command line, and anything else as it is."""
+    try:
+        return parse_value(value) if isinstance(value, str) else value
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
 
 
 def _at(node: Any, location: Location) -> Any:

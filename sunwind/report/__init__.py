@@ -10,6 +10,7 @@ _BUILDERS = {
     "sunwind.analysis.run.Run": "sunwind.report.simulation",
     "sunwind.sizing.result.Sizing": "sunwind.report.sizing",
     "sunwind.analysis.tuning.Tuning": "sunwind.report.tuning",
+    "sunwind.sweeps.result.Sweep": "sunwind.report.sweep",
     "sunwind.weather.weather.Weather": "sunwind.report.weather",
 }
 

@@ -10,7 +10,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from sunwind.base.figures import png
-from sunwind.files.results import SUMMARY, Contents, summary_json, table_csv
+from sunwind.files.results import SUMMARY, Contents, summary_json, table_csv, table_parquet
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -96,7 +96,10 @@ def render(report: Report) -> dict[str, Contents]:
     )
     return {
         **images,
-        **{name: table_csv(table) for name, table in report.tables.items()},
+        **{
+            name: (table_parquet if name.endswith(".parquet") else table_csv)(table)
+            for name, table in report.tables.items()
+        },
         PAGE: page.encode("utf-8", "replace"),
         SUMMARY: summary_json(report.summary).encode(),
     }

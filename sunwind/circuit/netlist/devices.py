@@ -102,7 +102,9 @@ class Device:
 
     def _value(self, key: str) -> float:
         value = self._option(key)
-        return self.scope.number(self._word()) if value is None else value
+        value = self.scope.number(self._word()) if value is None else value
+        name = self.name.lower()
+        return self.scope.part_values.setdefault(name, self.scope.part_changes.get(name, value))
 
     def _flag(self, flag: str) -> bool:
         before = len(self.words)

@@ -3,8 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import astuple, replace
-from functools import partial
+from dataclasses import astuple, dataclass, replace
 from os import PathLike
 from pathlib import Path
 
@@ -42,35 +41,62 @@ def parse_netlist(
 ) -> Circuit:
     """Read a netlist from text, called `source` in messages. Includes are sought in `folder`."""
     deck = Deck(Notes())
-    try:
-        deck.read(text, source, None if folder is None else Path(folder))
-        scope = Scope(outline(deck.cards))
+    deck.read(text, source, None if folder is None else Path(folder))
+    return Netlist(source, deck.title, tuple(deck.cards), tuple(deck.notes), {})(parameters or {})
+
+
+@dataclass(frozen=True)
+class Netlist:
+    """A netlist's cards with its includes in place, so that reading it again needs no file.
+
+    `given` replaces values, by the name of a `.param` or else of a resistor, capacitor or inductor.
+    """
+
+    source: str
+    title: str
+    cards: tuple[Card, ...]
+    notes: tuple[str, ...]
+    given: Mapping[str, str | float]
+
+    def __call__(self, changes: Mapping[str, str | float]) -> Circuit:
+        return self._read(changes)[0]
+
+    def value(self, name: str) -> float:
+        """Of a parameter or a part."""
+        scope = self._read({})[1]
+        values = scope.part_values | scope.values
+        if name.lower() not in values:
+            raise self._unknown(name, scope)
+        return values[name.lower()]
+
+    def _read(self, changes: Mapping[str, str | float]) -> tuple[Circuit, Scope]:
+        given = {**self.given, **{name.lower(): value for name, value in changes.items()}}
         try:
-            scope.define({name.lower(): value for name, value in (parameters or {}).items()})
-        except LocatedError:
-            raise
-        except InputError as error:
-            raise InputError(f"{source}: {error}") from None
-        reread = partial(_reread, text, dict(parameters or {}), source, folder)
-        return replace(_Reader(deck, scope).circuit(source), reread=reread)
-    except RecursionError:
-        # Each kind of nesting has its own limit, but together they can still be too much.
-        raise InputError(f"{source}: functions and brackets are nested too deeply.") from None
+            scope = Scope(outline(self.cards))
+            parts = [name for name in given if name not in scope.block.parameters]
+            scope.define({name: value for name, value in given.items() if name not in parts})
+            for name in parts:
+                with Card(name, f"the value given for {self.source}").blamed():
+                    scope.part_changes[name] = scope.number(str(given[name]))
+            circuit = _Reader(self, scope).circuit(self.source)
+        except RecursionError:
+            # Each kind of nesting has its own limit, but together they can still be too much.
+            raise InputError(
+                f"{self.source}: functions and brackets are nested too deeply."
+            ) from None
+        for name in parts:
+            if name not in scope.part_values:
+                raise self._unknown(name, scope)
+        return replace(circuit, reread=replace(self, given=given)), scope
 
-
-def _reread(
-    text: str,
-    given: dict[str, str | float],
-    source: str,
-    folder: str | PathLike[str] | None,
-    changes: Mapping[str, str | float],
-) -> Circuit:
-    return parse_netlist(text, given | dict(changes), source=source, folder=folder)
+    def _unknown(self, name: str, scope: Scope) -> InputError:
+        hint = suggestion(name, [*scope.values, *scope.part_values])
+        return InputError(f"{self.source}: There is no parameter '{name}' to set. {hint}")
 
 
 class _Reader:
-    def __init__(self, deck: Deck, scope: Scope) -> None:
-        self.deck, self.top, self.notes = deck, scope, deck.notes
+    def __init__(self, deck: Netlist, scope: Scope) -> None:
+        self.deck, self.top, self.notes = deck, scope, Notes(deck.notes)
         self.elements: dict[str, Element] = {}
         self.instances: set[str] = set()
         self.voltages: dict[str, tuple[float, Card]] = {}

@@ -152,6 +152,9 @@ class Scope:
         self.nodes: dict[str, str] = {}
         self.global_nodes: set[str] = caller.global_nodes if caller else set()
         self.values: dict[str, float] = dict(caller.values) if caller else {}
+        # By the part's full name: the values that parts have, and those given in place of theirs.
+        self.part_values: dict[str, float] = caller.part_values if caller else {}
+        self.part_changes: dict[str, float] = caller.part_changes if caller else {}
         self._functions: dict[str, Function | None] = {}
 
     def define(self, given: Mapping[str, float | str]) -> None:

@@ -1,0 +1,1 @@
+"""Many cases of one analysis, on this machine's cores or on a Dask cluster."""

@@ -1,0 +1,188 @@
+"""Running a sweep."""
+
+import itertools
+import logging
+import operator
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import loky
+from threadpoolctl import threadpool_limits
+
+from sunwind.base.errors import InputError
+from sunwind.files.command_line import value_text
+from sunwind.sweeps.case import Job, Outcome, chosen_analysis
+from sunwind.sweeps.every_year import MOST_DESIGNS, common_design
+from sunwind.sweeps.executors import Cluster, Processes, Workers, run_cases
+from sunwind.sweeps.journal import Journal, open_journal
+from sunwind.sweeps.limits import Limit
+from sunwind.sweeps.plan import MOST_CASES, Plan, plan_of
+from sunwind.sweeps.recipe import Recipe, Subject, fingerprint
+from sunwind.sweeps.result import Sweep
+from sunwind.sweeps.table import OWN_COLUMNS, check_names, common_notes, shown_of, table_of
+
+MOST_WORKERS = 1024
+_MOST_PILOTS = 5
+
+
+def sweep(
+    subject: str | Path | Subject,
+    vary: Mapping[str, Any] | None = None,
+    *,
+    tolerance: Mapping[str, str | float] | None = None,
+    samples: int = 200,
+    seed: int = 0,
+    sensitivity: Mapping[str, Any] | None = None,
+    limits: str | Sequence[str] = (),
+    show: str | Sequence[str] = (),
+    analysis: str | None = None,
+    fidelity: str | None = None,
+    gate: str | None = None,
+    output: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    folder: str | Path | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Sweep:
+    """Run an `analysis` ("simulate", "steady-state", "tune" or "size") over many cases.
+
+    `subject` and `overrides` are as for `load`, or `subject` is what `load` gave. By key, `vary`
+    takes values, whose every combination is run; `tolerance` takes "5%" or "5%:normal", of which
+    `samples` are drawn; and `sensitivity` takes "20%" or a low and a high value, tried one key at
+    a time. `limits` are such as "vout_mean>=199", and `show` names the results for the report.
+
+    Cases run in `workers` processes, by default one a core, or on the Dask `scheduler` at an
+    address. With a `folder`, they are kept there as they finish, and the same call resumes.
+    """
+    started = time.perf_counter()
+    samples, seed = _whole("samples", samples, 1, MOST_CASES), _whole("seed", seed, 0, 2**64)
+    if workers is not None and scheduler:
+        raise InputError("--workers does not go with --scheduler, which has workers of its own.")
+    workers = loky.cpu_count() if workers is None else _whole("workers", workers, 1, MOST_WORKERS)
+    recipe = Recipe.of(subject, overrides or {})
+    plan = plan_of(recipe, vary or {}, tolerance or {}, sensitivity or {}, samples, seed)
+    for key in set(plan.keys) & set(OWN_COLUMNS):
+        raise InputError(f"The table has its own column '{key}'. Write {key.upper()} instead.")
+    bounds = [Limit.read(text, recipe.is_netlist) for text in _texts(limits)]
+    wanted = [name.lower() if recipe.is_netlist else name for name in _texts(show)]
+    wanted += [limit.name for limit in bounds]
+    given = {"fidelity": fidelity, "gate": gate, "output": output}
+    options = {name: value for name, value in given.items() if value}
+    base = recipe.build({})
+    analysis = chosen_analysis(analysis, options, base, plan.keys)
+    years = analysis == "size" and plan.keys == (*plan.grid,) == ("site.weather",) and len(plan) > 1
+    job = Job(recipe, analysis, options, years)
+    inputs = fingerprint(job.version, recipe, analysis, options, plan.inputs())
+
+    with ExitStack() as stack:
+        place = None if folder is None else Path(folder).expanduser()
+        journal = stack.enter_context(open_journal(place, inputs))
+        resumed = sum(case in journal.outcomes for case in range(len(plan)))
+        if resumed:
+            logging.getLogger("sunwind").info(
+                f"{resumed:,} of {len(plan):,} cases are done already."
+            )
+        piloted = _pilot(job, plan, journal, wanted)
+        pool: Workers = (
+            Cluster(scheduler)
+            if scheduler
+            else Processes(min(workers, max(len(plan) - len(journal.outcomes), 1)))
+        )
+        stack.enter_context(closing(pool))
+        for case, outcome in piloted.items():
+            journal.add(case, outcome)
+        rows = range(len(plan))
+        left = (case for case in rows if case not in journal.outcomes)
+        for case, outcome in run_cases(pool, job, left, plan.changes):
+            journal.add(case, outcome)
+            if progress:
+                progress(len(journal.outcomes) / len(plan))
+        outcomes = [journal.outcomes[case] for case in rows]
+        sizes, common, notes = (
+            _across_years(pool, job, plan, journal) if years else (None, None, [])
+        )
+        journal.finish()
+
+    if good := next((outcome for outcome in outcomes if not outcome.error), None):
+        check_names(wanted, good, plan.keys)
+    table = table_of(plan, outcomes, rows, bounds)
+    unnamed = "NETLIST.cir" if recipe.is_netlist else "SYSTEM.toml"
+    return Sweep(
+        name=base.name,
+        analysis=analysis,
+        keys=plan.keys,
+        cases=table,
+        common_sizes=sizes,
+        common_design=common,
+        notes=(*notes, *common_notes(outcomes)),
+        solve_seconds=time.perf_counter() - started,
+        _plan=plan,
+        _limits=tuple(bounds),
+        _shown=tuple(shown_of(table, plan, analysis, wanted)),
+        _units=dict(zip(good.results, good.units, strict=True)) if good else {},
+        _resumed=resumed,
+        _input=str(subject) if isinstance(subject, str | Path) else unnamed,
+        _options=options,
+        _settings={key: value_text(value) for key, value in (overrides or {}).items()},
+    )
+
+
+def _pilot(job: Job, plan: Plan, journal: Journal, wanted: Sequence[str]) -> dict[int, Outcome]:
+    """Run one case here. That compiles for all workers, and shows which results there are."""
+    good = next((outcome for outcome in journal.outcomes.values() if not outcome.error), None)
+    tried: dict[int, Outcome] = {}
+    if not journal.outcomes:
+        with threadpool_limits(1):  # As in a worker, for the very same digits.
+            for case in itertools.islice(plan.sound_cases(job.recipe), _MOST_PILOTS):
+                tried[case] = job(plan.changes(case))
+                if not tried[case].error:
+                    good = tried[case]
+                    break
+    if good:
+        check_names(wanted, good, plan.keys)
+    elif tried and all(outcome.refused for outcome in tried.values()):
+        # The same objection to every case, the unchanged one too, is to the input as a whole.
+        errors = {outcome.error for outcome in (*tried.values(), job({}))}
+        if len(errors) == 1:
+            raise InputError(errors.pop())
+    return tried
+
+
+def _across_years(
+    pool: Workers, job: Job, plan: Plan, journal: Journal
+) -> tuple[dict[str, float] | None, Any, list[str]]:
+    """The common design's sizes, its table, and any notes. Its cases follow the plan's own."""
+    count = len(plan)
+    rows = [case for case in range(count) if not journal.outcomes[case].error]
+    years = [journal.outcomes[case].designs for case in rows]
+    if len(rows) < 2:
+        return None, None, []
+    if not all(years):
+        advice = f"give every range a step, and try at most {MOST_DESIGNS:,} designs"
+        return None, None, [f"To find one design for all of the weather files, {advice}."]
+    if (sizes := common_design(years)) is None:
+        return None, None, ["No one design meets the target in all of the weather files."]
+    left = [count + case for case in rows if count + case not in journal.outcomes]
+    single = replace(job, keep_designs=False)
+    for case, outcome in run_cases(
+        pool, single, left, lambda n: {**plan.changes(n - count), **sizes}
+    ):
+        journal.add(case, outcome)
+    table = table_of(plan, [journal.outcomes[count + case] for case in rows], rows)
+    notes = ["The common design leaves out the weather files that failed."] * (len(rows) < count)
+    return sizes, table, notes
+
+
+def _whole(name: str, value: Any, least: int, most: int) -> int:
+    if not hasattr(value, "__index__") or not least <= value <= most:
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
+    return operator.index(value)
+
+
+def _texts(given: str | Sequence[str]) -> Sequence[str]:
+    return [given] if isinstance(given, str) else given
