@@ -203,9 +203,7 @@ RESULTS = """
 def api_page() -> str:
     public = {name: getattr(sunwind, name) for name in sorted(sunwind.__all__)}
     lines = [API, "## Functions", ""]
-    lines += [
-        entry(n, getattr(v, "py_func", v)) for n, v in public.items() if not isinstance(v, type)
-    ]
+    lines += [entry(n, v) for n, v in public.items() if not isinstance(v, type)]
     lines += ["", "## Classes", ""]
     for name, kind in public.items():
         lines += class_section(name, kind) if isinstance(kind, type) else []

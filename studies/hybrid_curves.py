@@ -20,10 +20,7 @@ save(array.plot_curves(irradiances=(1000, 800, 600, 400, 200)), "hybrid_iv_curve
 
 rotor = sunwind.Rotor(rated_power=12e3, rated_wind=14)
 ratios = np.arange(0.1, 14, 0.01)
-cp = {
-    pitch: np.array([sunwind.power_coefficient(ratio, pitch) for ratio in ratios])
-    for pitch in (0, 5, 10, 15, 20)
-}
+cp = {pitch: sunwind.power_coefficient(ratios, pitch) for pitch in (0, 5, 10, 15, 20)}
 compare(
     ("Peak Cp", 0.48, cp[0].max()),
     ("At a tip-speed ratio of", 8.1, ratios[cp[0].argmax()]),

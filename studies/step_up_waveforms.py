@@ -33,9 +33,9 @@ compare(
 # For each panel, its signals by label. A device's voltage is that which it blocks.
 shown = {
     "Current (A)": {"Switch": "i(source.S1)", "D1": "i(source.D1)", "Magnetising": "im"},
-    "Blocked (V)": {"Switch": "v(source.in,source.a)", "D1": "v(source.a)"},
+    "Blocked (V)": {"Switch": "v(source.S1)", "D1": "-v(source.D1)"},
     "Diode current (A)": {"D2": "i(source.D2)", "D3": "i(source.D3)"},
-    "Diode blocks (V)": {"D2": "v(source.d,source.a)", "D3": "v(bus,source.d)"},
+    "Diode blocks (V)": {"D2": "-v(source.D2)", "D3": "-v(source.D3)"},
 }
 figure, grid = panels("Two periods of the high step-up converter", 4, sharex=True)
 for axes, (quantity, signals) in zip(grid, shown.items(), strict=True):

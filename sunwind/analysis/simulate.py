@@ -68,6 +68,8 @@ def prepare(subject: System | Circuit, fidelity: Fidelity | None, duration: floa
             if isinstance(subject, Circuit)
             else "simulation.duration"
         )
+        if isinstance(subject, System) and (subject.site.weather or subject.site.monthly):
+            place += ". For its year, use `sunwind size`"
         raise InputError(f"Nothing says how long to run. Add {place}.")
     if not 1e-15 <= duration <= 1e9:
         raise InputError(f"The duration must lie between 1e-15 and 1e9 s, not {duration:g}.")

@@ -17,7 +17,8 @@ from sunwind.controllers.voltage import VoltageControl
 from sunwind.solvers.periodic import Orbit, find_orbit
 from sunwind.solvers.switched.solver import SwitchedSolver
 from sunwind.system.build import build
-from sunwind.system.open_loop import open_loop
+from sunwind.system.bus import needs_a_sink
+from sunwind.system.open_loop import SINK_NOTE, open_loop
 from sunwind.system.system import System
 
 _SHOWN_PERIODS = 3
@@ -110,7 +111,8 @@ def regulated(system: System) -> Model:
         )
     opened = open_loop(system)
     model = open_loop_model(opened)
-    controls = {name: getattr(part, "control", None) for name, part in system.components()}
+    model.notes += [SINK_NOTE] * needs_a_sink(system)
+    controls = {name: getattr(part, "control", None) for name, part in system.installed().items()}
     for name, control in controls.items():
         if isinstance(control, VoltageControl):
             return _trimmed(opened, name, control)

@@ -233,7 +233,7 @@ def _choose(designers: list[Designer], aim: Tune, notes: list[str]) -> tuple[Gai
     if aim.check:
         if nominal.loop.present is None or not (nominal.loop.present.kp or nominal.loop.present.ki):
             raise InputError("There are no gains to check. Leave out --check to find some.")
-        return nominal.loop.present, True
+        return nominal.loop.present, nominal.margins(nominal.loop.present).stable
     if aim.controller == "pid" and not nominal.loop.allows_derivative:
         raise InputError(f"The {nominal.loop.title} is a PI, and takes no derivative.")
     kinds = {

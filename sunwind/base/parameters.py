@@ -129,7 +129,9 @@ class Parameters(BaseModel):
         for key, value in data.items():
             field = known.get(key) or cls.model_fields.get(key)
             if field is None:
-                raise BadKey(str(key), f"unknown key. {suggestion(str(key), known)}")
+                kind = known["type"].default if "type" in known else None
+                whose = f" for the type '{kind}'" if isinstance(kind, str) else ""
+                raise BadKey(str(key), f"unknown key{whose}. {suggestion(str(key), known)}")
             if isinstance(value, bool) and field.annotation in (int, float, int | None):
                 raise BadKey(key, f"must be a number, not {str(value).lower()}.")
         return data

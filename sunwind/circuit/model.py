@@ -68,7 +68,7 @@ class Model:
             self.recorded.append(name)
 
     def resolve(self, reference: Reference) -> Signal:
-        """The signal that a name, v(node) or i(element) stands for."""
+        """The signal that a name, v(node), v(element) or i(element) stands for."""
         if isinstance(reference, str):
             if reference not in self.signals:
                 raise InputError(
@@ -77,6 +77,12 @@ class Model:
             return self.signals[reference]
         if not self.elements:
             raise InputError(f"{reference} exists only in the switched fidelity.")
+        if isinstance(reference, Voltage) and reference.minus == GROUND:
+            name = reference.plus.lower()
+            branches = [element for element in self.elements if isinstance(element, Branch)]
+            if not any(name in (each.plus.lower(), each.minus.lower()) for each in branches):
+                named = (voltage_across(each) for each in branches if each.name.lower() == name)
+                return next(named, Signal.of(reference))
         return Signal.of(reference)
 
 

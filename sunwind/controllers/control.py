@@ -54,6 +54,7 @@ class Harvest:
     settling_time: float  # s, which is the default time between steps
     step: float  # the default, as a share of the rated voltage
     fastest_loop: float = math.inf  # rad/s
+    conductance: float = 0.0  # S, of a generator, faster than its rotor can follow
     open_circuit: Signal | None = None
     short_circuit: Signal | None = None
     rotor: RotorView | None = None

@@ -55,7 +55,7 @@ class PerturbObserve(Tracker):
     """On the duty itself there is no inner loop, and `step` is a step of duty."""
 
     def build(self, stage: Stage) -> Signal:
-        if self.acts_on == "voltage":
+        if self.acts_on == "voltage" or stage.settled_trackers:
             return super().build(stage)
         plant, name, harvest = stage.plant, stage.name, self.harvest(stage)
         period = self.period or harvest.settling_time

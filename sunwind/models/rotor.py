@@ -1,8 +1,11 @@
 """A wind rotor: Cp(λ, β), inertia, and pitch that limits power and speed."""
 
 import math
-from typing import Annotated, Self
+from collections.abc import Callable
+from typing import Annotated, Any, Self
 
+import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 from scipy.optimize import brentq, minimize_scalar
 
@@ -19,11 +22,21 @@ _LOOK_AHEAD = 1.0  # s, over which the pitch anticipates the rotor's speed
 
 
 @compiled
-def power_coefficient(tip_speed_ratio: float, pitch: float) -> float:
-    """Cp, in Heier's widely used fit. `pitch` is in degrees."""
-    inverse = 1 / (tip_speed_ratio + 0.08 * pitch) - 0.035 / (pitch**3 + 1)
+def _cp(tip_speed_ratio: float, pitch: float) -> float:
+    inverse = 1 / max(tip_speed_ratio + 0.08 * pitch, 1e-9) - 0.035 / (pitch**3 + 1)
     lift = 0.5176 * (116 * inverse - 0.4 * pitch - 5) * math.exp(-21 * inverse)
     return lift + 0.0068 * tip_speed_ratio
+
+
+def power_coefficient(tip_speed_ratio: ArrayLike, pitch: ArrayLike = 0.0) -> Any:
+    """Cp, in Heier's widely used fit, for numbers or arrays. `pitch` is in degrees."""
+    return _for_each(_cp, tip_speed_ratio, pitch)
+
+
+def _for_each(function: Callable[..., float], *arguments: Any) -> Any:
+    if all(isinstance(argument, int | float) for argument in arguments):
+        return function(*map(float, arguments))
+    return np.vectorize(function, [float])(*(np.asarray(each, float) for each in arguments))
 
 
 @compiled
@@ -33,7 +46,7 @@ def aerodynamic_torque(
     """N·m, from m, kg/m³, m/s, rad/s and degrees. It is finite at rest and in still air."""
     ratio = speed * radius / max(wind, 1e-9)
     held = clip(ratio, _LEAST_RATIO, _MOST_RATIO)
-    coefficient = power_coefficient(held, max(pitch, 0.0)) / held
+    coefficient = _cp(held, max(pitch, 0.0)) / held
     if coefficient < 0:  # Drag brakes a rotor, but does not turn it backward.
         coefficient *= clip(ratio / _LEAST_RATIO, -1.0, 1.0)
     return 0.5 * density * math.pi * radius**3 * wind**2 * coefficient
@@ -41,7 +54,7 @@ def aerodynamic_torque(
 
 # Where Cp peaks at zero pitch. The uncompiled function serves, so that importing compiles nothing.
 _peak = minimize_scalar(
-    lambda ratio: -power_coefficient.py_func(ratio, 0.0),  # type: ignore[attr-defined]
+    lambda ratio: -_cp.py_func(ratio, 0.0),  # type: ignore[attr-defined]
     bracket=(6, 8, 10),
 )
 BEST_RATIO, PEAK_CP = float(_peak.x), float(-_peak.fun)
@@ -95,10 +108,11 @@ class Rotor(Parameters):
         """rad/s, at the peak of Cp."""
         return BEST_RATIO * wind / self.radius
 
-    def power(self, wind: float, speed: float, pitch: float = 0.0) -> float:
-        """W at the shaft, from m/s, rad/s and degrees."""
-        arguments = map(float, (self.radius, self.air_density, wind, speed, pitch))
-        return speed * aerodynamic_torque(*arguments)
+    def power(self, wind: ArrayLike, speed: ArrayLike, pitch: ArrayLike = 0.0) -> Any:
+        """W at the shaft, from m/s, rad/s and degrees, as numbers or arrays."""
+        return speed * _for_each(
+            aerodynamic_torque, self.radius, self.air_density, wind, speed, pitch
+        )
 
     def pitch_for(self, wind: float, speed: float, power: float) -> float:
         """The pitch, in degrees, that sheds all but this power."""

@@ -199,7 +199,7 @@ def _hour(batch: Any, lane: int, rules: Rules, hour: Hour, scope: int) -> None:
     batch.served[lane] += served
     unmet = unmet + short if scope == FULL else short
     batch.unmet[lane] += unmet
-    batch.spilled[lane] += surplus
+    batch.spilled[lane] += max(surplus, 0.0)  # Rounding may leave it just below.
     batch.short_hours[lane] += 1.0 if unmet > _NOTHING else 0.0
 
 

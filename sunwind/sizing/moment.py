@@ -29,6 +29,10 @@ def system_at(system: System, time: str, duration: float) -> System:
     if duration > 31 * 24 * HOUR:
         raise InputError("A run that follows the weather may last a month at most.")
     start = second_of_year(time)
+    if system.battery and not system.battery.voltage:
+        raise InputError(
+            "battery.voltage: is needed in the time domain, and so is bus.capacitance or a converter."
+        )
     problem = problem_of(system)
     tried = search(problem, None, lambda _: None)
     design = tried.sizes_of(int(ranking(aims_of(problem), tried.columns)[0]))

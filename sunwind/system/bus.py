@@ -6,6 +6,7 @@ from sunwind.base.errors import InputError
 from sunwind.base.profile import value_at
 from sunwind.controllers.control import Ceiling
 from sunwind.controllers.supervisor import CEILING, DROOP
+from sunwind.controllers.tracker import InputVoltageControl
 from sunwind.system.battery import Battery
 from sunwind.system.component import Assembly
 from sunwind.system.feeder import Feeder
@@ -26,6 +27,15 @@ def coordinate(assembly: Assembly, system: System, battery: Battery | None) -> N
         others = assembly.flexible or _held_voltage(system)
         nominal = assembly.bus_voltage
         assembly.ceiling = Ceiling(nominal * (CEILING if others else 1.0), nominal, DROOP * nominal)
+
+
+def needs_a_sink(system: System) -> bool:
+    """Whether, with the loops open, an ideal source must stand in for what holds the bus."""
+    tracked = any(
+        isinstance(getattr(c, "control", None), InputVoltageControl) for _, c in system.components()
+    )
+    curtailed = tracked and system.bus.voltage and _held_voltage(system) is None
+    return bool(system.inverter or system.battery or curtailed)
 
 
 def _held_voltage(system: System) -> float | None:

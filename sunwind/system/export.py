@@ -9,8 +9,9 @@ from sunwind.circuit.expression import parse
 from sunwind.circuit.model import Model
 from sunwind.controllers.control import FixedDuty
 from sunwind.system.build import build
+from sunwind.system.bus import needs_a_sink
 from sunwind.system.load import Ordinary
-from sunwind.system.open_loop import open_loop
+from sunwind.system.open_loop import SINK_NOTE, open_loop
 from sunwind.system.system import System
 
 
@@ -29,8 +30,8 @@ def open_loop_circuit(system: System) -> Circuit:
     ]
     if system.pv or system.wind:
         notes.append("Each array or turbine is its equivalent source at the operating point.")
-    if system.battery:
-        notes.append("The battery and its converter are an ideal source that holds the bus.")
+    if needs_a_sink(system):
+        notes.append(SINK_NOTE)
     controlled = any(not isinstance(source.control, FixedDuty | None) for source in system.source)
     plain = all(isinstance(load, Ordinary) for load in system.load)
     if plain and not (controlled or system.pv or system.wind or system.battery):

@@ -161,7 +161,10 @@ class Feeder(Component):
             assert harvest is not None
             speed = harvest.loop_speed(sample_period)
             by_voltage, by_duty = converter.input_response(rated_point(), speed)
-            return input_voltage_gains(converter.input_capacitance, by_voltage, by_duty, speed)
+            gains = input_voltage_gains(converter.input_capacitance, by_voltage, by_duty, speed)
+            # A source stiffer than the converter takes that much of the duty's effect.
+            stiffer = abs(1 + harvest.conductance / by_voltage)
+            return gains if gains.kp else gains.replace({"ki": gains.ki * stiffer})
 
         stage = Stage(
             plant=plant,

@@ -6,13 +6,14 @@ from sunwind.base.errors import InputError
 from sunwind.base.parameters import Parameters
 from sunwind.base.profile import Profile, value_at
 from sunwind.controllers.control import FixedDuty
-from sunwind.system.bus import bus_voltage
+from sunwind.system.bus import bus_voltage, needs_a_sink
 from sunwind.system.feeder import Feeder
 from sunwind.system.load import Ordinary
 from sunwind.system.source import Source
 from sunwind.system.system import System
 
 P = TypeVar("P", bound=Parameters)
+SINK_NOTE = "An ideal source holds the bus, in place of any battery, and no source is held back."
 
 
 def frozen(parameters: P) -> P:
@@ -32,7 +33,7 @@ def frozen(parameters: P) -> P:
 def open_loop(system: System) -> System:
     """Each source becomes a voltage behind a resistance, and each duty that of the operating point.
 
-    An inverter or a battery becomes the ideal voltage at which it holds the bus.
+    An ideal source takes the place of an inverter, a battery or curtailment that holds the bus.
     """
     system = frozen(system.with_events(0.0))
     voltage = bus_voltage(system)
@@ -55,8 +56,8 @@ def open_loop(system: System) -> System:
                     control=FixedDuty(duty=found.duty) if feeder.converter else None,
                 )
             )
-    if (system.inverter or system.battery) and not any(source.holds_bus for source in sources):
-        sources.append(Source(name="inverter" if system.inverter else "battery", voltage=voltage))
+    if needs_a_sink(system) and not any(source.holds_bus for source in sources):
+        sources.append(Source(name="inverter" if system.inverter else "sink", voltage=voltage))
     kept = {key: getattr(system, key) for key in ("name", "description", "simulation")}
     kept["load"] = [
         load if load.is_resistor else Ordinary(name=load.name, kw=load.power_at(voltage) / 1e3)

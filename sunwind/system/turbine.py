@@ -58,6 +58,11 @@ class Turbine:
         torque = np.interp(current, self.currents, self.torques) + self.rotor.friction * speed
         return float(torque * speed)
 
+    def resistance(self, current: float, speed: Any) -> float:
+        """Ω: the fall of the bridge's voltage with its current, at a steady speed."""
+        slopes = -np.gradient(self.constants * speed - self.drops, self.currents)
+        return float(np.interp(current, self.currents, slopes))
+
     def optimal(self, speeds: Floats) -> tuple[Floats, Floats]:
         """The same, on the rotor's locus of peak Cp, with the torque limited to 1.2 of rated."""
         share = np.minimum((speeds / self.rotor.rated_speed) ** 2, 1.2)
@@ -69,7 +74,7 @@ class Turbine:
         best = min(rotor.best_speed(max(wind, 0.01)), rotor.rated_speed)
         top = rotor.overspeed * rotor.rated_speed
         speeds = np.union1d(np.linspace(0.01 * best, min(1.7 * best, top), POINTS), best)
-        powers = np.clip([rotor.power(wind, speed) for speed in speeds], 0, rotor.rated_power)
+        powers = np.clip(rotor.power(wind, speeds), 0, rotor.rated_power)
         powers *= wind <= rotor.cut_out
         # The curve ends where the torque does, or else at top speed with the pitch shedding all.
         end = int(np.flatnonzero(powers > rotor.friction * speeds**2).max(initial=0)) + 2

@@ -122,8 +122,7 @@ class Wind(Airflow, Priced, Feeder):
         found = self.equivalent_on(curve, bus_voltage, demand)
         # Faster than the rotor can change speed, the source is the generator's droop.
         speed = np.interp(found.voltage, curve.voltages, speeds)
-        slopes = -np.gradient(turbine.constants * speed - turbine.drops, turbine.currents)
-        return replace(found, resistance=float(np.interp(found.current, turbine.currents, slopes)))
+        return replace(found, resistance=turbine.resistance(found.current, speed))
 
     def build(self, assembly: Assembly, name: str) -> None:
         plant, turbine = assembly.plant, self.turbine()
@@ -218,6 +217,7 @@ class Wind(Airflow, Priced, Feeder):
             settling_time=float(f"{settling:.1g}"),
             step=0.015,
             fastest_loop=self.fastest_loop,
+            conductance=1 / turbine.resistance(rated_current, rotor.rated_speed),
             settled=lambda settles_at: settled_voltage(
                 plant,
                 name,

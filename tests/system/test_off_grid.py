@@ -145,3 +145,11 @@ def test_a_pump_stops_when_its_tank_is_full(small):
     assert run.at("water_flow", 100) == pytest.approx(3600 * 1000 * 0.5 / (9810 * 30), rel=1e-3)
     assert run.measure("tank").max == pytest.approx(2, abs=1e-3)
     assert run.at("water_flow", 900) == pytest.approx(0, abs=1e-3)
+
+
+def test_with_the_loops_open_a_curtailed_bus_stays_at_its_voltage(two_input):
+    run = sunwind.steady_state(two_input)
+    assert run.measure("vbus").mean == pytest.approx(200)
+    assert run.measure("p_pv").mean == pytest.approx(24 * 5.8, rel=0.01)
+    blocked = -run.measure("v(pv.D3)").min
+    assert blocked == pytest.approx(200 * 5 / 6, rel=0.02)  # n/(1 + n) of the output
