@@ -152,4 +152,4 @@ def test_with_the_loops_open_a_curtailed_bus_stays_at_its_voltage(two_input):
     assert run.measure("vbus").mean == pytest.approx(200)
     assert run.measure("p_pv").mean == pytest.approx(24 * 5.8, rel=0.01)
     blocked = -run.measure("v(pv.D3)").min
-    assert blocked == pytest.approx(200 * 5 / 6, rel=0.02)  # n/(1 + n) of the output
+    assert blocked == pytest.approx(200 + 2 * 0.7, abs=0.5)  # D1 and D2 hold its anode below ground
