@@ -27,7 +27,8 @@ DPI = 160
 _TIME_SLOTS = 2000  # more than a figure has pixels across
 _SIGNALS_A_PANEL = 3
 _LONGEST_LABEL = 40
-_ROUNDING = 1e-9
+_LEGEND_ROW = 90  # characters that fit across a figure, where a handle takes the room of 7
+_ROUNDING = 1e-7  # of a value: differences below it are a solver's noise, and not a shape
 
 
 class Figure(matplotlib.figure.Figure):
@@ -51,7 +52,7 @@ def new_figure(title: str, panels: int = 1, panel_height: float = 2.8) -> tuple[
     """A titled stack of empty panels, each `panel_height` inches, on a shared horizontal axis."""
     size = (WIDTH, 0.9 + panels * panel_height)
     figure = Figure(figsize=size, dpi=DPI, layout="constrained", facecolor="white")
-    figure.suptitle(_shortened(title, 90), x=0.01, ha="left", weight="bold", **_literal(11.5))
+    figure.suptitle(_shortened(title, 80), x=0.01, ha="left", weight="bold", **_literal(11.5))
     stack = list(figure.subplots(panels, sharex=True, squeeze=False)[:, 0])
     for axes in stack:
         axes.set_prop_cycle(color=PALETTE)
@@ -73,16 +74,17 @@ def label_axis(axis: Axis, label: str, unit: str = "") -> None:
 
 
 def legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
-    """A legend in one row above the panel, where it hides no data."""
+    """A legend above the panel, where it hides no data, and in one row if that fits."""
     if not handles:
         return
+    widths = [len(_shortened(label)) + 7 for label in labels]
     # Labels go in afterwards, since Matplotlib drops those that begin with an underscore.
     box = axes.legend(
         handles,
         ["label"] * len(labels),
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=len(labels),
+        ncols=len(labels) if sum(widths) <= _LEGEND_ROW else _LEGEND_ROW // max(widths),
         frameon=False,
         borderaxespad=0,
         handlelength=1.4,
@@ -171,7 +173,9 @@ class _UnitTicks(Formatter):
         return self.format_ticks([x])[0]
 
     def format_ticks(self, values: list[float]) -> list[str]:
-        largest = max(map(abs, values), default=0.0)
+        # Ticks beyond the ends are not drawn, and must not turn 500 A into 0.5 kA.
+        low, high = sorted(self.axis.get_view_interval()) if self.axis else (0, 0)
+        largest = max(map(abs, [x for x in values if low <= x <= high] or values), default=0.0)
         power = 0
         if self.unit in PREFIXED and largest > 0:
             power = min(max(3 * math.floor(math.log10(largest) / 3), -15), 12)
@@ -194,11 +198,19 @@ def _shortened(text: str, length: int = _LONGEST_LABEL) -> str:
 
 
 def _panels(columns: Mapping[str, np.ndarray], units: Mapping[str, str]) -> list[list[str]]:
-    """Signals share a panel if they have one unit and each still fills a quarter of it."""
+    """Signals share a panel if they have one unit and each still fills a quarter of it.
+
+    One that swings too fast to be a line is a solid band, which would hide the others.
+    """
     ranges = {name: (np.fmin.reduce(y), np.fmax.reduce(y)) for name, y in columns.items()}
+    solid = {
+        name
+        for name, (low, high) in ranges.items()
+        if np.sum(np.abs(np.diff(columns[name])) > (high - low) / 3 + _ROUNDING * abs(high)) > 100
+    }
 
     def suit(names: list[str]) -> bool:
-        if len(names) > _SIGNALS_A_PANEL or not units.get(names[0]):
+        if len(names) > _SIGNALS_A_PANEL or not units.get(names[0]) or solid.intersection(names):
             return False
         lows, highs = np.array([ranges[name] for name in names]).T
         spans = highs - lows

@@ -26,6 +26,7 @@ from sunwind.base.units import parse_quantity
 T = TypeVar("T")
 Location = tuple[str | int, ...]
 _MAX_PROBLEMS = 10
+_LARGEST = 1e15
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,13 @@ class BadKey(InputError):
 
 def quantity(unit: str) -> BeforeValidator:
     """Makes `Annotated[float, quantity(unit)]` take text such as "30 µH"."""
-    return BeforeValidator(lambda value: parse_quantity(value, unit))
+
+    def read(value: Any) -> float:
+        if abs(number := parse_quantity(value, unit)) > _LARGEST:
+            raise InputError(f"must be within ±{_LARGEST:g}, not {number:g}.")
+        return number
+
+    return BeforeValidator(read)
 
 
 def _fraction(value: Any) -> float:

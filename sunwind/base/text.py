@@ -1,6 +1,8 @@
 """The one place where input files are decoded."""
 
 import codecs
+import logging
+import re
 from pathlib import Path
 
 from sunwind.base.errors import InputError
@@ -57,7 +59,7 @@ def read_text(path: str | Path, max_bytes: int = MAX_BYTES) -> str:
             "Unpack it, or save it as CSV or plain text."
         )
     try:
-        text = _decode(data).rstrip("\x00\x1a")
+        text = _decode(data, path).rstrip("\x00\x1a")
     except UnicodeDecodeError as error:
         raise InputError(
             f"{path}: the file is cut short or is not text (bad {error.encoding} at byte "
@@ -70,7 +72,7 @@ def read_text(path: str | Path, max_bytes: int = MAX_BYTES) -> str:
     return text
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, path: str | Path) -> str:
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     if encoding is None:
         head = data[:4096].rstrip(b"\x00")
@@ -79,9 +81,15 @@ def _decode(data: bytes) -> str:
         encoding = _ZERO_PATTERNS.get((zeros[0], zeros[1], zeros[2], zeros[3]))
     if encoding is not None:
         return data.decode(encoding)
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return data.decode("latin-1")
+    text = data.decode("utf-8", "surrogateescape")
+    # Western text has few accents in a row. Which other code page it is cannot be told.
+    if re.search("[\udc80-\udcff]{4}", text):
+        logging.getLogger("sunwind").warning(
+            f"{path} is not UTF-8, and is read as Western text. If names look wrong, save it as UTF-8."
+        )
+    return re.sub("[\udc80-\udcff]", _western, text)
+
+
+def _western(stray: re.Match[str]) -> str:
+    byte = stray[0].encode("utf-8", "surrogateescape")
+    return byte.decode("cp1252", "ignore") or byte.decode("latin-1")

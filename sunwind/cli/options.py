@@ -18,7 +18,7 @@ Settings = Annotated[
     typer.Option(
         "--set",
         metavar="KEY=VALUE",
-        help="Change a dotted key of the system file, or a netlist's .param. Repeatable.",
+        help="Change a dotted key of the system file, or a netlist's .param, R, L or C. Repeatable.",
     ),
 ]
 Out = Annotated[

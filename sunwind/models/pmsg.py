@@ -4,14 +4,14 @@ import cmath
 import math
 from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from sunwind.base.block import Block
 from sunwind.base.compiled import compiled, floats_at
 from sunwind.base.diagram import Instance
 from sunwind.base.frames import to_phases, to_vector
 from sunwind.base.numerics import look_up
-from sunwind.base.parameters import Henries, Number, Ohms, Parameters, Volts
+from sunwind.base.parameters import BadKey, Henries, Number, Ohms, Parameters, Volts
 from sunwind.base.signal import Signal, as_signal
 from sunwind.circuit.elements import Diode, Inductor, VoltageSource
 from sunwind.circuit.model import current_through
@@ -19,6 +19,7 @@ from sunwind.circuit.plant import Link, Plant
 from sunwind.circuit.waveforms import Driven
 
 SAMPLES_PER_CYCLE = 300
+_MOST_SALIENCY = 5
 _BLOCKING_TIME = 1e-4  # s, in which the averaged bridge's current dies once it is reverse biased
 
 
@@ -124,6 +125,12 @@ class Generator(Parameters):
     """Of each of the bridge's diodes, V."""
     diode_resistance: Annotated[Ohms, Field(ge=0)] = 5e-3
     """Ω."""
+
+    @model_validator(mode="after")
+    def _check_saliency(self) -> Self:
+        if not 1 / _MOST_SALIENCY <= self.lq / self.ld <= _MOST_SALIENCY:
+            raise BadKey("lq", f"must be within {_MOST_SALIENCY} times of ld.")
+        return self
 
     def in_parallel(self, units: float) -> Self:
         """One machine that acts as this many, turning in step."""

@@ -82,6 +82,8 @@ class Rotor(Parameters):
     def _check_winds(self) -> Self:
         if self.cut_out <= self.rated_wind:
             raise BadKey("cut_out", "must be above rated_wind.")
+        if self.friction * self.rated_speed**2 >= self.rated_power:
+            raise BadKey("friction", "would take all of the rated power.")
         return self
 
     @property

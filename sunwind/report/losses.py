@@ -22,6 +22,8 @@ def section(losses: Losses) -> Section:
     """The parts from the greatest loss down, under a sentence that gives the efficiency."""
     table = losses.table.sort_values("total", ascending=False, kind="stable")
     keys = [key for key in _COLUMNS if table[key].notna().any()]
+    if not table["switching"].any():  # a column of zeros would say that switching costs nothing
+        keys = [key for key in keys if key not in ("conduction", "switching")]
     rows = [
         [str(name), *(_cell(row[key], key) for key in keys)]
         for name, row in table.head(_MOST_ROWS).iterrows()
@@ -45,4 +47,4 @@ def _cell(value: float, key: str) -> str:
     if math.isnan(value):
         return ""
     unit = _COLUMNS[key][1]
-    return f"{value:.0f} °C" if unit == "°C" else engineering(value, unit, 3)
+    return f"{value:.0f} °C" if unit == "°C" else engineering(round(value, 15), unit, 3)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from sunwind.base.figures import bar_figure, waveform_figure
-from sunwind.base.units import engineering
+from sunwind.base.units import engineering, figure
 from sunwind.files.results import SUMMARY
 from sunwind.report import losses
 from sunwind.report.page import PAGE, KeyFigure, Picture, Report, Section, Table
@@ -26,7 +26,7 @@ _MOST_BARS = 14
 def build(run: "Run") -> Report:
     """Key figures, the whole run, its last periods and its energy balance."""
     figures = key_figures(run)
-    sections = [*_waveforms(run), *_harmonics(run), *_losses(run), _energy(run)]
+    sections = [*_efficiency(run), *_waveforms(run), *_harmonics(run), *_losses(run), _energy(run)]
     if len(figures) > _MOST_KEY_FIGURES:
         table = Table(("Measurement", "Value"), [(item.label, item.value) for item in figures])
         sections.append(Section("All measurements", [table]))
@@ -49,7 +49,7 @@ def build(run: "Run") -> Report:
 def headline(run: "Run") -> str:
     """What was run, and how far it can be trusted."""
     if steady := run.steady_state:
-        return (
+        return _efficiency_range(run) + (
             f"{'A stable' if steady.stable else 'An unstable'} steady state with a period of "
             f"{engineering(steady.period, 's')}, found in {engineering(run.solve_seconds, 's', 2)}. "
             f"Run on, it drifts by {_percent(steady.drift).replace('below', 'less than')}."
@@ -85,14 +85,16 @@ def _waveforms(run: "Run") -> Iterator[Section]:
             f" Until {engineering(run.detail_from, 's')}, a signal is the band between its"
             " lowest and highest values."
         )
-    title = f"{run.name}: the whole run"
+    # The name comes last, since a long title loses its end.
+    heading = "The steady state" if run.steady_state else "The whole run"
+    title = f"{heading}: {run.name}"
     whole = waveform_figure(frame, signals, run.units, title, detail_from=run.detail_from)
-    yield Section("The whole run", [Picture(_WHOLE, whole, caption)])
+    yield Section(heading, [Picture(_WHOLE, whole, caption)])
 
     last = frame[time >= run.zoom_from]
     if 1 < len(last) < len(frame):
         span = f"last {engineering(time.iloc[-1] - run.zoom_from, 's', 3)}"
-        title = f"{run.name}: the {span}"
+        title = f"The {span}: {run.name}"
         zoom = waveform_figure(last, signals, run.units, title, detail_from=run.detail_from)
         yield Section("The end, close up", [Picture(_ZOOM, zoom, f"The {span} of the run.")])
 
@@ -102,9 +104,10 @@ def _harmonics(run: "Run") -> Iterator[Section]:
         return
     text = (
         f"The current {'meets' if verdict.passed else 'does not meet'} the limits of IEEE 519, which "
-        f"cover orders 2 to 50. Its distortion there is {verdict.demand_distortion:.2%} of rated "
-        f"current, against a limit of {verdict.demand_distortion_limit:.0%}. The worst order is "
-        f"{verdict.worst_order}, at {verdict.worst:.3%} against {verdict.worst_limit:.3%}."
+        f"cover orders 2 to 50. Its distortion there is {_percent(verdict.demand_distortion)} of "
+        f"rated current, against a limit of {_percent(verdict.demand_distortion_limit)}. "
+        f"The worst order is {verdict.worst_order}, at {_percent(verdict.worst)} against "
+        f"{_percent(verdict.worst_limit)}."
     )
     caption = f"Over the last {run.grid_harmonics.cycles} cycles."
     yield Section("Harmonics", [Picture(_SPECTRUM, run.grid_harmonics.plot(), caption)], text)
@@ -115,6 +118,17 @@ def _losses(run: "Run") -> Iterator[Section]:
         found = run.losses()
         if len(found.table):
             yield losses.section(found)
+
+
+def _efficiency_range(run: "Run") -> str:
+    held = run.efficiency_map.table.stack().dropna() if run.efficiency_map else ()
+    if not len(held):
+        return ""
+    least, most = (figure(100 * value, "%") for value in (min(held), max(held)))
+    return f"Over input and load, the efficiency is {least} to {most}. "
+
+
+def _efficiency(run: "Run") -> Iterator[Section]:
     if run.efficiency_map:
         caption = "Each point is a steady state. A gap is where the output cannot be held."
         yield Section("Efficiency", [Picture(_MAP, run.efficiency_map.plot(), caption)])
@@ -122,7 +136,10 @@ def _losses(run: "Run") -> Iterator[Section]:
 
 def _energy(run: "Run") -> Section:
     energy = run.energy
-    supplied, delivered, lost, stored = (engineering(getattr(energy, role), "J") for role in _ROLES)
+    joules, unit = (3600, "Wh") if run.duration >= 3600 else (1, "J")
+    supplied, delivered, lost, stored = (
+        engineering(getattr(energy, role) / joules, unit) for role in _ROLES
+    )
     text = (
         f"Over the run, {supplied} was supplied, {delivered} delivered and {lost} lost. "
         f"Stored energy changed by {stored}. The balance error is {_percent(energy.error)}."
@@ -131,19 +148,19 @@ def _energy(run: "Run") -> Section:
         return Section("Energy balance", [], text)
     by_size = sorted(energy.entries, key=lambda entry: -abs(entry.joules))
     rows = [
-        (entry.name, role, engineering(entry.joules, "J"))
+        (entry.name, role, engineering(entry.joules / joules, unit))
         for role in _ROLES
         for entry in by_size
         if entry.role == role
     ]
     bars = [
-        (entry.name, entry.joules, role)
+        (entry.name, entry.joules / joules, role)
         for role in _ROLES
         for entry in by_size[:_MOST_BARS]
         if entry.role == role
     ]
-    figure = bar_figure(bars, "Energy", "J", "Where the energy came from and went")
-    picture = Picture(_ENERGY, figure, "The largest entries of the balance.")
+    chart = bar_figure(bars, "Energy", unit, "Where the energy came from and went")
+    picture = Picture(_ENERGY, chart, "The largest entries of the balance.")
     return Section("Energy balance", [picture, Table(("Part", "Role", "Energy"), rows, 2)], text)
 
 

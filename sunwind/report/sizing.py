@@ -133,10 +133,11 @@ def _search(sizing: "Sizing") -> Iterator[Section]:
     ]
     costs = {"net_present_cost": "Net present cost", "cost_per_kwh": "A kWh", "cost_per_m3": "A m³"}
     costs = {key: label for key, label in costs.items() if key in designs}
+    meeting = designs["meets_target"].sum()
 
     def row(rank: int, design: Mapping[str, Any]) -> list[str]:
         return [
-            str(rank) if design["meets_target"] else f"{rank} (falls short)",
+            f"{rank} (falls short)" if meeting and not design["meets_target"] else str(rank),
             *(figure(design[column], unit) for _, _, column, unit in varied),
             _percent(design["lpsp"]),
             *(figure(design[key], money, 4) for key in costs),
@@ -150,17 +151,23 @@ def _search(sizing: "Sizing") -> Iterator[Section]:
         *costs.values(),
     ]
     text = f"Ranked by {sizing.search.minimize.replace('_', ' ').replace('lpsp', 'LPSP')}."
-    if aims := _aims(sizing):
-        text += f" Of {len(designs):,} designs, {designs['meets_target'].sum():,} have {aims}."
+    if not meeting:
+        text = f"None of the {len(designs):,} designs has {_aims(sizing)}. These come nearest."
+    elif aims := _aims(sizing):
+        verb = "have" if meeting > 1 else "has"
+        text += f" Of {len(designs):,} designs, {meeting:,} {verb} {aims}."
     rows = [row(rank, design) for rank, design in enumerate(ranked, start=1)]
     yield Section("The best and the runners-up", [Table(header, rows)], text)
     if len(sizing.front) < 2:
         return
     caption = "No design is both cheaper and more reliable than one on the front."
+    caption += " The dashed line is the target." * (sizing.search.max_lpsp is not None)
     pictures = [Picture("front.png", figures.front(sizing), caption)]
     least = sizing.least_battery()
     if least["battery_kwh"].nunique() > 1 and least.groupby("wind_kw").size().max() > 2:
         caption = "Among the designs tried. Where a curve ends, no battery tried is enough."
+        if sizing.search.max_capital is not None:
+            caption += " The limit on the outlay is left aside."
         pictures.append(Picture("least-battery.png", figures.least_battery(least), caption))
     yield Section("Cost against reliability", pictures)
 
@@ -193,17 +200,25 @@ def _energy(sizing: "Sizing") -> Iterator[Section]:
     rows = [(label, role, figure(kwh, "kWh"), _percent(kwh / total)) for label, kwh, role in bars]
     picture = bar_figure(bars, "Energy in a year", "kWh", "From sun and wind to the load")
     caption = (
-        "The sun is counted at the array's rated efficiency, and the wind at the turbine's best."
+        "The sun is counted at the array's rated efficiency, and the wind at the turbine's best. "
+        "Shares are of all that comes in."
     )
-    table = Table(("Step", "Role", "A year", "Of all that comes in"), rows, 2)
+    caption += " A negative loss is a gain." * any(kwh < 0 for _, kwh, _ in bars)
+    table = Table(("Step", "Role", "A year", "Share"), rows, 2)
     yield Section("Where the energy goes", [Picture("energy.png", picture, caption), table])
 
 
 def _closer(sizing: "Sizing") -> Iterator[Section]:
     if len(troubles := sizing.converter_hours):
-        rows = [(t.source, t.trouble, f"{t.hours:,}", t.first) for t in troubles.itertuples()]
+        rows = [
+            (f"{figures.title_of(t.source, True)}: {t.trouble}", f"{t.hours:,}", t.first)
+            for t in troubles.itertuples()
+            if t.hours
+        ]
         text = "The energies above include each converter's own losses and operating point."
-        yield Section("Converters", [Table(("Source", "It", "Hours", "First"), rows, 2)], text)
+        text += " Each works within its limits all year." * (not rows)
+        table = Table(("Converter", "Hours", "First"), rows)
+        yield Section("Converters", [table] if rows else [], text)
     hours = list(sizing.notable_hours.itertuples())
     blocks: list[Table | Code] = [Table(("What", "When"), [(h.what, h.time) for h in hours])]
     text = "To see them in waveforms, give the bus and any battery a voltage, and describe the converters."
@@ -223,12 +238,13 @@ def _costs(sizing: "Sizing") -> Iterator[Section]:
     costs = costs.assign(total=costs.sum(axis=1))
     rows = [(figures.title_of(name, True), *map(figure, row)) for name, row in costs.iterrows()]
     rows.append(("All", *map(figure, costs.sum())))
+    money = f" in {economics.currency}" if economics.currency else ""
     text = (
-        f"Present values over {economics.years} years, at a real discount rate of "
+        f"Present values{money} over {economics.years} years, at a real discount rate of "
         f"{_percent(economics.real_rate)}. The year-by-year table is cash_flow.csv."
     )
     table = Table(["Part", *(name.capitalize() for name in costs.columns)], rows)
-    caption = "What is left at the end, and what is sold, count against the cost."
+    caption = "What is left at the end, and what is sold, are taken off the cost."
     yield Section("Costs", [Picture("costs.png", picture, caption), table], text)
 
 

@@ -87,20 +87,29 @@ def _answer(sweep: "Sweep") -> str:
         return f"The yield is {_percent(sweep.yield_fraction)} ({low} to {high}, with 95 % confidence)."
     if sweep._limits:
         return f"The limits are kept in {cases['passed'].sum():,} of {len(cases):,} cases."
-    if not sweep._shown or cases[name := sweep._shown[0]].isna().all():
+    if not sweep._shown or cases[name := _leading(sweep)].isna().all():
         return ""
-    values = cases[name].astype(float)
-    if values.nunique() == 1:
-        return f"{name} is {cell(values.min())} throughout."
+    if not figures.varies(sweep, name):
+        return _constant(sweep, name)
+    unit = sweep._units.get(name, "")
     if sweep._plan.swings:
         key, *ends = figures.swings(sweep, name)[0]
-        return f"{key} moves {name} most: from {cell(ends[0])} to {cell(ends[1])}."
+        return f"{key} moves {name} most: from {cell(ends[0], unit)} to {cell(ends[1], unit)}."
     if sweep._plan.draws:
         return f"{name} runs from {_extent(sweep, name)}."
     least = _ranked(sweep).iloc[0]
     where = _settings(least[list(sweep.keys)])
     among = " that meets the target" if _mixed(cases) else ""
-    return f"The least {name}{among} is {cell(least[name])}, with {where}."
+    return f"The least {name}{among} is {cell(least[name], unit)}, with {where}."
+
+
+def _leading(sweep: "Sweep") -> str:
+    """The result to rank by: the first shown, passing over those that do not change."""
+    return next((name for name in sweep._shown if figures.varies(sweep, name)), sweep._shown[0])
+
+
+def _constant(sweep: "Sweep", name: str) -> str:
+    return f"{name} is {_extent(sweep, name)} throughout."
 
 
 def _mixed(cases: pd.DataFrame) -> bool:
@@ -109,7 +118,7 @@ def _mixed(cases: pd.DataFrame) -> bool:
 
 def _ranked(sweep: "Sweep") -> pd.DataFrame:
     """A design that falls short is cheap for a bad reason, and comes after those that do not."""
-    ranked = sweep.cases.sort_values(sweep._shown[0], kind="stable")
+    ranked = sweep.cases.sort_values(_leading(sweep), kind="stable")
     if _mixed(ranked):
         return ranked.sort_values("meets_target", ascending=False, kind="stable")
     return ranked
@@ -131,7 +140,8 @@ def _pictures(sweep: "Sweep") -> Iterator[Section]:
     drawn = [found for name in sweep._shown if (found := figures.suited(sweep, name))]
     if drawn:
         pictures = [Picture(file, *each) for file, each in zip(_PICTURES, drawn, strict=False)]
-        yield Section("Results", pictures)
+        constant = [name for name in sweep._shown if not figures.varies(sweep, name)]
+        yield Section("Results", pictures, " ".join(_constant(sweep, name) for name in constant))
 
 
 def _cases(sweep: "Sweep") -> Iterator[Section]:
@@ -143,12 +153,13 @@ def _cases(sweep: "Sweep") -> Iterator[Section]:
         for name in sweep._shown:
             values = cases[name].astype(float)
             figured = (values.min(), values.mean(), values.max(), values.std())
-            rows.append([name, figures.strongest(sweep, name), *map(cell, figured)])
+            cells = [cell(value, sweep._units.get(name, "")) for value in figured]
+            rows.append([name, figures.strongest(sweep, name), *cells])
         header = ("Result", "Follows most (correlation)", "Least", "Mean", "Greatest", "Deviation")
         yield Section("Spread", [Table(header, rows, 2)])
         return
     ranking = sweep.analysis == "size" and not sweep._plan.swings
-    text = f"By rising {sweep._shown[0]}. " * ranking
+    text = f"By rising {_leading(sweep)}. " * ranking
     text += f"The first {_MOST_ROWS} are here. " * (len(cases) > _MOST_ROWS)
     table = _table(sweep, _ranked(sweep) if ranking else cases, sweep._shown)
     yield Section("Ranking" if ranking else "Cases", [table], f"{text}cases.csv has every result.")
@@ -168,7 +179,8 @@ def _common(sweep: "Sweep") -> Iterator[Section]:
 def _worst(sweep: "Sweep") -> Iterator[Section]:
     if (case := sweep.worst_case) is not None:
         row = sweep.cases.iloc[case]
-        text = f"It has {_settings(row[list(sweep._shown)])}. This command runs it again."
+        found = {name: cell(row[name], sweep._units.get(name, "")) for name in sweep._shown}
+        text = f"It has {_settings(found)}. This command runs it again."
         yield Section("The worst case", [Code(sweep.command(case))], text)
 
 
@@ -186,7 +198,8 @@ def _table(sweep: "Sweep", cases: pd.DataFrame, shown: Sequence[str]) -> Table:
         name for name in dict.fromkeys([*sweep.keys, *shown, *also, "passed"]) if name in cases
     ]
     rows = cases[names].head(_MOST_ROWS).itertuples(index=False)
-    return Table(names, [[cell(value) for value in row] for row in rows], len(sweep.keys))
+    units = [sweep._units.get(name, "") for name in names]
+    return Table(names, [list(map(cell, row, units)) for row in rows], len(sweep.keys))
 
 
 def _settings(values: Any) -> str:
@@ -194,9 +207,9 @@ def _settings(values: Any) -> str:
 
 
 def _extent(sweep: "Sweep", name: str) -> str:
-    values = sweep.cases[name].astype(float)
-    ends = dict.fromkeys([cell(values.min()), cell(values.max())])
-    return f"{' to '.join(ends)} {sweep._units.get(name, '')}".rstrip()
+    values, unit = sweep.cases[name].astype(float), sweep._units.get(name, "")
+    least, most = cell(values.min(), unit), cell(values.max(), unit)
+    return most if least == most else f"{least.removesuffix(f' {unit}')} to {most}"
 
 
 def _percent(fraction: float) -> str:

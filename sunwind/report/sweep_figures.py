@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from sunwind.base import figures
 from sunwind.base.figures import INK, PALETTE, Figure, heat_map, label_axis, legend, new_figure
-from sunwind.base.units import figure
+from sunwind.base.units import PREFIXED, engineering, figure
 
 if TYPE_CHECKING:
     from sunwind.sweeps.result import Sweep
@@ -18,19 +18,27 @@ _MOST_BARS, _MOST_CURVES = 30, 4
 _LOG_SPAN = 100  # greatest over least, from which an axis is logarithmic
 
 
-def cell(value: Any) -> str:
-    """Any entry of the table, as text."""
+def cell(value: Any, unit: str = "") -> str:
+    """Any entry of the table, as text. Only a number takes the unit."""
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, str) or pd.isna(value):
         return value if isinstance(value, str) else "none"
-    return figure(value, digits=5) if 1e-3 <= abs(value) < 1e12 else f"{value:.5g}"
+    if unit in PREFIXED:
+        return engineering(value, unit, 5)
+    return figure(value, unit, 5) if 1e-3 <= abs(value) < 1e12 else f"{value:.5g} {unit}".rstrip()
+
+
+def varies(sweep: "Sweep", name: str) -> bool:
+    """Whether a result changes in the digits shown. A figure of less would magnify noise."""
+    values = _finite(sweep, name).dropna()
+    return len(values) > 0 and cell(values.min()) != cell(values.max())
 
 
 def suited(sweep: "Sweep", name: str) -> tuple[Figure, str] | None:
     """A figure of one result, and its caption."""
     cases = sweep.cases.assign(**{name: _finite(sweep, name)})
-    if cases[name].isna().all():
+    if not varies(sweep, name):
         return None
     if sweep._plan.swings:
         return _tornado(sweep, name), "Each key moves alone, with the others as given."
@@ -129,8 +137,8 @@ def _bars(cases: pd.DataFrame, keys: list[str], name: str, unit: str) -> tuple[F
 def _histogram(sweep: "Sweep", name: str) -> Figure:
     picture, (axes,) = new_figure(f"The spread of {name}", panel_height=2.2)
     values = _finite(sweep, name).dropna()
-    # A result that differs only in its last digits has no room for bins.
-    pad = 0 if np.ptp(values) > 1e-9 * values.abs().max() else 1e-3 * (values.abs().max() or 1)
+    # Two values either side of a rounding may be too near for bins to fit between.
+    pad = 0 if np.ptp(values) > 1e-9 * values.abs().max() else 1e-3 * values.abs().max()
     bins = min(math.ceil(math.sqrt(len(values))), 50)
     axes.hist(values, bins, range=(values.min() - pad, values.max() + pad), edgecolor="white")
     for bound in _bounds(sweep, name):

@@ -30,7 +30,7 @@ def build(tuning: "Tuning") -> Report:
         Section(
             "Gains",
             [Code(tuning.lines)],
-            "Put these in the system file, in place of the present ones.",
+            "As lines of a system file, to replace any gains that it has.",
         ),
         Section("Plant and loop", [Picture("bode.png", tuning.plot_bode(), delay)]),
         Section(

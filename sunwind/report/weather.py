@@ -27,10 +27,9 @@ def build(weather: "Weather") -> Report:
     months = weather.monthly.to_dict("list")
     header = ["Month", *(", ".join(_MONTHLY[name]) for name in months)]
     rows = [
-        (month, *(f"{value:.1f}" for value in values))
+        (month, *(f"{value:z.1f}" for value in values))
         for month, *values in zip(MONTH_NAMES, *months.values(), strict=True)
     ]
-    caption = "Daylight should be centred near 12:00, with no steps through the year."
     sections = [
         Section(
             "What was understood",
@@ -44,12 +43,13 @@ def build(weather: "Weather") -> Report:
         ),
         Section(
             "Hour by hour",
-            [Picture("hours.png", _hour_figure(weather), caption if weather.has_sun else "")],
+            [Picture("hours.png", _hour_figure(weather), _daylight(weather))],
         ),
     ]
     if fit := weather.weibull:
+        calm = f", without the {100 * fit.calm:.2g} % of hours that are calm" if fit.calm else ""
         caption = (
-            f"Fitted by maximum likelihood, without the {fit.calm:.1%} of hours that are calm. "
+            f"Fitted by maximum likelihood{calm}. "
             f"The fit has a mode of {fit.mode:.2f} m/s, a mean of {fit.mean:.2f} m/s and "
             f"{fit.power_density:.0f} W/m²; the hours themselves carry "
             f"{weather.summary()['wind_power_w_m2']:.0f} W/m²."
@@ -94,6 +94,17 @@ def key_figures(weather: "Weather") -> list[KeyFigure]:
         figures["Weibull c, k"] = f"{fit.c:.2f} m/s, {fit.k:.2f}"
         figures["Power in the wind"] = f"{summary['wind_power_w_m2']:.0f} W/m²"
     return [KeyFigure(label, value) for label, value in figures.items()]
+
+
+def _daylight(weather: "Weather") -> str:
+    if not weather.has_sun:
+        return ""
+    noon = "noon"
+    if weather.longitude is not None and weather.utc_offset is not None:
+        # A wide time zone puts the sun's noon hours from the clock's.
+        minutes = round(720 + 60 * weather.utc_offset - 4 * weather.longitude) % 1440
+        noon = f"{minutes // 60:02}:{minutes % 60:02}, the sun's noon here"
+    return f"Daylight should be centred near {noon}, with no steps through the year."
 
 
 def _month_figure(months: dict[str, list[float]]) -> Figure:

@@ -48,7 +48,8 @@ def front(sizing: "Sizing") -> Figure:
     )
     for rows, style in layers:
         axes.plot(100 * rows["lpsp"], rows["net_present_cost"], **style)
-    legend(axes, list(axes.lines), ["Designs tried", "Pareto front", "Chosen"])
+    star = "Chosen" if best["meets_target"] else "Nearest to the target"
+    legend(axes, list(axes.lines), ["Designs tried", "Pareto front", star])
     # The choice is made among the reliable designs, so they get the room.
     reach = min(
         max(4 * best["lpsp"], 4 * (sizing.search.max_lpsp or 0), 0.1), designs["lpsp"].max()
@@ -134,7 +135,7 @@ def worst_week(sizing: "Sizing") -> Figure:
     week, hours = hourly.iloc[start : start + _WEEK], np.arange(_WEEK + 1)
     stores = [("end_soc", "Charge", "%")] * bool(sizing.best["battery_kwh"])
     stores += [("end_tank_m3", "Tank", "m³")] * bool(sizing.best.get("tank_m3"))
-    figure, (axes, *below) = new_figure("The worst week", 1 + len(stores), 2.0)
+    figure, (axes, *below) = new_figure("The worst week, hour by hour", 1 + len(stores), 2.0)
 
     def stairs(on: Axes, top: Any, bottom: Any, colour: str) -> Any:
         return on.stairs(top, hours, baseline=bottom, fill=True, color=colour, linewidth=0)
@@ -157,7 +158,8 @@ def worst_week(sizing: "Sizing") -> Figure:
         panel.set_ylim(0, 1.05 * (1.0 if unit == "%" else sizing.best["tank_m3"]))
         if unit == "%":
             panel.yaxis.set_major_formatter(PercentFormatter(1.0, symbol=" %"))
-    axes.set_xticks(hours[:-1:24], [label[:5] for label in week["time"][::24]])
+    days = [f"{int(t[3:5])} {calendar.month_abbr[int(t[:2])]}" for t in week["time"][::24]]
+    axes.set_xticks(hours[:-1:24], days)
     axes.set_xlim(0, _WEEK)
     return figure
 

@@ -70,10 +70,11 @@ def pv_conditions(pv: Pv, site: Site) -> tuple[Floats, Floats, Floats]:
 
     weather = site.year()
     plane = weather.on_plane(pv.tilt, pv.azimuth, site.albedo)
-    wind = 1.0 if weather.wind_speed is None else hub_wind(10.0, 1 / 7, site)
+    wind = 1.0 if weather.wind_speed is None else _wind_at(10.0, 1 / 7, site)
+    irradiance, effective = site.sun_scale * plane.irradiance, site.sun_scale * plane.effective
     noct = pv.fit.noct if pv.module else _TYPICAL_NOCT
-    temperature = noct_sam(plane.irradiance, weather.temperature, wind, noct, _TYPICAL_EFFICIENCY)
-    return plane.irradiance, plane.effective, np.asarray(temperature)
+    temperature = noct_sam(irradiance, weather.temperature, wind, noct, _TYPICAL_EFFICIENCY)
+    return irradiance, effective, np.asarray(temperature)
 
 
 def pv_yield(pv: Pv, system: System) -> Yield:
@@ -135,6 +136,10 @@ def _peak_powers(array: PvArray, irradiances: bytes, temperatures: bytes) -> Flo
 
 def hub_wind(height: float | None, shear: float, site: Site) -> Floats:
     """m/s."""
+    return site.wind_scale * _wind_at(height, shear, site)
+
+
+def _wind_at(height: float | None, shear: float, site: Site) -> Floats:
     weather = site.year()
     if weather.wind_speed is None:
         raise InputError(f"the weather of {weather.name} has no wind speed.")

@@ -77,7 +77,7 @@ class Cluster:
         try:
             import distributed
         except ImportError:
-            raise InputError('--scheduler needs Dask: pip install "sunwind[cluster]".') from None
+            raise InputError("--scheduler needs Dask: pip install distributed.") from None
         try:
             self._client = distributed.Client(
                 address, timeout=_CONNECT_SECONDS, set_as_default=False

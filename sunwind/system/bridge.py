@@ -10,6 +10,7 @@ import math
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
+from sunwind.base.errors import InputError
 from sunwind.base.profile import Profile
 from sunwind.base.signal import Signal
 from sunwind.circuit.expression import Current
@@ -23,6 +24,7 @@ _VOLTAGES = (1.72, 1.70, 1.675, 1.65, 1.62, 1.58, 1.52, 1.45, 1.35, 1.2, 1.0, 0.
 _SETTLING, _MEASURED = 11 / 6, 1 / 6  # cycles
 _SAMPLES_PER_CYCLE = 900
 _POINTS = 201
+_UNUSUAL = "wind.generator: ld, lq and resistance are too far out of proportion. Check their units."
 
 
 @functools.lru_cache(maxsize=64)
@@ -47,12 +49,16 @@ def bridge_characteristic(saliency: float, resistance: float) -> Floats:
         solver.advance(solver.ticks(level * dwell - _MEASURED * cycle))
         tally = solver.advance(solver.ticks(level * dwell), [current, current * 0 + squares])
         mean, square = tally.integrals / (_MEASURED * cycle)
+        if mean <= 0:
+            raise InputError(_UNUSUAL)
         places.append(math.sqrt(mean * machine.ld / machine.flux))
         heating.append(square / mean**2)
         voltages.append(_VOLTAGES[level - 1] + machine.resistance * square / mean / _EMF)
     heating.insert(0, heating[0])
     # Near a short circuit the current stops rising, or even falls; the table ends there.
     rising = int(np.argmax(places)) + 1
+    if np.any(np.diff(places[:rising]) <= 0):
+        raise InputError(_UNUSUAL)
     grid = np.linspace(0, 1, _POINTS)
     within = np.minimum(grid, places[rising - 1])
     voltage, heat = PchipInterpolator(places[:rising], np.c_[voltages, heating][:rising])(within).T

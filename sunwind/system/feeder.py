@@ -161,6 +161,11 @@ class Feeder(Component):
             assert harvest is not None
             speed = harvest.loop_speed(sample_period)
             by_voltage, by_duty = converter.input_response(rated_point(), speed)
+            if not (by_voltage and by_duty):
+                raise InputError(
+                    f"{name}.converter: it cannot take the source's {harvest.rated_power:.4g} W at "
+                    f"{harvest.rated_voltage:.4g} V to a bus at {assembly.bus_voltage:.4g} V."
+                )
             gains = input_voltage_gains(converter.input_capacitance, by_voltage, by_duty, speed)
             # A source stiffer than the converter takes that much of the duty's effect.
             stiffer = abs(1 + harvest.conductance / by_voltage)

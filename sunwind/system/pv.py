@@ -9,10 +9,12 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, TypeAdapter, ValidationInfo, WrapValidator, model_validator
 
+from sunwind.base.errors import InputError
 from sunwind.base.parameters import BadKey, Fraction, Number
 from sunwind.base.profile import Profile, corners, value_at
 from sunwind.base.signal import Signal
 from sunwind.base.sizes import Size, middle_of
+from sunwind.base.units import engineering
 from sunwind.circuit.plant import Plant
 from sunwind.controllers.control import Curve, Harvest
 from sunwind.models.cost import Priced
@@ -29,6 +31,7 @@ from sunwind.system.feeder import (
 from sunwind.system.hourly import AnyColumn, Column
 
 _CURVE_POINTS = 400
+_MOST_SAMPLES = 10_000  # in a switching period
 _DARK = 1.0  # W/m²
 _MOST_PEAKS = 4000  # maxima computed for the record of available power
 
@@ -166,9 +169,13 @@ class Pv(PvArray, Priced, Feeder):
             steepest = self.parallel / (self.modules_in_series * self.fit.cell.series_resistance)
             steepest = min(steepest, 30 * harvest.rated_current / rated.voltage)
             if link.capacitance and not link.stiff:
-                array.period = plant.period / math.ceil(
-                    2 * plant.period * steepest / link.capacitance
-                )
+                samples = math.ceil(2 * plant.period * steepest / link.capacitance)
+                if plant.switched and samples > _MOST_SAMPLES:
+                    least = engineering(link.capacitance * samples / _MOST_SAMPLES, "F", 2)
+                    raise InputError(
+                        f"{name}: it needs at least {least} across it. Add capacitance."
+                    )
+                array.period = plant.period / samples
 
         plant.afterwards.append(sample_stably)
 

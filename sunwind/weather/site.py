@@ -17,7 +17,8 @@ BUNDLED = {"sand-point": "703165TY.csv", "greensboro": "723170TYA.CSV", "miami":
 
 
 def _name_or_file(value: Any, as_file: Any) -> Any:
-    return value if isinstance(value, str) and value in BUNDLED else as_file(value)
+    name = value.strip().lower().replace(" ", "-") if isinstance(value, str) else None
+    return name if name in BUNDLED else as_file(value)
 
 
 def _twelve(value: Any) -> tuple[Any, ...]:
@@ -83,6 +84,10 @@ class Site(Parameters):
     """Metres above the ground at which the wind was measured."""
     albedo: Fraction = 0.2
     """The share of sunlight that the ground reflects."""
+    sun_scale: Annotated[Number, Field(ge=0, le=2)] = 1.0
+    """Multiplies the light on every array, to see how much the resource matters."""
+    wind_scale: Annotated[Number, Field(ge=0, le=3)] = 1.0
+    """Likewise for the wind at every hub."""
     stamps: Literal["start", "middle", "end"] | None = None
     """Where each of the file's time stamps lies in its row."""
     stamps_utc_offset: _Zone | None = None
@@ -115,7 +120,8 @@ class Site(Parameters):
                 "site.weather: there is no weather. Name a weather file or one of "
                 f"{', '.join(BUNDLED)}, or give `monthly` means."
             )
-        return _year(self.model_copy(update={"albedo": 0.2}), self.path and file_state(self.path))
+        unread = {"albedo": 0.2, "sun_scale": 1.0, "wind_scale": 1.0}  # no reason to read it again
+        return _year(self.model_copy(update=unread), self.path and file_state(self.path))
 
 
 @lru_cache(maxsize=16)

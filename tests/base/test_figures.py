@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from sunwind.base.errors import InputError
-from sunwind.base.figures import waveform_figure
+from sunwind.base.figures import legend, new_figure, waveform_figure
 
 TIME = np.linspace(0, 2e-3, 200)
 WAVE = np.sin(2e3 * np.pi * TIME)
@@ -47,3 +47,17 @@ def test_a_long_waveform_is_thinned_without_losing_a_peak(detail_from):
 def test_an_unknown_signal_suggests_the_nearest():
     with pytest.raises(InputError, match="Did you mean 'vout'"):
         waveform_figure(pd.DataFrame({"time": TIME, "vout": WAVE}), ["vot"], {}, "")
+
+
+def test_a_legend_of_long_names_stays_within_the_figure():
+    figure, (axes,) = new_figure("Title")
+    lines = [axes.plot([0, 1], [0, n])[0] for n in range(4)]
+    legend(axes, lines, [f"weather/a-rather-long-file-name-{n}.epw" for n in range(4)])
+    figure.draw_without_rendering()
+    assert axes.get_legend().get_window_extent().x1 <= figure.bbox.x1
+
+
+def test_a_switching_band_hides_no_other_signal():
+    time = np.linspace(0, 1, 1000)
+    frame = pd.DataFrame({"time": time, "out": time, "node": np.arange(1000) % 2})
+    assert len(waveform_figure(frame, ["out", "node"], {"out": "V", "node": "V"}, "").axes) == 2

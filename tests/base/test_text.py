@@ -24,3 +24,11 @@ def test_what_is_not_text_is_named(tmp_path):
         read_text(tmp_path)
     with pytest.raises(InputError, match="no such file"):
         read_text(tmp_path / "b")
+
+
+def test_a_stray_byte_spoils_nothing_else_and_another_code_page_is_pointed_out(tmp_path, caplog):
+    (path := tmp_path / "mixed.txt").write_bytes("Doë ".encode() + "Rôvä".encode("cp1252"))
+    assert read_text(path) == "Doë Rôvä" and not caplog.text
+    path.write_bytes("Ветер".encode("cp1251"))
+    read_text(path)
+    assert "save it as UTF-8" in caplog.text

@@ -70,3 +70,15 @@ def test_the_rotor_at_peak_cp_at_valentine():
     system = sunwind.load("hybrid-12kw")
     bare = system.replace({"pv": [], "wind": {"rotor": system.wind[0].rotor}})
     assert sunwind.size(bare).best["wind_kwh"] == pytest.approx(10_270, rel=0.002)
+
+
+def test_the_resource_can_be_scaled():
+    pv, wind = (
+        {"kw": 1, "power_percent_per_k": 0},
+        {"rotor": {"rated_power": 1e3, "rated_wind": 24}},
+    )
+    system = sunwind.System(site={"weather": "Miami"}, grid={}, pv=pv, wind=wind)
+    before = sunwind.size(system).best
+    after = sunwind.size(system.replace({"site.sun_scale": 0.9, "site.wind_scale": 0.5})).best
+    assert after["pv_dc_kwh"] == pytest.approx(0.9 * before["pv_dc_kwh"])
+    assert after["wind_kwh"] == pytest.approx(before["wind_kwh"] / 8)
