@@ -13,7 +13,7 @@ _COLUMNS = {
     "rms_current": ("RMS", "A"),
     "conduction": ("Conduction", "W"),
     "switching": ("Switching", "W"),
-    "total": ("Total", "W"),
+    "total": ("Loss", "W"),
     "temperature": ("Junction", "°C"),
 }
 

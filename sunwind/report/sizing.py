@@ -143,7 +143,10 @@ def _search(sizing: "Sizing") -> Iterator[Section]:
             *(figure(design[key], money, 4) for key in costs),
         ]
 
-    ranked = [sizing.best, *sizing.runners_up.to_dict("records")]
+    # An optimiser ends among designs that differ only in digits not shown.
+    ranked: dict[tuple[str, ...], Mapping[str, Any]] = {}
+    for design in (sizing.best, *sizing.runners_up.to_dict("records")):
+        ranked.setdefault(tuple(row(0, design)), design)
     header = [
         "Rank",
         *(figures.title_of(part.name, True) for part in varied),
@@ -156,15 +159,19 @@ def _search(sizing: "Sizing") -> Iterator[Section]:
     elif aims := _aims(sizing):
         verb = "have" if meeting > 1 else "has"
         text += f" Of {len(designs):,} designs, {meeting:,} {verb} {aims}."
-    rows = [row(rank, design) for rank, design in enumerate(ranked, start=1)]
-    yield Section("The best and the runners-up", [Table(header, rows)], text)
+    rows = [row(rank, design) for rank, design in enumerate(ranked.values(), start=1)]
+    heading = "The best and the runners-up" if len(rows) > 1 else "The best design"
+    yield Section(heading, [Table(header, rows)], text)
     if len(sizing.front) < 2:
         return
     caption = "No design is both cheaper and more reliable than one on the front."
     caption += " The dashed line is the target." * (sizing.search.max_lpsp is not None)
     pictures = [Picture("front.png", figures.front(sizing), caption)]
     least = sizing.least_battery()
-    if least["battery_kwh"].nunique() > 1 and least.groupby("wind_kw").size().max() > 2:
+    # An optimiser tries few of the batteries with any one array, so its least is only chance.
+    tried = designs.groupby(["pv_kw", "wind_kw"])["battery_kwh"].nunique()
+    enough = least["battery_kwh"].nunique() > 1 and least.groupby("wind_kw").size().max() > 2
+    if enough and tried.min() == designs["battery_kwh"].nunique():
         caption = "Among the designs tried. Where a curve ends, no battery tried is enough."
         if sizing.search.max_capital is not None:
             caption += " The limit on the outlay is left aside."
