@@ -172,7 +172,7 @@ def _reschedule(program: Program, task: Any, now: int, tick: float) -> None:
     task.samples += 1
     if task.period > 0:
         # Counted from zero, not added up, so that rounding cannot drift.
-        task.due = round(task.samples * task.period)
+        task.due = round(min(task.samples * task.period, NEVER))
     elif task.discrete:
         task.due = max(round(min(program.memory[task.offset + _WAKE] / tick, NEVER)), now)
 

@@ -36,3 +36,8 @@ def test_odd_values_give_no_traceback(name):
                 sunwind.simulate(changed, "averaged", duration=1e-3)
             ran += 1
     assert 5 < ran < 55
+
+
+def test_a_sample_period_beyond_the_clocks_range_comes_once():
+    system = sunwind.load("pv-mppt", {"pv.control.period": 1e9})
+    assert sunwind.simulate(system, "averaged", duration=0.01).duration == 0.01
