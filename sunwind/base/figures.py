@@ -156,7 +156,7 @@ def waveform_figure(
         low, high = axes.get_ylim()
         if high - low < _ROUNDING * abs(high):  # a constant, whose last digits are only noise
             axes.set_ylim(high - 0.05 * abs(high), high + 0.05 * abs(high))
-        axes.yaxis.set_major_locator(MaxNLocator(7 if len(panels) == 1 else 4, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3))
         label_axis(axes.yaxis, "", units.get(names[0], ""))
     stack[-1].xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
     label_axis(stack[-1].xaxis, "Time", time_unit)
