@@ -58,7 +58,7 @@ class Loop:
     level: float  # the controlled quantity's scale, in `unit`
     unit: str
     most_kick: float  # of the controller's output, for a step to stay linear
-    table: str  # where the gains go in a system file
+    table: str  # where the gains go in a system file; empty for a netlist
     present: Gains | None
     rig: Callable[[Gains, float], Rig]  # given the gains and a duration
     allows_derivative: bool = True
@@ -297,7 +297,7 @@ def netlist_loop(circuit: Circuit, gate: str | Sequence[str] | None, output: str
         level=abs(found.output) or 1.0,
         unit="A" if (output or "").lower().startswith("i(") else "V",
         most_kick=0.005,
-        table="source.control",
+        table="",
         present=None,
         rig=rig,
     )

@@ -39,6 +39,7 @@ def steady_state(subject: System | Circuit) -> Run:
         model = circuit_in_steady_state(subject)
     else:
         model = regulated(subject)
+        _keep_measures(model, subject)
     periods = periods_of(model.elements)
     period = common_period(periods)
     shown = period * (_SHOWN_PERIODS if period < 10 * min(periods) else 1)
@@ -56,6 +57,21 @@ def steady_state(subject: System | Circuit) -> Run:
         )
     seconds = time.perf_counter() - started
     return replace(run, steady_state=found, notes=tuple(notes), solve_seconds=seconds)
+
+
+def _keep_measures(model: Model, system: System) -> None:
+    """Add those of the file's measurements whose signals the open loop still has."""
+    kept = {each.name for each in model.measurements}
+    for name, measure in sorted(system.measure.items(), key=lambda item: item[1].kind == "formula"):
+        wanted = measure.measurement(name, model.duration)
+        known = kept if wanted.kind == "formula" else model.signals
+        if name in kept:
+            continue
+        if all(isinstance(each, str) and each in known for each in wanted.signal.references):
+            model.measurements.append(wanted)
+            kept.add(name)
+        else:
+            model.notes.append(f"'{name}' is not measured: the open loop lacks its signal.")
 
 
 def _verified(solver: SwitchedSolver, orbit: Orbit) -> SteadyState:

@@ -156,8 +156,14 @@ def tune(
             f"These gains are unstable at {worst['corner']}. Leave the crossover open to find safe ones."
         )
     found = nominal.margins(gains)
+    if found.stable and (found.gain_margin_db or 0.0) < 0:
+        notes.append(
+            "The gain margin is negative: it is less gain that would make this loop unstable, as "
+            "saturation of the duty can. Ask for a lower crossover to avoid that."
+        )
     step, figures = _step(nominal, gains, found, notes)
     shown = ("kp", "ki", "kd") if loop.allows_derivative else ("kp", "ki")
+    heading = f"[{loop.table}]" if loop.table else f"# From the error, in {loop.unit}, to the duty"
     return Tuning(
         name=subject.name,
         loop=loop.title,
@@ -170,9 +176,7 @@ def tune(
         rise_time=figures.get("RiseTime"),
         overshoot_percent=figures.get("Overshoot"),
         settling_time=figures.get("SettlingTime"),
-        lines="\n".join(
-            [f"[{loop.table}]", *(f"{name} = {getattr(gains, name)!r}" for name in shown)]
-        ),
+        lines="\n".join([heading, *(f"{name} = {getattr(gains, name)!r}" for name in shown)]),
         present=nominal.margins(loop.present)
         if loop.present and (loop.present.kp or loop.present.ki)
         else None,
@@ -224,7 +228,24 @@ def _loops(
             if not values:
                 raise
             notes.append(f"The corner {title} is left out. {error}")
+    if isinstance(subject, Circuit):
+        notes += _netlist_notes(list(loops.values()))
     return loops
+
+
+def _netlist_notes(loops: list[Loop]) -> list[str]:
+    notes = [
+        "The margins are for a digital controller that samples once a period, at its start. An "
+        "analogue loop may have far less gain margin: take small_signal's control_to_output for it."
+    ]
+    low, high = (extreme(loop.level for loop in loops) for extreme in (min, max))
+    if high > 1.05 * low:
+        span = " to ".join(engineering(level, loops[0].unit, 3) for level in (low, high))
+        notes.append(
+            f"Each corner runs at the netlist's own duty, so the output ranges from {span}, and these "
+            "are not the points that a closed loop would hold. Write the duty in terms of the .params."
+        )
+    return notes
 
 
 def _choose(designers: list[Designer], aim: Tune, notes: list[str]) -> tuple[Gains, bool]:

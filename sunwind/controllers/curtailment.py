@@ -82,8 +82,8 @@ def _gains(
     """Those that act most firmly, and suit all these plants even if others double their effect."""
     # Past the peak of what reaches the bus, less duty gives more, and no gains can hold the point.
     plants = [(a, b) for a, b in plants if np.linalg.solve(1e-6 * np.eye(len(a)) - a, b)[-1] > 0]
-    if not plants:
-        return None
+    if not plants:  # It cannot reach the bus from there, so gentle gains will do.
+        return Gains(kp=0.5 / volts, ki=0.005 * fastest / volts)
     s, smoothing = (
         1j * np.geomspace(1e-4 * fastest, 2 / period, 300),
         derivative_filter_speed(period),

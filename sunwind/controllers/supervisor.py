@@ -14,6 +14,8 @@ DROOP = 0.005  # likewise
 _LATCH_TIME = 5e-3  # s
 _SAG_FROM, _SAG_TO = 0.92, 0.85  # of the nominal voltage: loads are eased off between these
 _MARGIN = 0.1  # of the loads' needs, which the sources must exceed for an early reconnection
+NEARLY = 0.01  # likewise: a shortfall so small sheds nothing until `_GRACE` more charge has gone
+_GRACE = 0.001
 _LAST_CHARGE = 0.002  # over which the current is brought to zero, whatever the voltages
 
 
@@ -55,6 +57,7 @@ class Charger(Block):
     soc: float
     open_circuit: float
     resistance: float
+    charging: float  # A
     current: float  # the most that it may be charged at
     voltage: float  # at the terminals, with that current
     stage: float
@@ -67,7 +70,8 @@ class Charger(Block):
         self.current = clip(tapered, 0.0, self.most_current)
         self.current *= clip((1 - self.soc) / _LAST_CHARGE, 0.0, 1.0)
         self.voltage = self.open_circuit + self.resistance * self.current
-        self.stage = 3.0 if self.floating > 0.5 else 2.0 if tapered < self.most_current else 1.0
+        absorbing = tapered < self.most_current and self.charging > self.current / 2
+        self.stage = 3.0 if self.floating > 0.5 else 2.0 if absorbing else 1.0
 
 
 class Shedding(Block):
@@ -84,7 +88,9 @@ class Shedding(Block):
     def step(self) -> None:
         ample = self.generated - (1 + _MARGIN) * self.needed
         self.rise = max(self.soc - self.reconnect_soc, ample - 1e-3)
-        self.fall = min(self.min_soc - self.soc, self.needed - self.generated)
+        # Sources that just carry the loads, as a diesel set's power does, get the benefit of the doubt.
+        lacking, below = self.needed - self.generated, self.min_soc - self.soc
+        self.fall = max(min(below, lacking - NEARLY * self.needed), min(below - _GRACE, lacking))
 
 
 class Easing(Block):

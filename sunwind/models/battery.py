@@ -18,10 +18,11 @@ Efficiency = Annotated[Fraction, Field(ge=0.01)]
 HOURS_A_MONTH = 730
 _POINTS = 101
 # Typical open-circuit voltages over the nominal, at evenly spaced states of charge; then the
-# voltages of absorption and float. From 3.2 V and 2 V cells.
+# voltages of absorption and float. From 3.2 V and 2 V cells. The last rise stands in for the
+# polarisation that ends a charge.
 _CHEMISTRIES = {
     "lithium": ((0.88, 0.98, 1.0, 1.01, 1.015, 1.02, 1.025, 1.03, 1.035, 1.045, 1.08), 1.09, 1.08),
-    "lead-acid": ((0.97, 0.99, 1.01, 1.025, 1.04, 1.05, 1.06, 1.07, 1.08, 1.095, 1.15), 1.16, 1.15),
+    "lead-acid": ((*np.linspace(0.975, 1.055, 20), 1.125), 1.14, 1.125),
 }
 _DROP_AT_1C = {"lithium": 0.03, "lead-acid": 0.12}  # of the nominal voltage
 
@@ -121,6 +122,7 @@ class CellLaw(Block):
     open_circuit: float
     resistance: float
     current: float  # out of the battery
+    power: float  # W, at the terminals
     loss: float  # W
     stored: float  # J
 
@@ -135,4 +137,5 @@ class CellLaw(Block):
         self.stored = self.capacity * self.soc
         drawn += self.leak * self.stored
         self.soc_rate = -drawn / self.capacity
-        self.loss = drawn - self.voltage * self.current
+        self.power = self.voltage * self.current
+        self.loss = drawn - self.power

@@ -68,6 +68,8 @@ def _purchases(sizing: "Sizing") -> Iterator[str]:
     for name, kind, column, unit in sizing._parts:
         if amount := sizing.best[column]:
             text = f"{figure(amount, unit)} of {figures.title_of(name)}"
+            if kind != name and not name.startswith(kind):
+                text = f"{figure(amount, unit)} of {figures.title_of(kind)} ({name})"
             if kind not in ("pv", "wind", "hydro"):
                 named = "diesel set" if name == "diesel" else name
                 text = f"{_article(figure(amount))} {figure(amount, unit)} {named}"

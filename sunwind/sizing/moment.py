@@ -48,6 +48,7 @@ def system_at(system: System, time: str, duration: float) -> System:
         if table := moment.component(name, component, design, level):
             tables[table[0]].append(table[1])
     if system.battery and design["battery.kwh"]:
+        tables |= moment.backing(stores, tables)
         tables["battery.start_soc"] = min(max(stored / design["battery.kwh"], 0.0), 1.0)
     if not system.grid:
         tables["inverter"] = None
@@ -68,6 +69,10 @@ class _Moment:
     def __init__(self, problem: Problem, start: float, duration: float) -> None:
         self.problem, self.system = problem, problem.system
         self.start, self.duration = start, duration
+        inverter = self.system.inverter
+        self.grid_tied = bool(self.system.grid and inverter and inverter.filter)
+        # An inverter with no circuit is left out, and its loss goes to what lies beyond it.
+        self.efficiency = inverter.efficiency if inverter and not self.grid_tied else 1.0
 
     def following(self, hourly: Floats) -> float | Profile:
         """Each hour's mean, held through that hour."""
@@ -80,6 +85,25 @@ class _Moment:
         values = np.interp(kept, times, values)
         return Profile.through(kept, values) if np.ptp(values) else float(values[0])
 
+    def backing(self, hours: dict[str, Floats], tables: dict[str, Any]) -> dict[str, Any]:
+        """Beside a battery, which holds the bus, diesel set and grid do as they did in the year."""
+        inverter, changes = self.system.inverter, dict[str, Any](diesel=None)
+        flows = {"diesel": hours["diesel"], "import": hours["bought"], "export": hours["sold"]}
+        if self.grid_tied and inverter:
+            changes["inverter.power"] = self.following(
+                1e3 * (flows.pop("export") - flows.pop("import"))
+            )
+        else:
+            changes |= {"grid": None, "inverter": None}
+        for name, kw in flows.items():
+            if name == "export" and kw.any():
+                export = Ordinary(name=name, kw=self.following(kw / self.efficiency))
+                changes["load"] = [*tables["load"], export]
+            elif kw.any():
+                source = Source(name=name, power=self.following(1e3 * kw / self.efficiency))
+                changes["source"] = [*changes.get("source", tables["source"]), source]
+        return changes
+
     def component(
         self, name: str, component: Any, design: dict[str, float], level: float
     ) -> tuple[str, Any] | None:
@@ -88,14 +112,14 @@ class _Moment:
         if isinstance(component, WaterLoad):
             month = MONTH[int(self.start // HOUR)]
             demand = component.daily_m3 and float(np.resize(component.daily_m3, 12)[month - 1])
-            return "load", component.replace({"daily_m3": demand, "start_m3": max(level, 0.0)})
+            return "load", component.replace(
+                {"name": name, "daily_m3": demand, "start_m3": max(level, 0.0)}
+            )
         if isinstance(component, Ordinary):
             if component.resistance is not None:
-                return "load", component
-            # An inverter that feeds only loads has no circuit here, so its loss is theirs.
-            efficiency = system.inverter.efficiency if system.inverter and not system.grid else 1.0
-            kw = self.following(hourly_load(system, component)[0] / efficiency)
-            return "load", Ordinary(name=component.name, kw=kw)
+                return "load", component.replace({"name": name})
+            kw = self.following(hourly_load(system, component)[0] / self.efficiency)
+            return "load", Ordinary(name=name, kw=kw)
         part = next((each for each in self.problem.sources if each.name == name), None)
         if not part or not part.harvest or not design[part.key]:
             return None

@@ -58,11 +58,10 @@ def notable_hours(
 
 def _runs_in_time(system: System, design: Mapping[str, float]) -> bool:
     battery = system.battery if design.get("battery.kwh") else None
-    if system.grid:
-        return bool(
-            system.inverter and system.inverter.filter and system.bus.voltage and not battery
-        )
     if battery:
-        return bool(battery.voltage and (system.bus.voltage or not battery.converter))
+        capacitance = system.bus.capacitance or any(s.converter for s in (*system.pv, *system.wind))
+        return bool(battery.voltage and (system.bus.voltage if battery.converter else capacitance))
+    if system.grid:
+        return bool(system.inverter and system.inverter.filter and system.bus.voltage)
     converted = all(source.converter for source in (*system.pv, *system.wind))
     return bool(system.bus.voltage and converted and not system.hydro)

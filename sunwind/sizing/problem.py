@@ -101,7 +101,8 @@ def problem_of(system: System) -> Problem:
     )
     notes += [note for each in harvests for note in each.notes]
     if system.site.weather or system.site.monthly:
-        notes = [*system.site.year().notes, *notes]
+        said = system.site.year().notes
+        notes = [*(each for each in said if system.wind or not each.startswith("The wind")), *notes]
     rules = _rules(system, water)
     return Problem(system, tuple(parts), year, rules, water, tuple(dict.fromkeys(notes)))
 

@@ -62,7 +62,7 @@ class Sizing:
     def least_battery(self, max_lpsp: float | None = None) -> pd.DataFrame:
         """For each size of wind and PV, the design with the least battery that meets an LPSP.
 
-        By default that is the search's own.
+        By default that is the search's own. It takes a grid: an optimiser repeats no sizes.
         """
         target = self.search.max_lpsp if max_lpsp is None else max_lpsp
         meets = self.designs["meets_target"] if target is None else self.designs["lpsp"] <= target

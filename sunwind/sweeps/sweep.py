@@ -124,12 +124,21 @@ def sweep(
         _plan=plan,
         _limits=tuple(bounds),
         _shown=tuple(shown_of(table, plan, analysis, wanted)),
-        _units=dict(zip(good.results, good.units, strict=True)) if good else {},
+        _units=_common_units(outcomes),
         _resumed=resumed,
         _input=str(subject) if isinstance(subject, str | Path) else unnamed,
         _options=options,
         _settings={key: value_text(value) for key, value in (overrides or {}).items()},
     )
+
+
+def _common_units(outcomes: Sequence[Outcome]) -> dict[str, str]:
+    """A unit that differs between cases, as a swept currency does, is left blank."""
+    units: dict[str, str] = {}
+    for outcome in (each for each in outcomes if not each.error):
+        for name, unit in zip(outcome.results, outcome.units, strict=True):
+            units[name] = unit if units.get(name, unit) == unit else ""
+    return units
 
 
 def _pilot(job: Job, plan: Plan, journal: Journal, wanted: Sequence[str]) -> dict[int, Outcome]:

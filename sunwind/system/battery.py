@@ -20,7 +20,7 @@ from sunwind.circuit.plant import Link, Plant
 from sunwind.circuit.waveforms import Driven
 from sunwind.controllers.bus_holder import BusHolder, HalfBridge
 from sunwind.controllers.control import Ceiling
-from sunwind.controllers.supervisor import CEILING, DROOP, Charger, Easing, Shedding, latch
+from sunwind.controllers.supervisor import CEILING, DROOP, NEARLY, Charger, Easing, Shedding, latch
 from sunwind.converters.bidirectional import Bidirectional
 from sunwind.models.battery import CellLaw, Cells
 from sunwind.models.cost import Priced
@@ -76,7 +76,7 @@ class Battery(BusHolder, Cells, Priced, Component):
         plant, kwh, soc = assembly.plant, middle_of(self.kwh), self.first_soc
         emf, ohms = float(self.open_circuit_voltage(soc)), float(self.resistance_at(soc, kwh))
         most, supplied = self.most_current, sum(assembly.supplies)
-        connected = soc > self.min_soc or supplied >= assembly.demand
+        connected = soc > self.min_soc or supplied >= (1 - NEARLY) * assembly.demand
         floating = soc >= self._full_soc(kwh)
         room = min((self.stage_voltages[floating] - emf) / ohms, most)
         wanted = 0.0 if plant.from_rest else (connected * assembly.demand - supplied) / emf
@@ -97,16 +97,15 @@ class Battery(BusHolder, Cells, Priced, Component):
         )
         current = _put_across(plant, name, link, cells, emf, ohms)
         charger = self._charger(assembly, name, cells, most, floating)
-        given = link.voltage * current
         if self.converter:
             self._hold_bus(assembly, name, link, (start, most), charger["current"])
         ceiling = CEILING * assembly.bus_voltage if self.converter else charger["voltage"]
         assembly.wire("ceiling", ceiling)
-        assembly.wire("spare", -cells["voltage"] * cells["current"])
+        assembly.wire("spare", -cells["power"])
         self._shed(assembly, name, cells, connected, supplied)
         if assembly.rated_supply:
             chopper(plant, assembly.bus, "dump load", _DUMP * ceiling, 2 * assembly.rated_supply)
-        assembly.show(f"p_{name}", given, "W", featured=True)
+        assembly.show(f"p_{name}", cells["power"], "W", featured=True)
         assembly.show(f"v_{name}", link.voltage, "V")
         assembly.show(f"i_{name}", current, "A")
         assembly.show("soc", cells["soc"], "", featured=True)
@@ -134,6 +133,7 @@ class Battery(BusHolder, Cells, Priced, Component):
             absorption_voltage=self.stage_voltages[0],
             float_voltage=self.stage_voltages[1],
             floating=latch(plant, f"{name}.floating", soc - full, full - _RECHARGE - soc, floating),
+            charging=-cells["current"],
             **{field: cells[field] for field in ("soc", "open_circuit", "resistance")},
         )
         assembly.show("charge_stage", charger["stage"], "")
@@ -143,7 +143,7 @@ class Battery(BusHolder, Cells, Priced, Component):
         self, assembly: Assembly, name: str, cells: Instance, connected: bool, supplied: float
     ) -> None:
         plant = assembly.plant
-        generated = assembly.shared("drawn") - cells["voltage"] * cells["current"]
+        generated = assembly.shared("drawn") - cells["power"]
         rule = plant.diagram.add(
             f"{name}.shedding",
             Shedding,
@@ -161,6 +161,8 @@ class Battery(BusHolder, Cells, Priced, Component):
         easing.set(bus=assembly.bus.voltage / assembly.bus_voltage if self.converter else 1.0)
         assembly.wire("share", easing["share"])
         assembly.show("load_share", easing["share"], "")
+        unmet = assembly.shared("needed") * (1 - easing["share"])
+        assembly.show("p_unmet", unmet, "W")
 
     def _hold_bus(
         self,

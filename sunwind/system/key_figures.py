@@ -24,6 +24,7 @@ def usual_measurements(
 
 def _powers(model: Model, names: list[str]) -> list[str]:
     wanted = ["pin", *(f"p_{name}" for name in names), "p_bus", "p_grid", "pout"]
+    wanted += ["p_unmet"] * (model.duration > LONG_RUN)
     return [power for power in wanted if power in model.signals]
 
 

@@ -1,5 +1,6 @@
 """A system: the one description from which every fidelity is built."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
@@ -195,7 +196,8 @@ class System(Parameters):
             members = value if isinstance(value, tuple) else (value,)
             for number, member in enumerate(members, start=1):
                 if member is component:
-                    return table if len(members) == 1 else f"{table}.{number}"
+                    plain = member.name and re.fullmatch(r"[A-Za-z][\w-]*", member.name)
+                    return table if len(members) == 1 else f"{table}.{name if plain else number}"
         raise KeyError(name)
 
     def with_events(self, duration: float) -> Self:

@@ -109,3 +109,31 @@ def test_sources_without_converters_are_replayed_as_their_power():
 
 def test_tune_runs_on_the_same_file():
     assert sunwind.tune(sunwind.load("desalination")).corners["stable"].all()
+
+
+@pytest.mark.parametrize("grid", [None, {"max_import_kw": 20, "max_export_kw": 10}])
+def test_a_day_with_diesel_and_grid_serves_what_the_year_served(grid):
+    sizes = {"pv.kw": 150, "wind.turbines": 3, "battery.kwh": 300, "diesel.kw": 75}
+    circuit = {"battery.voltage": 400, "bus.capacitance": 0.05, "grid": grid}
+    found = sunwind.size(sunwind.load("island-village", sizes | circuit))
+    hours = found.hourly[found.hourly["time"].str.startswith("12-20")]
+    day = sunwind.simulate(found.system, day="12-20").measurements
+    assert hours["diesel_kw"].sum() > 100
+    assert day["load_kwh"] == pytest.approx(hours["served_kw"].sum() / 0.96, rel=0.02)
+    assert day["unmet_kwh"] < 0.02 * day["load_kwh"]
+
+
+def test_a_switched_battery_on_the_bus_shows_its_true_power():
+    buck = {"type": "buck", "frequency": 2e4, "inductance": 3e-4}
+    buck |= {"input_capacitance": 4.7e-4, "output_capacitance": 4.7e-4}
+    module = {"voc": 41, "isc": 11.4, "vmp": 34, "imp": 10.8}
+    system = sunwind.System(
+        pv={"module": module, "series": 2, "converter": buck, "control": "fraction-voc"},
+        battery={"kwh": 7, "voltage": 48},
+        load={"kw": 0.2},
+        simulation={"start": "operating-point"},
+    )
+    run = sunwind.simulate(system, "switched", duration=0.1)
+    exact = run.measure("v_battery * i_battery", 0.05).mean
+    assert run.measure("p_battery", 0.05).mean == pytest.approx(exact, rel=0.005)
+    assert run.waveforms["i_battery"].abs().max() < 20
