@@ -21,20 +21,17 @@ from sunwind.analysis.loops import (
     system_loop,
 )
 from sunwind.analysis.margins import Margins, bode
+from sunwind.analysis.step_response import step_response
 from sunwind.base.errors import InputError, SimulationError
 from sunwind.base.units import engineering
 from sunwind.circuit.circuit import Circuit
-from sunwind.circuit.plant import Segment
-from sunwind.controllers.pi import Gains, derivative_filter_speed
-from sunwind.solvers.solver import Floats
-from sunwind.solvers.switched.solver import SwitchedSolver
+from sunwind.controllers.pi import Gains
 from sunwind.system.system import System, Tune
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_CORNERS = 200
-_MOST_STEP_SAMPLES = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +158,7 @@ def tune(
             "The gain margin is negative: it is less gain that would make this loop unstable, as "
             "saturation of the duty can. Ask for a lower crossover to avoid that."
         )
-    step, figures = _step(nominal, gains, found, notes)
+    step, figures = step_response(nominal, gains, found, notes)
     shown = ("kp", "ki", "kd") if loop.allows_derivative else ("kp", "ki")
     heading = f"[{loop.table}]" if loop.table else f"# From the error, in {loop.unit}, to the duty"
     return Tuning(
@@ -316,51 +313,3 @@ def _bode_table(designer: Designer, gains: Gains, found: Margins) -> pd.DataFram
         designer.controller(gains) * loop.plant, speeds, designer.delay
     )
     return pd.DataFrame(table)
-
-
-def _step(
-    designer: Designer, gains: Gains, found: Margins, notes: list[str]
-) -> tuple[pd.DataFrame, dict[str, float]]:
-    loop, period = designer.loop, designer.loop.sample_period
-    if not found.stable or not found.crossover_hz:
-        return pd.DataFrame(columns=["time", "linear", "switched"]), {}
-    closed = designer.closed_loop(gains)
-    times, linear, final = designer.step(gains, found.crossover_hz)
-    figures = ct.step_info(linear, times, final_output=final)
-    samples = min(max(round(times[-1] / period), 20), _MOST_STEP_SAMPLES)
-    stride = max(samples // 1000, 1) * period
-    times = stride * np.arange(round(samples * period / stride), dtype=float)
-    try:
-        switched = _switched_step(loop, gains, times)
-    except (InputError, SimulationError) as error:
-        notes.append(f"The step could not be tried on the switched circuit. {error}")
-        switched = np.full(len(times), np.nan)
-    table = pd.DataFrame(
-        {"time": times, "linear": ct.step_response(closed, times).outputs, "switched": switched}
-    )
-    return table, {key: float(figures[key]) for key in ("RiseTime", "Overshoot", "SettlingTime")}
-
-
-def _switched_step(loop: Loop, gains: Gains, times: Floats) -> Floats:
-    """The difference between a run with the step and one without, which share ripple and start."""
-    kick = (
-        gains.kp
-        + gains.kd * derivative_filter_speed(loop.sample_period) * loop.differentiates_reference
-    )
-    size = min(0.005 * loop.level, loop.most_kick / max(kick, 1e-12))
-    stride = float(times[1])
-    wait = stride * len(times)
-    outputs = []
-    for height in (0.0, size):
-        rig = loop.rig(gains, 2 * wait)
-        step = rig.model.diagram.add(
-            "step", Segment, None, [0, 0, wait, 0, wait, height * rig.sense]
-        )
-        rig.model.diagram.blocks[rig.block].set(**dict.fromkeys(rig.fields, step["level"]))
-        # A tick far finer than usual, or rounding of the duty would show beside so small a step.
-        solver, rows = SwitchedSolver(rig.model, resolution=1e-7), list[Floats]()
-        solver.advance(solver.ticks(wait))
-        solver.record("samples", [rig.output], stride, rows.append)
-        solver.advance(solver.ticks(2 * wait))
-        outputs.append(np.vstack(rows)[: len(times), 1])
-    return (outputs[1] - outputs[0]) / size

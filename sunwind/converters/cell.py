@@ -115,6 +115,14 @@ class CellConverter(Converter):
         shortfall = max(load - (current - ripple / 2), 0.0)
         return load * duty + (1 - duty) * shortfall**2 / (2 * ripple)
 
+    def draws(
+        self, input_voltage: float, output_voltage: float, duty: float, power: float
+    ) -> float:
+        drop = (self.inductor_resistance + self.diode_resistance) * power / input_voltage
+        if self.draws_when_off and input_voltage - self.diode_drop - drop > output_voltage:
+            return 1.0  # The diode alone passes more, and a search for the duty would fail slowly.
+        return super().draws(input_voltage, output_voltage, duty, power)
+
     def inductor(self, ports: Ports, plus: str, minus: str, start: Mapping[str, float]) -> Inductor:
         initial = start.get("current", 0.0)
         name = f"{ports.name}.L1"

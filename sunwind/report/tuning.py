@@ -30,7 +30,7 @@ def build(tuning: "Tuning") -> Report:
         Section(
             "Gains",
             [Code(tuning.lines)],
-            "As lines of a system file, to replace any gains that it has.",
+            "Put these in the system file, in place of its own." if tuning.lines[0] == "[" else "",
         ),
         Section("Plant and loop", [Picture("bode.png", tuning.plot_bode(), delay)]),
         Section(

@@ -53,7 +53,7 @@ def test_sizing(tmp_path):
         load={"kw": 1},
         economics={"currency": MARKUP},
     )
-    saved(sunwind.size(system), tmp_path / "out", f"3 kW of {FORMULA}", f"{MARKUP} a kWh")
+    saved(sunwind.size(system), tmp_path / "out", f"3 kW of PV ({FORMULA})", f"{MARKUP} a kWh")
     assert FORMULA in set(sunwind.read_results(tmp_path / "out").tables["costs"]["part"])
 
 
