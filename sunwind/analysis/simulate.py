@@ -10,6 +10,7 @@ from sunwind.analysis.recording import Record, frame_of
 from sunwind.analysis.replay import Replay
 from sunwind.analysis.run import Run
 from sunwind.base.errors import InputError
+from sunwind.base.machine import one_blas_thread
 from sunwind.circuit.circuit import Circuit
 from sunwind.circuit.model import Model, circuit_model
 from sunwind.solvers.averaged import AveragedSolver
@@ -25,6 +26,7 @@ _SUSPECT_BALANCE = 1e-3
 _DAY = 86_400.0  # s
 
 
+@one_blas_thread()
 def simulate(
     subject: System | Circuit,
     fidelity: Fidelity | None = None,

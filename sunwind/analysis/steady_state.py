@@ -9,6 +9,7 @@ import numpy as np
 from sunwind.analysis.run import Run, SteadyState
 from sunwind.analysis.simulate import run_solver, started_model
 from sunwind.base.errors import InputError, SimulationError
+from sunwind.base.machine import one_blas_thread
 from sunwind.circuit.circuit import Circuit, Measurement
 from sunwind.circuit.model import Model
 from sunwind.circuit.periodic import common_period, for_ever, periods_of
@@ -27,6 +28,7 @@ _VERIFIED = 1e-5
 _UNSTABLE = 1 + 1e-6
 
 
+@one_blas_thread()
 def steady_state(subject: System | Circuit) -> Run:
     """A few periods of the steady state, with the measurements taken on the periodic waveform.
 

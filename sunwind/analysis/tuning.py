@@ -23,6 +23,7 @@ from sunwind.analysis.loops import (
 from sunwind.analysis.margins import Margins, bode
 from sunwind.analysis.step_response import step_response
 from sunwind.base.errors import InputError, SimulationError
+from sunwind.base.machine import one_blas_thread
 from sunwind.base.units import engineering
 from sunwind.circuit.circuit import Circuit
 from sunwind.controllers.pi import Gains
@@ -120,6 +121,7 @@ class Tuning:
         return figure
 
 
+@one_blas_thread()
 def tune(
     subject: System | Circuit,
     *,

@@ -4,7 +4,6 @@ An hour's kW and kWh are the same number. Sources and battery are on the DC bus.
 diesel set and the grid lie beyond the inverter, if there is one.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +15,6 @@ from sunwind.base.numerics import clip
 LANES = 128  # designs in a batch: many vector registers wide, and still in the first-level cache
 UNLIMITED = 1e30
 _NOTHING = 1e-9  # kWh
-_CACHE_LINE = 64  # bytes
 
 # How much a system has, so that a search pays only for that. BARE is sources, a battery and
 # ordinary loads. LOSSY adds an inverter and the battery's ohmic loss. FULL adds all the rest.
@@ -32,14 +30,6 @@ TOTALS = (
 # Fields at fixed offsets cannot overlap, which is what lets the compiler vectorise over lanes.
 BATCH = np.dtype([(name, "f8", LANES) for name in ("generation", *SIZES, *STATES, *TOTALS)])
 HOUR = np.dtype([(name, "f8") for name in ("ordinary", "whole", "water", "buy", "sell")])
-
-
-def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
-    """An array that starts on a cache line, so that no vector of lanes straddles two."""
-    length = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(length + _CACHE_LINE, np.uint8)
-    start = -raw.ctypes.data % _CACHE_LINE
-    return raw[start : start + length].view(dtype).reshape(shape)
 
 
 class Year(NamedTuple):

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from sunwind.base.compiled import entry_point
+from sunwind.base.machine import aligned_zeros
 from sunwind.series.year import HOURS
-from sunwind.sizing.dispatch import BATCH, LANES, TOTALS, UNLIMITED, aligned_zeros, run_hours
+from sunwind.sizing.dispatch import BATCH, LANES, TOTALS, UNLIMITED, run_hours
 from sunwind.sizing.problem import Problem, Sizes
 from sunwind.system.hourly import Floats
 
@@ -22,8 +23,8 @@ class Fleet:
 
     def __init__(self, problem: Problem, sizes: Sizes, count: int) -> None:
         self.problem, self.count = problem, count
-        self.batches = aligned_zeros((-(-count // LANES),), BATCH)
-        self._sources = aligned_zeros((len(self.batches), len(problem.sources), LANES), float)
+        self.batches = aligned_zeros(-(-count // LANES), dtype=BATCH)
+        self._sources = aligned_zeros(len(self.batches), len(problem.sources), LANES)
         for index, part in enumerate(problem.sources):
             self._sources[:, index] = self._packed(sizes[part.key] * part.scale)
         if battery := problem.system.battery:

@@ -7,9 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from sunwind.base.machine import aligned_zeros
 from sunwind.circuit.network import Equations
 from sunwind.circuit.sources import Matrix
-from sunwind.solvers.switched.panels import LANES, aligned_zeros, pack, padded, unpack
+from sunwind.solvers.switched.panels import LANES, pack, padded, unpack
 
 STEPS_PER_RING = 10
 # Slopes are taken over ticks 2^this to 2^(this + 1), past the fastest transients and their noise.

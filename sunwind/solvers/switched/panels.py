@@ -4,7 +4,6 @@ Numba's own loops spend longer deciding how to vectorise a 10 × 10 product than
 BLAS call costs more still. A matrix is stored as panels of eight rows, column after column.
 """
 
-import math
 from typing import Any
 
 import numba
@@ -13,6 +12,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from sunwind.base.machine import aligned_zeros
 from sunwind.circuit.sources import Matrix
 
 LANES = 8
@@ -22,13 +22,6 @@ _FUSE = ("contract",)
 
 def padded(rows: int) -> int:
     return -(-rows // LANES) * LANES
-
-
-def aligned_zeros(*shape: int) -> Matrix:
-    """Zeros that start on a cache line, so that no vector straddles two."""
-    count = math.prod(shape)
-    room = np.zeros(count + LANES)
-    return room[-room.ctypes.data // 8 % LANES :][:count].reshape(shape)
 
 
 def pack(matrices: Matrix) -> Matrix:

@@ -7,6 +7,7 @@ import numpy as np
 
 from sunwind.base.compiled import entry_point
 from sunwind.base.errors import InputError, SimulationError
+from sunwind.base.machine import aligned_zeros
 from sunwind.base.signal import Signal
 from sunwind.base.units import engineering
 from sunwind.circuit.elements import Diode, Switch, describe
@@ -18,7 +19,7 @@ from sunwind.solvers.switched import layout
 from sunwind.solvers.switched.layout import Machine, Recorder
 from sunwind.solvers.switched.library import Integrands, ModeLibrary, SignalRows
 from sunwind.solvers.switched.mode import Segment
-from sunwind.solvers.switched.panels import aligned_zeros, padded
+from sunwind.solvers.switched.panels import padded
 from sunwind.solvers.switched.recording import close_bin
 from sunwind.solvers.switched.stepping import advance
 from sunwind.solvers.switched.timetable import lay_out_sources
