@@ -13,6 +13,7 @@ from sunwind.base.errors import InputError
 from sunwind.base.machine import one_blas_thread
 from sunwind.circuit.circuit import Circuit
 from sunwind.circuit.model import Model, circuit_model
+from sunwind.series.year import DAY
 from sunwind.solvers.averaged import AveragedSolver
 from sunwind.solvers.solver import Solver
 from sunwind.solvers.switched.bias import at_dc_operating_point
@@ -23,7 +24,6 @@ from sunwind.system.system import Fidelity, System
 
 _MOST_CHECKPOINTS, _PERIODS_PER_CHECKPOINT = 40, 1000
 _SUSPECT_BALANCE = 1e-3
-_DAY = 86_400.0  # s
 
 
 @one_blas_thread()
@@ -50,7 +50,7 @@ def simulate(
         if not isinstance(subject, System):
             raise InputError("A netlist has no year. --at and --day need a system file.")
         if day:
-            fidelity, duration = fidelity or "averaged", duration or _DAY
+            fidelity, duration = fidelity or "averaged", duration or float(DAY)
         duration = duration or subject.simulation.duration or 1.0
         subject = system_at(subject, when, duration)
     return run_solver(prepare(subject, fidelity, duration), subject, progress)
@@ -70,7 +70,7 @@ def prepare(subject: System | Circuit, fidelity: Fidelity | None, duration: floa
             if isinstance(subject, Circuit)
             else "simulation.duration"
         )
-        if isinstance(subject, System) and (subject.site.weather or subject.site.monthly):
+        if isinstance(subject, System) and subject.site.has_weather:
             place += ". For its year, use `sunwind size`"
         raise InputError(f"Nothing says how long to run. Add {place}.")
     if not 1e-15 <= duration <= 1e9:

@@ -100,7 +100,7 @@ def problem_of(system: System) -> Problem:
         np.array([each.ceiling for each in harvests]).reshape(-1, HOURS).T.copy(),
     )
     notes += [note for each in harvests for note in each.notes]
-    if system.site.weather or system.site.monthly:
+    if system.site.has_weather:
         said = system.site.year().notes
         notes = [*(each for each in said if system.wind or not each.startswith("The wind")), *notes]
     rules = _rules(system, water)

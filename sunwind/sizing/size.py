@@ -71,7 +71,7 @@ def size(
         hourly=hourly,
         converter_hours=troubles,
         notable_hours=notable_hours(problem, design, hourly),
-        energy=_energy_trace(problem, design, hours),
+        energy=_energy_trace(problem, design, totals, hours["stored"]),
         costs=costs[costs.iloc[:, 1:].any(axis=1)].reset_index(drop=True),
         cash_flow=flows,
         notes=(*_remarks(problem, design, best, hours), *warnings, *problem.notes),
@@ -105,7 +105,7 @@ def _hourly_table(
 
 
 def _energy_trace(
-    problem: Problem, design: Mapping[str, float], hours: Mapping[str, Floats]
+    problem: Problem, design: Mapping[str, float], totals: Mapping[str, float], stored: Floats
 ) -> pd.DataFrame:
     """The year's energy: what comes in, each loss in turn, and what is used."""
     rows = []
@@ -116,8 +116,7 @@ def _energy_trace(
             left = [float(harvest.at(kw, stage).sum()) for stage in harvest.stages.values()]
             rows.append((part.name, first, "in", left[0]))
             rows += [(part.name, n, "lost", -d) for n, d in zip(losses, np.diff(left), strict=True)]
-    totals = {name: float(hours[name].sum()) for name in TOTALS}
-    gained = float(hours["stored"][-1] - hours["stored"][0])
+    gained = float(stored[-1] - stored[0])
     rows += [
         ("diesel", "generated", "in", totals["diesel"]),
         ("grid", "bought", "in", totals["bought"]),

@@ -180,7 +180,7 @@ def hydro_yield(hydro: Hydro, site: Site) -> Yield:
 
 def zone_of(site: Site) -> float | None:
     """Hours ahead of UTC, if known."""
-    return site.year().utc_offset if site.weather or site.monthly else site.utc_offset
+    return site.year().utc_offset if site.has_weather else site.utc_offset
 
 
 def _per_kw(column: Column, site: Site) -> tuple[Floats, tuple[str, ...]]:

@@ -124,5 +124,5 @@ def _suited(options: Mapping[str, Any], base: Subject, keys: tuple[str, ...]) ->
         return "simulate"
     if "tune" in parts:
         return "tune"
-    annual = _ANNUAL | _SIZES if base.site.weather or base.site.monthly else _ANNUAL
+    annual = _ANNUAL | _SIZES if base.site.has_weather else _ANNUAL
     return "size" if parts & annual or base.simulation.duration is None else "simulate"

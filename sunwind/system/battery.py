@@ -77,7 +77,8 @@ class Battery(BusHolder, Cells, Priced, Component):
         emf, ohms = float(self.open_circuit_voltage(soc)), float(self.resistance_at(soc, kwh))
         most, supplied = self.most_current, sum(assembly.supplies)
         connected = soc > self.min_soc or supplied >= (1 - NEARLY) * assembly.demand
-        floating = soc >= self._full_soc(kwh)
+        full = self._full_soc(kwh)
+        floating = soc >= full
         room = min((self.stage_voltages[floating] - emf) / ohms, most)
         wanted = 0.0 if plant.from_rest else (connected * assembly.demand - supplied) / emf
         start = float(np.clip(wanted, -max(room, 0.0), most))
@@ -96,7 +97,7 @@ class Battery(BusHolder, Cells, Priced, Component):
             voltage=link.voltage,
         )
         current = _put_across(plant, name, link, cells, emf, ohms)
-        charger = self._charger(assembly, name, cells, most, floating)
+        charger = self._charger(assembly, name, cells, full, floating)
         if self.converter:
             self._hold_bus(assembly, name, link, (start, most), charger["current"])
         ceiling = CEILING * assembly.bus_voltage if self.converter else charger["voltage"]
@@ -121,15 +122,14 @@ class Battery(BusHolder, Cells, Priced, Component):
         return float(soc[current < _TAIL * 1e3 * kwh / self.nominal_voltage].min(initial=_FULL))
 
     def _charger(
-        self, assembly: Assembly, name: str, cells: Instance, most: float, floating: bool
+        self, assembly: Assembly, name: str, cells: Instance, full: float, floating: bool
     ) -> Instance:
-        plant, full = assembly.plant, self._full_soc(middle_of(self.kwh))
-        soc = cells["soc"]
+        plant, soc = assembly.plant, cells["soc"]
         charger = plant.diagram.add(
             f"{name}.charger",
             Charger,
             plant.period,
-            most_current=most,
+            most_current=self.most_current,
             absorption_voltage=self.stage_voltages[0],
             float_voltage=self.stage_voltages[1],
             floating=latch(plant, f"{name}.floating", soc - full, full - _RECHARGE - soc, floating),

@@ -12,6 +12,7 @@ from sunwind.controllers.supervisor import latch
 from sunwind.models.cost import Cost
 from sunwind.models.hydraulics import hydraulic_power
 from sunwind.models.waterworks import Waterworks
+from sunwind.series.year import DAY
 from sunwind.system.component import Assembly
 from sunwind.system.hourly import ByMonth
 from sunwind.system.load import Load
@@ -78,7 +79,7 @@ class WaterLoad(Load):
             least=least,
             most=most,
             specific_energy=specific,
-            demand=max(self.daily_m3 or (0.0,)) / 86_400,
+            demand=max(self.daily_m3 or (0.0,)) / DAY,
             tank=tank,
             band=band,
             spare=assembly.shared("spare"),

@@ -103,6 +103,10 @@ class Site(Parameters):
         return self
 
     @property
+    def has_weather(self) -> bool:
+        return bool(self.weather or self.monthly)
+
+    @property
     def path(self) -> Path | None:
         """The weather file, be it the user's or one of pvlib's."""
         if not isinstance(self.weather, str):
@@ -115,7 +119,7 @@ class Site(Parameters):
         """The site's weather. It is read once, and again only if its file changes."""
         from sunwind.series.reader import file_state
 
-        if not (self.weather or self.monthly):
+        if not self.has_weather:
             raise InputError(
                 "site.weather: there is no weather. Name a weather file or one of "
                 f"{', '.join(BUNDLED)}, or give `monthly` means."
