@@ -46,6 +46,9 @@ class Run:
     `waveforms` has `time` and a column a signal. Before `detail_from`, its rows are the envelope:
     each signal's two extremes in each short stretch. The methods do not read those rows, but
     compute the window again, so they take any signal or expression and lose no detail.
+
+    `findings` are the first of the `notes`: reasons to distrust the run or to act on it, such as
+    an oscillation or a limit that is held. A healthy run has none.
     """
 
     name: str
@@ -64,6 +67,7 @@ class Run:
     _replay: Replay | None = field(repr=False)
     steady_state: SteadyState | None = field(default=None, repr=False)
     efficiency_map: "EfficiencyMap | None" = field(default=None, repr=False)
+    findings: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def can_replay(self) -> bool:
@@ -194,6 +198,7 @@ class Run:
             },
             "solve_seconds": self.solve_seconds,
             "detail_from": self.detail_from,
+            "findings": list(self.findings),
             "notes": list(self.notes),
             **({"ieee_519": vars(self.ieee_519)} if self.ieee_519 else {}),
             **({"steady_state": vars(self.steady_state)} if self.steady_state else {}),

@@ -103,6 +103,7 @@ def run_solver(
     record = Record(replay, output_step)
     before = solver.energies()
     _run_to_the_end(replay, list(measurements.gauges.values()), progress)
+    findings = list(solver.findings())
     record.stop()
     energy = energy_balance(before, solver.energies())
     if isinstance(solver, SwitchedSolver) and not solver.periods:
@@ -111,9 +112,8 @@ def run_solver(
     values = measurements.finish(replay)
     if isinstance(subject, Circuit) and subject.record_from < duration:
         rows = rows[rows[:, 0] >= subject.record_from]
-    notes = [*model.notes, *measurements.notes]
     if energy.error > _SUSPECT_BALANCE:
-        notes.append(
+        findings.append(
             f"The energy balance is out by {energy.error:.2%}: treat the result with care."
         )
     return Run(
@@ -128,7 +128,8 @@ def run_solver(
         featured=tuple(model.featured),
         detail_from=detail_from,
         zoom_from=zoom_from,
-        notes=tuple(notes),
+        findings=tuple(findings),
+        notes=(*findings, *model.notes, *measurements.notes),
         solve_seconds=time.perf_counter() - started,
         _replay=replay,
     )

@@ -62,7 +62,10 @@ class Section:
 
 @dataclass(frozen=True)
 class Report:
-    """All that is saved of a result. `tables` are by file name, such as "waveforms.csv"."""
+    """All that is saved of a result. `tables` are by file name, such as "waveforms.csv".
+
+    The page opens with the `findings`, and ends with the other `notes`.
+    """
 
     kind: str
     title: str
@@ -71,6 +74,7 @@ class Report:
     description: str = ""
     key_figures: Sequence[KeyFigure] = ()
     sections: Sequence[Section] = ()
+    findings: Sequence[str] = ()
     notes: Sequence[str] = ()
     tables: Mapping[str, "pd.DataFrame"] = field(default_factory=dict)
 

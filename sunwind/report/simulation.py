@@ -41,7 +41,8 @@ def build(run: "Run") -> Report:
         description=run.description,
         key_figures=figures[:_MOST_KEY_FIGURES],
         sections=sections,
-        notes=run.notes,
+        findings=run.findings,
+        notes=[note for note in run.notes if note not in run.findings],
         tables=tables,
     )
 

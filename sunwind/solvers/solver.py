@@ -82,6 +82,10 @@ class Solver(ABC):
     @abstractmethod
     def restore(self, snapshot: Any) -> None: ...
 
+    def findings(self) -> list[str]:
+        """Reasons to distrust the run so far. It is called once, at the end, before any replay."""
+        return []
+
     def energies(self) -> dict[tuple[str, str], float]:
         """Each account's running total in J, by name and role. Only differences have meaning."""
         return {

@@ -7,6 +7,7 @@ import pytest
 import sunwind
 from sunwind.report.page import Code, Report, Section, render
 from sunwind.report.simulation import FILES
+from sunwind.solvers.switched.solver import SwitchedSolver
 
 
 def test_a_saved_run_is_complete_self_contained_and_escaped(tmp_path, small_run):
@@ -36,3 +37,13 @@ def test_code_stays_text():
 def test_only_results_are_saved(tmp_path):
     with pytest.raises(TypeError, match="not a str"):
         sunwind.save("boost", tmp_path)
+
+
+def test_a_solver_s_findings_lead_the_notes_and_the_page(run_netlist, monkeypatch, tmp_path):
+    monkeypatch.setattr(SwitchedSolver, "findings", lambda solver: ["S1 has no path."])
+    run = run_netlist("V1 a 0 1\nR1 a 0 1\n.tran 1 2\n.meas tran late avg v(a) from=3 to=4")
+    assert run.findings == run.notes[:1] == ("S1 has no path.",)
+    assert len(run.summary()["notes"]) == 2
+    page = sunwind.save(run, tmp_path).read_text(encoding="utf-8")
+    assert page.count("S1 has no path.") == 1
+    assert page.index("S1 has no path.") < page.index('class="headline"')
