@@ -37,7 +37,8 @@ class Circuit:
 
     A run lasts `duration` s and is recorded from `record_from`. It starts from the elements'
     initial values and `initial_voltages` (by node), or, with `from_operating_point`, from the DC
-    solution with those nodes held. `notes` say what was approximated or skipped on reading.
+    solution with those nodes held, and the inductors named in `initial_currents` (A) held too.
+    `notes` say what was approximated or skipped on reading.
     """
 
     elements: Sequence[Element]
@@ -52,6 +53,7 @@ class Circuit:
     reread: Callable[[Mapping[str, Any]], "Circuit"] | None = field(
         default=None, repr=False, compare=False
     )
+    initial_currents: Mapping[str, float] = field(default_factory=dict, kw_only=True)
 
     def with_parameters(self, changes: Mapping[str, Any]) -> "Circuit":
         """The same netlist with some `.param` values changed."""

@@ -1,10 +1,13 @@
 """Circuit elements, in SI units. Current is positive from `plus` to `minus` through each."""
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 
 from sunwind.circuit.waveforms import Waveform
 
 GROUND = "0"
+ZERO_CELSIUS = 273.15  # K
+ROOM_TEMPERATURE = 27.0  # °C, SPICE's default
+GMIN = 1e-12  # S, SPICE's default
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,13 @@ class Switch(Branch):
 
 @dataclass(frozen=True)
 class Junction:
-    """Shockley's diode, with SPICE's IS, N, RS, CJO, VJ and M."""
+    """SPICE's junction diode, without transit time. The defaults are ngspice's.
+
+    The fields are, in order, IS (A), N, RS (Ω), CJO (F), VJ (V) and M; then FC; BV (V), IBV (A)
+    and NBV (None for N); ISR (A) and NR; IKF and IKR (A, 0 for none); GMIN (S); the temperature
+    and TNOM (°C); EG (eV) and XTI; TRS1 (1/K), TRS2 (1/K²) and TCV (V/K, by which BV falls).
+    Currents, RS and CJO are those of the whole diode, with any area factor applied.
+    """
 
     saturation_current: float = 1e-14
     emission: float = 1.0
@@ -91,6 +100,23 @@ class Junction:
     capacitance: float = 0.0
     potential: float = 1.0
     grading: float = 0.5
+    _: KW_ONLY
+    depletion_coefficient: float = 0.5
+    breakdown_voltage: float | None = None
+    breakdown_current: float = 1e-3
+    breakdown_emission: float | None = None
+    recombination_current: float = 0.0
+    recombination_emission: float = 1.0
+    forward_knee: float = 0.0
+    reverse_knee: float = 0.0
+    gmin: float = GMIN
+    temperature: float = ROOM_TEMPERATURE
+    nominal_temperature: float = ROOM_TEMPERATURE
+    band_gap: float = 1.11
+    temperature_exponent: float = 3.0
+    resistance_tc1: float = 0.0
+    resistance_tc2: float = 0.0
+    breakdown_tc: float = 0.0
 
 
 @dataclass(frozen=True)

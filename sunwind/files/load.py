@@ -19,13 +19,20 @@ _TOML_LINE = re.compile(r"\[+[\w. \"'-]+\]+\s*(#.*)?$|[\w.\"'-]+\s*=")
 _SPICE_COMMAND = re.compile(r"\.(tran|end|model|param|meas)", re.IGNORECASE)
 
 
-def load(source: str | Path, overrides: Mapping[str, Any] | None = None) -> "System | Circuit":
+def load(
+    source: str | Path, overrides: Mapping[str, Any] | None = None, *, dialect: str | None = None
+) -> "System | Circuit":
     """Read a bundled example (by name), a system file or a SPICE netlist.
 
     `overrides` replace values by dotted key of the system file, or by `.param` of the netlist.
+    `dialect` is "ngspice", "ltspice" or "pspice": whose rules a netlist is read by where they
+    differ. By default it is the tool that the file shows it came from, or else ngspice.
     """
     path = locate(source)
     if _is_system_file(path):
+        if dialect is not None:
+            raise InputError(f"{source} is a system file, and only a netlist has a dialect.")
+
         from sunwind.files.system_file import read_parameters
         from sunwind.system.system import System
 
@@ -33,7 +40,7 @@ def load(source: str | Path, overrides: Mapping[str, Any] | None = None) -> "Sys
 
     from sunwind.circuit.netlist import read_netlist
 
-    return read_netlist(path, overrides or {})
+    return read_netlist(path, overrides or {}, dialect=dialect)
 
 
 def locate(source: str | Path) -> Path:

@@ -55,8 +55,7 @@ def test_a_netlist_with_everything():
     assert found["XP.X1.R1"].origin == "netlist line 6"
     assert found["XP.X1.C1"].capacitance == pytest.approx(1e-6)
     assert found["XP.X1.C1"].plus == found["XP.X1.C1.Rser"].minus
-    assert found["XP.X1.D1"].junction == el.Junction(1e-9, resistance=2)
-    assert (found["XP.X1.D1.rev"].plus, found["XP.X1.D1.rev"].forward_voltage) == ("vcc", 50)
+    assert found["XP.X1.D1"].junction == el.Junction(1e-9, resistance=2, breakdown_voltage=50)
     assert found["V1"].waveform == PiecewiseLinear((0, 1e-3, 2e-3), (0, 1, 0), 0, 1e-6)
     assert found["L1"] == el.Inductor("L1", "in", "vcc", 1e-3, 3, 0.5)
     assert found["S1"] == el.Switch("S1", "vcc", "0", ("0", "in"), 1, 1e6, -2, 0, True)

@@ -12,6 +12,7 @@ from sunwind.base.text import read_text
 MAX_CHARACTERS = 20_000_000
 MAX_INCLUDES = 200
 MAX_NESTING = 20
+OPTION_KEYWORDS = (".options", ".option", ".opt")
 
 _COMMENT = re.compile(r"^[*#]|;|(?<!\S)(?:\$|//)")
 _WORD = re.compile(r"""\{(?:[^{}]|\{[^{}]*\})*\}|'[^']*'|"[^"]*"|[^\s(),={}'"]+|[^\s(),]""")
@@ -93,6 +94,7 @@ class Deck:
         self.cards: list[Card] = []
         self._open: list[tuple[Path, str]] = []
         self._characters = self._includes = 0
+        self._has_run = False
 
     def read(self, text: str, source: str, folder: Path | None) -> None:
         lines = self._lines(text, source)
@@ -147,8 +149,16 @@ class Deck:
             raise LocatedError(f"{script.origin}: .control has no .endc. Add one.")
 
     def _scripted(self, card: Card) -> None:
-        if card.keyword in ("tran", "meas", "option", "options"):
+        sets = card.keyword == "set" and re.search(r"(?i)(?<!\S)(temp|tnom|gmin)\s*=", card.rest)
+        self._has_run |= card.keyword in ("tran", "run")
+        if card.keyword in ("tran", "meas"):
             self.cards.append(Card("." + card.text, card.origin, scripted=True))
+        elif sets or card.keyword in ("option", "options"):
+            if self._has_run:
+                self.notes.add(card, f"'{card.text[:60]}' was skipped: it follows the first run.")
+            else:
+                keyword = "option" if sets else card.text.split()[0]
+                self.cards.append(Card(f".{keyword} {card.rest}", card.origin, scripted=True))
         elif card.keyword.startswith("alter") or card.keyword in ("foreach", "while", "repeat"):
             self.notes.add(card, f"'{card.keyword}' was skipped: the circuit runs once, as listed.")
 
@@ -205,6 +215,7 @@ def _cards(lines: list[str], source: str) -> Iterator[Card]:
     groups: list[tuple[Card, list[str]]] = []
     for number, line in enumerate(lines, start=1):
         text = _COMMENT.split(line, maxsplit=1)[0].strip()
+        text = re.sub(r"(?i)^(\.temp)=", r"\1 ", text)
         if text.startswith("+"):
             if not groups:
                 raise LocatedError(f"{source} line {number}: '+' has no line to continue.")

@@ -11,9 +11,12 @@ from sunwind.base.errors import InputError, suggestion
 from sunwind.base.text import read_text
 from sunwind.circuit.circuit import Circuit
 from sunwind.circuit.elements import GROUND, Branch, Capacitor, Element, Inductor, Resistor
-from sunwind.circuit.netlist.cards import Card, Deck, LocatedError, Notes, fields
-from sunwind.circuit.netlist.devices import Device
+from sunwind.circuit.netlist.cards import OPTION_KEYWORDS, Card, Deck, LocatedError, Notes, fields
+from sunwind.circuit.netlist.devices import read_elements
+from sunwind.circuit.netlist.dialects import choice, find_dialect
+from sunwind.circuit.netlist.line import Context
 from sunwind.circuit.netlist.measurements import read_measurements
+from sunwind.circuit.netlist.options import read_options
 from sunwind.circuit.netlist.scope import Scope, instance, outline
 from sunwind.circuit.netlist.sources import Transient
 
@@ -25,11 +28,15 @@ _INITIAL = re.compile(r"(?i)([vi])\s*\(\s*([^\s(),]+)\s*\)\s*=")
 
 
 def read_netlist(
-    path: str | PathLike[str], parameters: Mapping[str, str | float] | None = None
+    path: str | PathLike[str],
+    parameters: Mapping[str, str | float] | None = None,
+    *,
+    dialect: str | None = None,
 ) -> Circuit:
     """Read a SPICE netlist. `parameters` replace the values of its `.param` lines."""
     path = Path(path)
-    return parse_netlist(read_text(path), parameters, source=path.name, folder=path.parent)
+    text = read_text(path)
+    return parse_netlist(text, parameters, source=path.name, folder=path.parent, dialect=dialect)
 
 
 def parse_netlist(
@@ -38,11 +45,17 @@ def parse_netlist(
     *,
     source: str = "netlist",
     folder: str | PathLike[str] | None = None,
+    dialect: str | None = None,
 ) -> Circuit:
-    """Read a netlist from text, called `source` in messages. Includes are sought in `folder`."""
+    """Read a netlist from text, called `source` in messages. Includes are sought in `folder`.
+
+    `dialect` is "ngspice", "ltspice" or "pspice": whose rules hold where they differ. By default
+    it is the tool that the text shows it came from, or else ngspice.
+    """
     deck = Deck(Notes())
     deck.read(text, source, None if folder is None else Path(folder))
-    return Netlist(source, deck.title, tuple(deck.cards), tuple(deck.notes), {})(parameters or {})
+    cards = (*deck.cards, *([] if dialect is None else [choice(dialect)]))
+    return Netlist(source, deck.title, cards, tuple(deck.notes), {})(parameters or {})
 
 
 @dataclass(frozen=True)
@@ -101,8 +114,10 @@ class _Reader:
         self.instances: set[str] = set()
         self.voltages: dict[str, tuple[float, Card]] = {}
         self.currents: dict[str, tuple[float, Card]] = {}
-        self.shunts: dict[str, tuple[float, Card]] = {}
+        self.held_currents: dict[str, float] = {}
         self.transient = self._transient()
+        self.options = read_options(deck.cards, scope, self.notes)
+        self.context = Context(find_dialect(deck.cards), self.options, self.transient, self.notes)
 
     def circuit(self, source: str) -> Circuit:
         for card in self.deck.cards:
@@ -121,6 +136,7 @@ class _Reader:
             name=self.deck.title or Path(source).stem,
             from_operating_point=self.transient.from_operating_point,
             initial_voltages={node: value for node, (value, _) in self.voltages.items()},
+            initial_currents=self.held_currents,
             record_from=self.transient.start,
             notes=tuple(self.notes),
         )
@@ -157,7 +173,7 @@ class _Reader:
                 elif card.keyword.startswith("x"):
                     self._expand(self._enter(card, scope))
                 else:
-                    for element in Device(card, scope, self.transient, self.notes).elements():
+                    for element in read_elements(card, scope, self.context):
                         self._add(element)
 
     def _enter(self, card: Card, caller: Scope) -> Scope:
@@ -189,22 +205,13 @@ class _Reader:
                 raise InputError("This cannot stand inside a .subckt. Move it out.")
         elif keyword == ".ic":
             self._initial(card, scope)
-        elif keyword in (".options", ".option", ".opt"):
-            for key, text in fields(card.rest)[1].items():
-                if key in ("rshunt", "cshunt", "gshunt"):
-                    self.shunts[key] = scope.number(text), card
-                elif key in ("temp", "tnom", "rseries") and (key == "rseries" or text != "27"):
-                    self.notes.add(card, f"the option {key}={text} is not modelled.")
-        elif keyword == ".temp":
-            if card.rest != "27":
-                self.notes.add(card, ".temp was skipped: everything is at 27 °C.")
         elif keyword == ".step":
             self.notes.add(card, ".step was skipped: .param values hold. Use `sunwind sweep`.")
         elif keyword in _ANALYSES.split():
             self.notes.add(card, f"{keyword} was skipped: only .tran is run.")
         elif re.match(r"\.(if|else|elseif|endif)\b", keyword):
             raise InputError("Conditions are not supported. Keep one branch, or use {c ? a : b}.")
-        elif keyword not in (*_HARMLESS.split(), ".global"):
+        elif keyword not in (*_HARMLESS.split(), *OPTION_KEYWORDS, ".global", ".temp"):
             known = f"{_HARMLESS} {_TOP_LEVEL} {_OTHERS}".split()
             raise InputError(f"This directive is not supported. {suggestion(keyword, known)}")
 
@@ -235,7 +242,9 @@ class _Reader:
                         f"There is no inductor '{name}'. {suggestion(name, inductors)}"
                     )
             self.elements[name] = replace(inductors[name], initial=value)
-        for key, (value, card) in self.shunts.items():
+            if self.transient.from_operating_point:
+                self.held_currents[inductors[name].name] = value
+        for key, (value, card) in self.options.shunts.items():
             kind = Capacitor if key == "cshunt" else Resistor
             for node in nodes:
                 if value and node != GROUND:
@@ -246,6 +255,8 @@ class _Reader:
                         )
         if self.transient.from_operating_point:
             for part in self.elements.values():
+                if part.name in self.held_currents:
+                    continue
                 if isinstance(part, Capacitor | Inductor) and part.initial is not None:
                     self.notes.append(
                         f"{part.origin}: the run starts from the DC operating point. "

@@ -9,7 +9,9 @@ from itertools import combinations
 from sunwind.base.errors import InputError
 from sunwind.circuit.circuit import Circuit, Measurement
 from sunwind.circuit.elements import (
+    GMIN,
     GROUND,
+    ROOM_TEMPERATURE,
     Branch,
     Capacitor,
     Coupling,
@@ -17,6 +19,7 @@ from sunwind.circuit.elements import (
     Diode,
     Element,
     Inductor,
+    Junction,
     Resistor,
     Switch,
     Transconductor,
@@ -25,6 +28,7 @@ from sunwind.circuit.elements import (
     describe,
 )
 from sunwind.circuit.expression import Current, Reference, Voltage
+from sunwind.circuit.netlist.diodes import JUNCTION_FIELDS
 from sunwind.circuit.netlist.measurements import SPICE_KINDS
 from sunwind.circuit.waveforms import Driven, PiecewiseLinear, Pulse, Sine, Waveform
 
@@ -81,6 +85,7 @@ class _Writer:
         self.circuit = circuit
         self.lines: list[str] = []
         self.models: dict[str, str] = {}
+        self.gmins: set[float] = set()
         self.part_names = _Names()
         # Nodes and measurements become vectors in ngspice, and some words are its own.
         self.node_names = _Names(
@@ -126,6 +131,7 @@ class _Writer:
         title = " ".join("".join(c if c.isprintable() else " " for c in circuit.name).split())
         lines = [f"* {title[:200]}", "* Run with: ngspice -b FILE", *self.lines]
         lines += [f".model {name} {body}" for body, name in self.models.items()]
+        lines += [f".options {_settings(gmin=gmin)}" for gmin in self.gmins - {GMIN}]
         for node, value in circuit.initial_voltages.items():
             lines.append(f".ic v({self._known_node(node)})={_numbers(value)}")
         if circuit.duration is not None:
@@ -229,19 +235,24 @@ class _Writer:
                 f"{' '.join(map(self._node, part.control))} {model} {'ON' if part.closed else ''}"
             )
         assert isinstance(part, Diode)
-        if junction := part.junction:
-            return self._model(
-                "D",
-                IS=junction.saturation_current,
-                N=junction.emission,
-                RS=junction.resistance,
-                CJO=junction.capacitance,
-                VJ=junction.potential,
-                M=junction.grading,
-            )
+        if part.junction:
+            return self._junction(part.junction)
         return self._model(
             "sidiode", Ron=part.on_resistance, Roff=part.off_resistance, Vfwd=part.forward_voltage
         )
+
+    def _junction(self, junction: Junction) -> str:
+        self.gmins.add(junction.gmin)
+        if len(self.gmins) > 1:
+            raise InputError("A netlist has one gmin for all its junctions. Give them the same.")
+        values = {
+            key.upper(): getattr(junction, name)
+            for key, name in JUNCTION_FIELDS.items()
+            if key == "is" or getattr(junction, name) != getattr(Junction, name)
+        }
+        heated = junction.temperature != ROOM_TEMPERATURE
+        temperature = _settings(temp=junction.temperature if heated else None)
+        return f"{self._model('D', **values)} {temperature}"
 
     def _waveform(self, shape: Waveform) -> str:
         if isinstance(shape, Driven):

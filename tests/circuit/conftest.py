@@ -1,0 +1,19 @@
+import shutil
+import subprocess
+
+import pytest
+
+
+@pytest.fixture
+def ngspice(tmp_path):
+    """Run a netlist in `tmp_path`, and return what ngspice prints."""
+    if not shutil.which("ngspice"):
+        pytest.skip("ngspice is not installed")
+
+    def run(text, *arguments):
+        (tmp_path / "run.cir").write_text(text)
+        command = ["ngspice", *arguments, "-b", "run.cir"]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=60)
+        return done.stdout + done.stderr
+
+    return run
