@@ -1,11 +1,18 @@
-"""What is costly to compute, kept on disk for as long as the code behind it is the same."""
+"""What is costly to compute, kept on disk for as long as the code behind it is the same.
+
+Each file ends with a SHA-256 checksum of its name and contents. One that fails the check counts as
+missing, and is computed and written again. Damaged machine code would crash the process rather than
+raise, and a damaged array would give wrong results, so nothing is parsed before that check.
+"""
 
 import contextlib
 import functools
 import hashlib
+import io
 import os
 import re
 import sys
+import uuid
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -16,6 +23,7 @@ from numpy.typing import NDArray
 
 _PACKAGE = Path(__file__).parent.parent
 _IMPORT = re.compile(r"^from sunwind\.([\w.]+) import", re.MULTILINE)
+_CHECKSUM_BYTES = 32
 _arrays: dict[str, NDArray[np.float64]] = {}
 
 
@@ -44,12 +52,36 @@ def cached_array(
     key = hashlib.sha256("".join([inputs, *map(fingerprint, code)]).encode()).hexdigest()[:32]
     if key not in _arrays:
         path = cache_root() / "arrays" / f"{key}.npy"
-        try:
-            _arrays[key] = np.load(path, allow_pickle=False)
-        except (OSError, ValueError, EOFError):
+        if (data := read_entry(path)) is not None:
+            _arrays[key] = np.load(io.BytesIO(data), allow_pickle=False)
+        else:
             _arrays[key] = compute()
-            with contextlib.suppress(OSError):  # With nowhere to write, each process computes it.
-                path.parent.mkdir(parents=True, exist_ok=True)
-                np.save(aside := path.with_suffix(f".{os.getpid()}.npy"), _arrays[key])
-                aside.replace(path)
+            np.save(stream := io.BytesIO(), _arrays[key])
+            write_entry(path, stream.getvalue())
     return _arrays[key]
+
+
+def read_entry(path: Path) -> bytes | None:
+    """What `write_entry` stored, or None if the file is missing, unreadable or damaged."""
+    try:
+        stored = path.read_bytes()
+    except OSError:
+        return None
+    data, checksum = stored[:-_CHECKSUM_BYTES], stored[-_CHECKSUM_BYTES:]
+    return data if checksum == _checksum(path, data) else None
+
+
+def write_entry(path: Path, data: bytes) -> None:
+    """Store `data` atomically. If the folder is full or unwritable, nothing is stored."""
+    temporary = path.with_name(f"{uuid.uuid4().hex}.tmp")
+    with contextlib.suppress(OSError):
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            temporary.write_bytes(data + _checksum(path, data))
+            temporary.replace(path)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+
+def _checksum(path: Path, data: bytes) -> bytes:
+    return hashlib.sha256(os.fsencode(path.name) + data).digest()

@@ -1,16 +1,19 @@
 """Compilation by Numba, cached on disk outside the package."""
 
 import contextlib
-import functools
+import hashlib
 import logging
+import pickle
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, ccallback, event, serialize, sigutils
 from numba.extending import intrinsic
 
-from sunwind.base.cache import cache_root, fingerprint
+from sunwind.base.cache import cache_root, fingerprint, read_entry, write_entry
+from sunwind.base.stage import stage
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,12 +24,12 @@ _OPTIONS = {"error_model": "numpy", "_nrt": False}
 
 def compiled(function: Function) -> Function:
     """Compile on first use. The function may call other compiled ones, but not allocate."""
-    return cast(Function, _cached(function, numba.njit, nogil=True))
+    return cast(Function, _cached(numba.njit(nogil=True, **_OPTIONS)(function), function))
 
 
 def inlined(function: Function) -> Function:
     """As `compiled`, for a step of a hot loop that is to be merged into its caller."""
-    return cast(Function, _cached(function, numba.njit, forceinline=True))
+    return cast(Function, _cached(numba.njit(forceinline=True, **_OPTIONS)(function), function))
 
 
 def shared_step(function: Function) -> Function:
@@ -36,7 +39,10 @@ def shared_step(function: Function) -> Function:
 
 def c_function(function: Callable[..., None], signature: Any) -> Any:
     """Compile now, as a C function whose `address` compiled code can call."""
-    return _cached(function, functools.partial(numba.cfunc, signature))
+    # numba.cfunc would compile at once, before the cache could be attached.
+    callback = ccallback.CFunc(function, sigutils.normalize_signature(signature), {}, {**_OPTIONS})
+    _cached(callback, function).compile()
+    return callback
 
 
 _entry_points: dict[Any, Any] = {}
@@ -52,12 +58,56 @@ def entry_point(function: Any, *arguments: Any) -> Any:
     return _entry_points[function]
 
 
-def _cached(function: Callable[..., Any], decorator: Any, **options: Any) -> Any:
-    with _cache_folder(function):
+def _cached(compiler: Any, function: Callable[..., Any]) -> Any:
+    """Give Numba's dispatcher or C callback for `function` a cache on disk."""
+    # RuntimeError means that no folder can be written, so every process compiles.
+    with _cache_folder(function), contextlib.suppress(RuntimeError):
+        compiler._cache = _CheckedCache(function)
+    return compiler
+
+
+class _CheckedCache(caching.FunctionCache):
+    """Numba's cache, on files that are checked. A fault in it costs only a compilation."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        # The fingerprint is needed here too: if our folder is unwritable, Numba picks another.
+        source = fingerprint(function), self._impl.locator.get_source_stamp()
+        self._cache_file = _CodeFiles(Path(self.cache_path), self._impl.filename_base, source)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return decorator(cache=True, **_OPTIONS, **options)(function)
-        except RuntimeError:  # No folder can be written: compile in every process.
-            return decorator(**_OPTIONS, **options)(function)
+            return super().load_overload(signature, context)
+        except Exception:  # An intact file may name a class that has since moved, for example.
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with contextlib.suppress(OSError):
+            super().save_overload(signature, result)
+
+
+class _CodeFiles:
+    """One file of machine code for each key: a signature, processor and bytecode.
+
+    Numba's own store has no checksums, and numbers its files through a shared index, in which two
+    processes that compile at once can give one number to two signatures.
+    """
+
+    def __init__(self, folder: Path, name: str, source: Any) -> None:
+        self._folder, self._name, self._source = folder, name, source
+
+    def load(self, key: Any) -> Any:
+        if (data := read_entry(self._path(key))) is None:
+            return None
+        source, stored_key, code = pickle.loads(data)
+        return code if (source, stored_key) == (self._source, key) else None
+
+    def save(self, key: Any, code: Any) -> None:
+        write_entry(self._path(key), serialize.dumps((self._source, key, code)))
+
+    def _path(self, key: Any) -> Path:
+        digest = hashlib.sha256(repr((numba.__version__, key)).encode()).hexdigest()[:16]
+        return self._folder / f"{self._name}.{digest}.nbc"
 
 
 @contextlib.contextmanager
@@ -88,11 +138,15 @@ def floats_at(typing: Any, address: Any, count: Any) -> Any:
 
 
 class _Announcer(event.Listener):
-    """Says once why the run is slow to start."""
+    """Says once why the run is slow to start, and makes each compilation a stage."""
 
-    said = False
+    def __init__(self) -> None:
+        self.said = False
+        self._stages: list[Any] = []  # Compilations nest, under Numba's global lock.
 
     def on_start(self, started: Any) -> None:
+        self._stages.append(stage("Compiling"))
+        self._stages[-1].__enter__()
         module = started.data["dispatcher"].py_func.__module__
         if module.startswith("sunwind.") and not self.said:
             self.said = True
@@ -101,7 +155,7 @@ class _Announcer(event.Listener):
             )
 
     def on_end(self, ended: Any) -> None:
-        pass
+        self._stages.pop().__exit__(None, None, None)
 
 
 event.register("numba:compile", _Announcer())

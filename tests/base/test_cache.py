@@ -1,0 +1,136 @@
+"""The cache heals itself. Small functions stand in for the solver."""
+
+import errno
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sunwind.base import cache
+
+MODULE = """
+import numba
+from sunwind.base.compiled import c_function, compiled
+
+@compiled
+def scale(x):
+    return 1234.5 * x
+
+def shift(x):
+    return x + 1234.5
+
+shift = c_function(shift, numba.float64(numba.float64))
+assert (scale(2.0), scale(4), shift.ctypes(0.5)) == (2469.0, 4938.0, 1235.0)
+hits = sum(scale.stats.cache_hits.values()) + shift.cache_hits
+"""
+CONSTANT = np.float64(1234.5).tobytes()
+DAMAGE = {
+    "empty": lambda data: b"",
+    "truncated": lambda data: data[: len(data) // 2],
+    "garbage": lambda data: np.random.default_rng(0).bytes(len(data)),
+    "zeroed": lambda data: data[:200] + bytes(400) + data[600:],
+    # The file still parses, and would give a wrong answer.
+    "constant": lambda data: data.replace(CONSTANT, np.float64(1234.25).tobytes()),
+}
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+@pytest.fixture
+def run_module(folder, tmp_path, monkeypatch):
+    """Defines and checks the functions afresh. Gives how many of the three came from the cache."""
+    (tmp_path / "kernels.py").write_text(MODULE)
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def run():
+        try:
+            return __import__("kernels").hits
+        finally:
+            sys.modules.pop("kernels", None)
+
+    return run
+
+
+@pytest.fixture
+def run_array(folder, monkeypatch):
+    """Fetches and checks an array as a new process would. Gives 1 if it came from the cache."""
+
+    def run():
+        monkeypatch.setattr(cache, "_arrays", {})
+        computed = []
+        found = cache.cached_array("a", [], lambda: computed.append(1) or np.full(200, 1234.5))
+        assert found.tolist() == [1234.5] * 200
+        return 1 - len(computed)
+
+    return run
+
+
+def files_in(folder):
+    return sorted(path for path in folder.rglob("*") if path.is_file())
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_damaged_files_are_replaced(damage, folder, run_module, run_array):
+    assert run_module() + run_array() == 0
+    for path in files_in(folder):
+        intact = path.read_bytes()
+        path.write_bytes(DAMAGE[damage](intact))
+        assert path.read_bytes() != intact
+    assert run_module() + run_array() == 0
+    assert run_module() + run_array() == 4
+
+
+def test_a_file_under_another_name_is_not_used(folder, run_module):
+    run_module()
+    first, *others = files_in(folder)
+    for path in others:
+        path.write_bytes(first.read_bytes())
+    assert (run_module(), run_module()) == (1, 3)
+
+
+@given(data=st.binary(max_size=100), bit=st.integers(0))
+def test_any_flipped_bit_is_noticed(tmp_path_factory, data, bit):
+    path = tmp_path_factory.getbasetemp() / "entry"
+    cache.write_entry(path, data)
+    assert cache.read_entry(path) == data
+    stored = bytearray(path.read_bytes())
+    stored[bit // 8 % len(stored)] ^= 1 << bit % 8
+    path.write_bytes(stored)
+    assert cache.read_entry(path) is None
+
+
+def test_a_full_disk_leaves_no_file(folder, run_module, run_array, monkeypatch):
+    def write_half(path, data):
+        with path.open("wb") as stream:
+            stream.write(data[: len(data) // 2])
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(Path, "write_bytes", write_half)
+    assert run_module() + run_array() == 0
+    assert not files_in(folder)
+
+
+def test_a_folder_that_cannot_be_made(folder, run_module, run_array):
+    folder.write_text("mine")
+    assert run_module() + run_array() == 0
+    assert folder.read_text() == "mine"
+
+
+def test_two_processes_fill_one_cache(folder, run_module, tmp_path):
+    command = [
+        sys.executable,
+        "-c",
+        f"import sys; sys.path.append({str(tmp_path)!r}); import kernels",
+    ]
+    processes = [subprocess.Popen(command) for _ in range(2)]
+    assert [process.wait() for process in processes] == [0, 0]
+    assert run_module() == len(files_in(folder)) == 3
