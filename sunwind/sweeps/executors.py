@@ -7,6 +7,7 @@ import signal
 import tempfile
 import threading
 import time
+import warnings
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
@@ -14,6 +15,8 @@ from functools import partial
 from typing import Any, Protocol
 
 import loky
+from loky.backend.context import LokyContext
+from loky.backend.process import LokyProcess
 
 from sunwind.base.errors import InputError, SimulationError
 from sunwind.sweeps.case import Job, Outcome
@@ -37,6 +40,21 @@ class Workers(Protocol):
     def close(self) -> None: ...
 
 
+class _KillableLokyProcess(LokyProcess):
+    """Loky ends a worker through psutil or pgrep, or failing those through `kill`.
+
+    On POSIX its own `kill` raises AttributeError, so the worker lives on and the parent hangs.
+    """
+
+    def kill(self) -> None:
+        if self.is_alive():
+            os.kill(self.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+
+
+class _Context(LokyContext):
+    Process = _KillableLokyProcess
+
+
 class Processes:
     """Loky's pool, unlike the standard one, does not run the user's script again in each worker."""
 
@@ -45,11 +63,14 @@ class Processes:
     def __init__(self, count: int) -> None:
         self._count = count
         self._pool: Any = None
+        # Workers start no processes, so there is nothing for psutil or pgrep to find.
+        warnings.filterwarnings("ignore", "Failed to kill subprocesses", module="loky")
         self._scratch = tempfile.TemporaryDirectory(prefix="sunwind-", ignore_cleanup_errors=True)
 
     def executor(self) -> Executor:
         self._pool = self._pool or loky.ProcessPoolExecutor(
             self._count,
+            context=_Context(),
             timeout=_IDLE_SECONDS,
             initializer=_start_worker,
             initargs=(os.getpid(), self._scratch.name),

@@ -1,6 +1,5 @@
 """Running a sweep."""
 
-import itertools
 import logging
 import operator
 import time
@@ -11,22 +10,22 @@ from pathlib import Path
 from typing import Any
 
 import loky
-from threadpoolctl import threadpool_limits
 
 from sunwind.base.errors import InputError
+from sunwind.base.stage import stage
 from sunwind.files.command_line import value_text
 from sunwind.sweeps.case import Job, Outcome, chosen_analysis
 from sunwind.sweeps.every_year import MOST_DESIGNS, common_design
 from sunwind.sweeps.executors import Cluster, Processes, Workers, run_cases
 from sunwind.sweeps.journal import Journal, open_journal
 from sunwind.sweeps.limits import Limit
+from sunwind.sweeps.pilot import run_pilot
 from sunwind.sweeps.plan import MOST_CASES, Plan, plan_of
 from sunwind.sweeps.recipe import Recipe, Subject, fingerprint
 from sunwind.sweeps.result import Sweep
 from sunwind.sweeps.table import OWN_COLUMNS, check_names, common_notes, shown_of, table_of
 
 MOST_WORKERS = 1024
-_MOST_PILOTS = 5
 
 
 def sweep(
@@ -87,13 +86,14 @@ def sweep(
             logging.getLogger("sunwind").info(
                 f"{resumed:,} of {len(plan):,} cases are done already."
             )
-        piloted = _pilot(job, plan, journal, wanted)
         pool: Workers = (
             Cluster(scheduler)
             if scheduler
             else Processes(min(workers, max(len(plan) - len(journal.outcomes), 1)))
         )
         stack.enter_context(closing(pool))
+        with stage("Starting the workers, and running the first case"):
+            piloted = run_pilot(pool, job, plan, journal, wanted)
         for case, outcome in piloted.items():
             journal.add(case, outcome)
         rows = range(len(plan))
@@ -139,27 +139,6 @@ def _common_units(outcomes: Sequence[Outcome]) -> dict[str, str]:
         for name, unit in zip(outcome.results, outcome.units, strict=True):
             units[name] = unit if units.get(name, unit) == unit else ""
     return units
-
-
-def _pilot(job: Job, plan: Plan, journal: Journal, wanted: Sequence[str]) -> dict[int, Outcome]:
-    """Run one case here. That compiles for all workers, and shows which results there are."""
-    good = next((outcome for outcome in journal.outcomes.values() if not outcome.error), None)
-    tried: dict[int, Outcome] = {}
-    if not journal.outcomes:
-        with threadpool_limits(1):  # As in a worker, for the very same digits.
-            for case in itertools.islice(plan.sound_cases(job.recipe), _MOST_PILOTS):
-                tried[case] = job(plan.changes(case))
-                if not tried[case].error:
-                    good = tried[case]
-                    break
-    if good:
-        check_names(wanted, good, plan.keys)
-    elif tried and all(outcome.refused for outcome in tried.values()):
-        # The same objection to every case, the unchanged one too, is to the input as a whole.
-        errors = {outcome.error for outcome in (*tried.values(), job({}))}
-        if len(errors) == 1:
-            raise InputError(errors.pop())
-    return tried
 
 
 def _across_years(

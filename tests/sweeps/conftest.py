@@ -21,14 +21,19 @@ def divider(tmp_path, monkeypatch):
 
 @pytest.fixture
 def in_process(monkeypatch):
-    """For tests that are not about workers, which take seconds to start. Gives the cases run."""
+    """For tests that are not about workers, which take seconds to start. Gives the cases run
+    after the pilot."""
     ran = []
+
+    def run_pilots(workers, job, cases, changes):
+        return ((case, job(changes(case))) for case in cases)
 
     def run_cases(workers, job, cases, changes):
         for case in cases:
             ran.append(case)
             yield case, job(changes(case))
 
+    monkeypatch.setattr("sunwind.sweeps.pilot.run_cases", run_pilots)
     monkeypatch.setattr("sunwind.sweeps.sweep.run_cases", run_cases)
     return ran
 

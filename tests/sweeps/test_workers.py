@@ -130,3 +130,44 @@ def test_a_killed_script_resumes(circuits, one_worker, tmp_path):
     rows = [json.loads(line) for line in journal.read_text().splitlines()[1:-1]]
     assert sorted(row["case"] for row in rows) == list(range(30))
     assert orphans and all(p.status() == "zombie" for p in psutil.wait_procs(orphans, 1)[1])
+
+
+def test_workers_end_with_neither_pgrep_nor_psutil(tmp_path):
+    """One worker dies, and the pool is closed while another case is still running."""
+    (tmp_path / "psutil.py").write_text("raise ImportError")
+    (tmp_path / "script.py").write_text(
+        """
+import os, time
+from contextlib import closing
+from sunwind.sweeps.executors import Processes
+
+with closing(Processes(2)) as workers:
+    assert isinstance(workers.executor().submit(os._exit, 1).exception(), workers.death)
+    workers.recover()
+    workers.executor().submit(time.sleep, 1000)
+    print(workers.executor().submit(os.getpid).result())
+"""
+    )
+    done = subprocess.run(
+        [sys.executable, tmp_path / "script.py"],
+        env=os.environ | {"PATH": str(tmp_path)},
+        capture_output=True,
+        text=True,
+        timeout=200,
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    assert not psutil.pid_exists(int(done.stdout))
+
+
+def test_a_crash_in_the_first_case_fails_only_that_case(open_loop):
+    class Fragile:
+        def update(self, vin):
+            return os._exit(1) if vin == 10 else 0.5
+
+    buck = {"type": "buck", "frequency": 1e4, "inductance": 1e-3, "output_capacitance": 1e-5}
+    system = open_loop(buck, 10, 0.5, 5, 0.01).replace({"source.control": Fragile})
+    cases = sunwind.sweep(
+        system, {"source.voltage": [10, 20]}, fidelity="averaged", workers=1
+    ).cases
+    assert "worker died" in cases["error"][0]
+    assert cases["vout_mean"][1] == pytest.approx(10, rel=0.01)
