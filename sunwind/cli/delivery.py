@@ -6,7 +6,15 @@ from pathlib import Path
 from typing import Any
 
 import sunwind
+from sunwind.base.stage import stage
 from sunwind.cli import options, terminal
+
+_STAGES = {
+    "simulation": "Simulating",
+    "tuning": "Tuning",
+    "sizing": "Sizing",
+    "sweep": "Running the cases",
+}
 
 
 def deliver(
@@ -27,23 +35,30 @@ def deliver(
     layout = import_module(f"sunwind.report.{kind}")
     folder = options.results_folder(out, path, kind)
     check_folder(folder, layout.FILES, [path])
-    with terminal.progress_bar("Working") as progress:
-        result = work(subject, progress)
-    present(kind, result, sunwind.save(result, folder, inputs=[path]), as_json)
+    with stage(_STAGES[kind]):
+        result = work(subject, terminal.status.advance)
+    present(kind, result, folder, [path], as_json)
 
 
-def present(kind: str, result: Any, report: Path | None, as_json: bool) -> None:
+def present(kind: str, result: Any, folder: Path, inputs: list[Path], as_json: bool) -> None:
+    """Save a result, then print its findings, its figures and its other notes, in that order."""
     from sunwind.files.results import summary_json
 
     layout = import_module(f"sunwind.report.{kind}")
-    terminal.tell_notes(result.notes)
+    with stage("Writing the report"):
+        report = sunwind.save(result, folder, inputs=inputs)
+    if hasattr(result, "findings"):
+        terminal.tell_findings(result.findings)
+    else:  # Any of its notes may call for action.
+        terminal.tell_notes(result.notes)
     if as_json:
-        print(summary_json(result.summary()), end="")
+        terminal.tell_notes(result.notes)
+        terminal.write(summary_json(result.summary()))
         return
     terminal.say(result.name, "bold")
     terminal.say(layout.headline(result))
     terminal.say_rows((item.label, item.value) for item in layout.key_figures(result))
     if lines := layout.lines(result) if hasattr(layout, "lines") else getattr(result, "lines", ""):
         terminal.say(f"\n{lines}\n")
-    if report:
-        terminal.say(f"Report: {report}")
+    terminal.tell_notes(result.notes)
+    terminal.say(f"Report: {report}")

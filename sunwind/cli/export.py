@@ -27,7 +27,7 @@ def export(
     netlist = sunwind.to_netlist(subject)
     terminal.tell_notes(subject.notes)
     if out is None:
-        print(netlist, end="")
+        terminal.write(netlist)
     else:
         write_new({out.expanduser(): netlist.encode("utf-8", "replace")})
         terminal.tell(f"Wrote {out}")

@@ -8,6 +8,7 @@ import typer
 
 import sunwind
 from sunwind.base.errors import InputError
+from sunwind.base.stage import stage
 from sunwind.cli import options, terminal
 from sunwind.cli.delivery import deliver
 
@@ -58,7 +59,9 @@ def simulate(
             raise InputError(
                 "--steady-state is that of the switched circuit. Leave out --fidelity."
             )
-        found = sunwind.efficiency_map(subject) if efficiency_map else None
-        return replace(sunwind.steady_state(subject), efficiency_map=found)
+        with stage("Mapping the efficiency"):
+            found = sunwind.efficiency_map(subject) if efficiency_map else None
+        with stage("Finding the steady state"):
+            return replace(sunwind.steady_state(subject), efficiency_map=found)
 
     deliver("simulation", work, source, settings, out, as_json)

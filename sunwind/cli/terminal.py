@@ -7,32 +7,38 @@ import logging
 import os
 import re
 import sys
-import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from typing import Any, NoReturn
 
 import typer
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 from rich.table import Table
 
 from sunwind.base.errors import InputError, SimulationError
+from sunwind.base.stage import stage
+from sunwind.cli.status import Status
 
 # Markup is off, so that a user's `[pv]` or `:sun:` is printed as typed.
 _out = Console(markup=False, emoji=False, highlight=False)
 _err = Console(markup=False, emoji=False, highlight=False, stderr=True)
+status = Status(_err)
 
 Advance = Callable[[float], None]
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _SPELLINGS = {"\u00b5": "u", "\u03bc": "u", "\u03a9": "ohm", "°": "deg", "−": "-", "²": "2"}
-_QUIET_SECONDS = 0.5  # a shorter run shows no progress bar
-_logged: set[str] = set()
+_told: set[str] = set()
 
 
 def say(text: str = "", style: str | None = None) -> None:
     """Print a line of results."""
-    _out.print(_printable(text), style=style, soft_wrap=True)
+    with status.hidden():
+        _out.print(_printable(text), style=style, soft_wrap=True)
+
+
+def write(text: str) -> None:
+    """Print results that are for another program, exactly as they are."""
+    with status.hidden():
+        print(text, end="", flush=True)
 
 
 def say_rows(rows: Iterable[tuple[str, str]]) -> None:
@@ -42,43 +48,33 @@ def say_rows(rows: Iterable[tuple[str, str]]) -> None:
     table.add_column(overflow="fold")
     for row in rows:
         table.add_row(*map(_printable, row))
-    _out.print(table)
+    with status.hidden():
+        _out.print(table)
 
 
 def tell(text: str, style: str | None = None) -> None:
     """Print a line that is no part of the results."""
-    _err.print(_printable(text), style=style, soft_wrap=True)
+    with status.hidden():
+        _err.print(_printable(text), style=style, soft_wrap=True)
+
+
+def tell_findings(findings: Iterable[str]) -> None:
+    """Print, prominently, what would make an engineer distrust a result or act on it."""
+    for finding in findings:
+        _told.add(finding)
+        tell(f"Warning: {finding}", "bold yellow")
 
 
 def tell_notes(notes: Iterable[str]) -> None:
-    """Print those of a result's notes that have not already appeared as warnings."""
+    """Print those of a result's notes that have not already appeared."""
     for note in notes:
-        if note not in _logged:
+        if note not in _told:
+            _told.add(note)
             tell(f"Note: {note}", "yellow")
 
 
-@contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    """A function to call with the fraction done. On a terminal, a long run draws a bar."""
-    columns = (label, BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
-    bar = Progress(*columns, console=_err, transient=True, redirect_stdout=False)
-    task = bar.add_task(label, total=1.0)
-    show_from = time.monotonic() + _QUIET_SECONDS
-
-    def advance(fraction: float) -> None:
-        bar.update(task, completed=fraction)
-        if _err.is_terminal and time.monotonic() > show_from:
-            bar.start()
-
-    try:
-        yield advance
-    finally:
-        if bar.live.is_started:
-            bar.stop()
-
-
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
-    """The command, with the library's log shown and each failure a message and an exit status."""
+    """The command, with its status and log shown, and each failure a message and an exit status."""
 
     @functools.wraps(command)
     def run(**options: Any) -> None:
@@ -87,7 +83,8 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         logger.addHandler(handler)
         logger.setLevel(logging.INFO)
         try:
-            command(**options)
+            with stage("Loading"), status.shown():
+                command(**options)
         except InputError as error:
             _exit(2, f"Error: {error}")
         except SimulationError as error:
@@ -103,7 +100,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         finally:
             logger.removeHandler(handler)
             logger.setLevel(level)
-            _logged.clear()
+            _told.clear()
 
     return run
 
@@ -118,16 +115,16 @@ def tolerate_encoding() -> None:
 
 class _LogLines(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        _logged.add(record.getMessage())
+        _told.add(record.getMessage())
         if record.levelno >= logging.WARNING:
             tell(f"Warning: {record.getMessage()}", "yellow")
         else:
             tell(record.getMessage(), "dim")
 
 
-def _exit(status: int, message: str) -> NoReturn:
+def _exit(code: int, message: str) -> NoReturn:
     tell(message, "red")
-    raise typer.Exit(status)
+    raise typer.Exit(code)
 
 
 def _printable(text: str) -> str:

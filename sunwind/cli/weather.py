@@ -54,4 +54,4 @@ def weather(
     inputs = [path, *filter(None, [site.path])]
     folder = options.results_folder(out, path, "weather")
     check_folder(folder, FILES, inputs)
-    present("weather", year, sunwind.save(year, folder, inputs=inputs), as_json)
+    present("weather", year, folder, inputs, as_json)
