@@ -1,0 +1,94 @@
+"""sunwind on a netlist, in a worker process that is ended if it hangs."""
+
+import os
+import signal
+import time
+from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import TimeoutError as FutureTimeout
+from dataclasses import dataclass, field
+from typing import Any
+
+import loky
+
+# A first run compiles the solver, which must not count towards any netlist's time.
+_WARM_UP = """* Warm-up
+V1 a 0 PULSE(0 1 0 1n 1n 5u 10u)
+D1 a b junction
+R1 b 0 1k
+C1 b 0 10n
+.model junction D
+.tran 100n 100u
+.meas tran mean avg v(b)
+.meas tran size rms v(b)
+"""
+_WALL_ALLOWANCE = 10  # times the CPU limit, for a worker that is blocked rather than busy
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A run's results and CPU time in s, or in `failure` why there are none."""
+
+    seconds: float
+    measurements: dict[str, float] = field(default_factory=dict)
+    balance_error: float = 0.0
+    findings: tuple[str, ...] = ()
+    failure: str = ""
+
+
+class Worker:
+    """Runs one netlist at a time, each for at most `cpu_limit` s."""
+
+    def __init__(self, cpu_limit: float) -> None:
+        self._cpu_limit = cpu_limit
+        self._pool: Any = None
+        self._pid = 0
+
+    def __enter__(self) -> "Worker":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown()
+        self._pool = None
+
+    def run(self, netlist: str) -> Trial:
+        if not self._pool:
+            threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+            self._pool = loky.ProcessPoolExecutor(1, env=threads)
+            self._pid = self._pool.submit(_warm_up).result()
+        future: Future[Trial] = self._pool.submit(_simulate, netlist, self._cpu_limit)
+        try:
+            return future.result(_WALL_ALLOWANCE * self._cpu_limit)
+        except FutureTimeout:
+            os.kill(self._pid, signal.SIGKILL)
+            failure = "timed out"
+        except BrokenExecutor as error:
+            failure = "timed out" if "SIGPROF" in str(error) else "its process died"
+        self.close()
+        return Trial(self._cpu_limit, failure=failure)
+
+
+def _warm_up() -> int:
+    _simulate(_WARM_UP, 0)
+    return os.getpid()
+
+
+def _simulate(netlist: str, cpu_limit: float) -> Trial:
+    import sunwind
+
+    # The timer counts CPU time, so a busy machine times nothing out. Its signal has no handler,
+    # and so ends the process even inside compiled code.
+    signal.setitimer(signal.ITIMER_PROF, cpu_limit)
+    start = time.process_time()
+    try:
+        run = sunwind.simulate(sunwind.parse_netlist(netlist))
+        findings = tuple(map(str, getattr(run, "findings", ())))
+        seconds = time.process_time() - start
+        return Trial(seconds, dict(run.measurements), run.energy.error, findings)
+    except Exception as error:
+        return Trial(time.process_time() - start, failure=f"{type(error).__name__}: {error}")
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
