@@ -3,7 +3,6 @@
 import math
 import os
 import re
-import resource
 import shutil
 import signal
 import subprocess
@@ -37,18 +36,18 @@ def run(netlist: str, refinement: float, options: str, cpu_limit: float) -> Resu
     """Run with the maximum step divided by `refinement`, for at most `cpu_limit` s."""
     if not shutil.which("ngspice"):
         raise FileNotFoundError("A reference that is not cached needs ngspice on the PATH.")
+    limits = f"ulimit -c 0; ulimit -S -t {math.ceil(cpu_limit)}"
     with tempfile.TemporaryDirectory(prefix="sunwind-ngspice-") as folder:
         deck, log = Path(folder, "deck.cir"), Path(folder, "log")
         deck.write_text(_deck(netlist, refinement, options), "utf-8")
         with log.open("w") as output:
             # Without "lta", ngspice ignores a diode's Ron, Roff and Vfwd.
             child = subprocess.Popen(
-                ["ngspice", "-n", "-b", "-D", "ngbehavior=lta", deck.name],
+                ["sh", "-c", f"{limits}; exec ngspice -n -b -D ngbehavior=lta {deck.name}"],
                 cwd=folder,
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
-                preexec_fn=lambda: _limit_cpu(math.ceil(cpu_limit)),
             )
             _, status, usage = os.wait4(child.pid, 0)
         child.returncode = os.waitstatus_to_exitcode(status)
@@ -75,13 +74,8 @@ def run(netlist: str, refinement: float, options: str, cpu_limit: float) -> Resu
     return Result(values, scales, seconds)
 
 
-def _limit_cpu(seconds: int) -> None:
-    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    resource.setrlimit(resource.RLIMIT_CPU, (seconds, seconds + 5))
-
-
 def _deck(netlist: str, refinement: float, options: str) -> str:
-    """The netlist with its step and options changed, and the mean of each |signal| added."""
+    """The netlist with its step and options changed, measuring also the mean of each |signal|."""
 
     def refined(tran: re.Match[str]) -> str:
         return f".tran {tran[1]} {tran[2]} 0 {float(tran[1]) / refinement:.6g}"

@@ -1,4 +1,4 @@
-"""sunwind on a netlist, in a worker process that is ended if it hangs."""
+"""sunwind on a netlist, in a worker process that is ended if it hangs. Needs Linux or macOS."""
 
 import os
 import signal
@@ -16,11 +16,15 @@ V1 a 0 PULSE(0 1 0 1n 1n 5u 10u)
 D1 a b junction
 R1 b 0 1k
 C1 b 0 10n
+S1 b c a 0 switch
+L1 c 0 1m
 .model junction D
+.model switch SW(Ron=10 Roff=1k Vt=0.5)
 .tran 100n 100u
 .meas tran mean avg v(b)
 .meas tran size rms v(b)
 """
+_WARM_UP_LIMIT = 600  # s of CPU time
 _WALL_ALLOWANCE = 10  # times the CPU limit, for a worker that is blocked rather than busy
 
 
@@ -72,7 +76,7 @@ class Worker:
 
 
 def _warm_up() -> int:
-    _simulate(_WARM_UP, 0)
+    _simulate(_WARM_UP, _WARM_UP_LIMIT)
     return os.getpid()
 
 
@@ -85,9 +89,8 @@ def _simulate(netlist: str, cpu_limit: float) -> Trial:
     start = time.process_time()
     try:
         run = sunwind.simulate(sunwind.parse_netlist(netlist))
-        findings = tuple(map(str, getattr(run, "findings", ())))
         seconds = time.process_time() - start
-        return Trial(seconds, dict(run.measurements), run.energy.error, findings)
+        return Trial(seconds, dict(run.measurements), run.energy.error, run.findings)
     except Exception as error:
         return Trial(time.process_time() - start, failure=f"{type(error).__name__}: {error}")
     finally:
