@@ -3,17 +3,20 @@
 import dataclasses
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from sunwind.base.errors import InputError, suggestion
 from sunwind.circuit.elements import (
     GROUND,
+    ZERO_CELSIUS,
     Branch,
     Capacitor,
+    Coupling,
     CurrentSource,
     Diode,
     Element,
     Inductor,
+    Junction,
     Resistor,
     Switch,
     Transconductor,
@@ -21,10 +24,37 @@ from sunwind.circuit.elements import (
     VoltageSource,
     describe,
 )
+from sunwind.circuit.field_types import check_type
+from sunwind.circuit.junction import JunctionLaw
 from sunwind.circuit.topology import Forest
+from sunwind.circuit.waveforms import Driven, PiecewiseLinear, Pulse
 
 MOST_ELEMENTS = 1000
 LARGEST_VALUE = 1e30
+
+
+def check_circuit(elements: Sequence[Element], initial_currents: Mapping[str, float]) -> None:
+    """Raise InputError for what no circuit that stands alone can hold."""
+    check_type("The circuit", "elements", elements, Sequence[Element])
+    check_type("The circuit", "initial_currents", initial_currents, Mapping[str, float])
+    for part in elements:
+        if isinstance(part, Switch) and isinstance(part.control, str):
+            raise InputError(
+                f"{describe(part)}: control={part.control!r} names a controller's signal, and a "
+                f"circuit has no controller. Give a pair of nodes, such as ({part.control!r}, '0')."
+            )
+        if isinstance(part, VoltageSource | CurrentSource) and isinstance(part.waveform, Driven):
+            raise InputError(
+                f"{describe(part)}: it is driven by a controller's signal, and a circuit has no "
+                "controller. Give it a number, a Pulse, a Sine or a PiecewiseLinear."
+            )
+        if isinstance(part, Diode) and part.junction:  # The network sees only the fitted lines.
+            _check_values(part)
+    inductors = [part.name for part in elements if isinstance(part, Inductor)]
+    for name in initial_currents:
+        if name not in inductors:
+            hint = suggestion(name, inductors)
+            raise InputError(f"initial_currents: there is no inductor '{name}'. {hint}")
 
 
 def check_elements(elements: Sequence[Element]) -> None:
@@ -37,8 +67,11 @@ def check_elements(elements: Sequence[Element]) -> None:
     counts = Counter(element.name.lower() for element in elements)
     if twins := [element for element in elements if counts[element.name.lower()] > 1]:
         raise InputError(f"Elements share a name: {listed(twins)}.")
-    for branch in branches:
-        _check_values(branch)
+    for element in elements:
+        if isinstance(element, Branch):
+            _check_values(element)
+        elif isinstance(element, Coupling) and len(element.inductors) < 2:
+            raise InputError(f"{describe(element)}: a coupling needs two or more inductors.")
     _check_connections(branches)
 
 
@@ -60,6 +93,13 @@ def _check_values(branch: Branch) -> None:
             positive = {"off resistance": branch.off_resistance}
             if branch.on_resistance < 0:
                 raise InputError(f"{describe(branch)}: the on resistance is negative.")
+            if isinstance(branch, Diode) and branch.junction:
+                _check_junction(branch, branch.junction)
+        case (
+            VoltageSource(waveform=Pulse(cycles=cycles))
+            | CurrentSource(waveform=Pulse(cycles=cycles))
+        ) if cycles and (cycles < 0 or cycles % 1):
+            raise InputError(f"{describe(branch)}: a pulse needs a whole number of cycles.")
         case Resistor() if branch.resistance < 0:
             raise InputError(
                 f"{describe(branch)}: the resistance is negative. If that is meant, use a G "
@@ -70,7 +110,46 @@ def _check_values(branch: Branch) -> None:
             raise InputError(f"{describe(branch)}: the {name} must be positive, not {value:g}.")
 
 
+def _check_junction(diode: Diode, junction: Junction) -> None:
+    coldest = min(junction.temperature, junction.nominal_temperature)
+    needs = {
+        "N above 0": junction.emission >= 1 / LARGEST_VALUE,
+        "NR above 0": junction.recombination_emission >= 1 / LARGEST_VALUE,
+        "VJ above 0": junction.potential > 0,
+        "FC from 0 to below 1": 0 <= junction.depletion_coefficient < 1,
+        "BV above 0": junction.breakdown_voltage is None or junction.breakdown_voltage > 0,
+        "a temperature above absolute zero": coldest > -ZERO_CELSIUS,
+        **{
+            f"{symbol} of 0 or more": value >= 0
+            for symbol, value in {
+                "IS": junction.saturation_current,
+                "RS": junction.resistance,
+                "CJO": junction.capacitance,
+                "M": junction.grading,
+                "IBV": junction.breakdown_current,
+                "NBV": junction.breakdown_emission or 0.0,
+                "ISR": junction.recombination_current,
+                "IKF": junction.forward_knee,
+                "IKR": junction.reverse_knee,
+                "gmin": junction.gmin,
+            }.items()
+        },
+    }
+    for need, met in needs.items():
+        if not met:
+            raise InputError(f"{describe(diode)}: the junction needs {need}.")
+    law = JunctionLaw(junction)
+    if law.resistance < 0 or not law.capacitance(0.0) >= 0:
+        raise InputError(
+            f"{describe(diode)}: at {junction.temperature:g} °C the junction's RS or CJO is "
+            "negative. Check TNOM, TRS and VJ."
+        )
+
+
 def _numbers(item: object) -> Iterable[tuple[str, float]]:
+    if isinstance(item, PiecewiseLinear):
+        yield from (("time", time) for time in item.times)
+        yield from (("value", value) for value in item.values)
     if dataclasses.is_dataclass(item):
         for name, value in vars(item).items():
             if isinstance(value, int | float):

@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from sunwind.base.errors import InputError
+from sunwind.circuit.checks import check_circuit
 from sunwind.circuit.elements import Element
 from sunwind.circuit.expression import Expression
+from sunwind.circuit.field_types import check_type
 
 MeasurementKind = Literal[
     "mean", "rms", "min", "max", "peak_to_peak", "integral", "at", "thd", "formula"
@@ -54,6 +56,13 @@ class Circuit:
         default=None, repr=False, compare=False
     )
     initial_currents: Mapping[str, float] = field(default_factory=dict, kw_only=True)
+
+    def __post_init__(self) -> None:
+        check_circuit(self.elements, self.initial_currents)
+        check_type("The circuit", "measurements", self.measurements, Sequence[Measurement])
+        check_type("The circuit", "duration", self.duration, float | None)
+        check_type("The circuit", "record_from", self.record_from, float)
+        check_type("The circuit", "initial_voltages", self.initial_voltages, Mapping[str, float])
 
     def with_parameters(self, changes: Mapping[str, Any]) -> "Circuit":
         """The same netlist with some `.param` values changed."""

@@ -1,16 +1,15 @@
 """Arithmetic as SPICE users write it: `2*pi*50`, `4k7`, `v(a,b)*i(L1)`, `x > 0 ? x : 0`."""
 
 import math
-import operator
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import reduce
 from typing import Any, NoReturn
 
 import numpy as np
 
 from sunwind.base.errors import InputError, suggestion
+from sunwind.circuit.operators import BINARY, FUNCTIONS, LOGICAL, TESTS, Grammar
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 50
@@ -58,62 +57,6 @@ class _Chain:
 _Term = float | Reference | _Apply | _Chain
 
 
-def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *values: test(*values) * 1.0
-
-
-def _choose(condition: Any, yes: Any, no: Any) -> Any:
-    return np.where(np.not_equal(condition, 0), yes, no)[()]
-
-
-def _limit(value: Any, a: Any, b: Any) -> Any:
-    return np.minimum(np.maximum(value, np.minimum(a, b)), np.maximum(a, b))
-
-
-# From the loosest binding to the tightest.
-_LEVELS: tuple[dict[str, Callable[..., Any]], ...] = (
-    {"||": _truth(np.logical_or), "|": _truth(np.logical_or)},
-    {"&&": _truth(np.logical_and), "&": _truth(np.logical_and)},
-    {"==": _truth(np.equal), "!=": _truth(np.not_equal)},
-    {
-        "<": _truth(np.less),
-        "<=": _truth(np.less_equal),
-        ">": _truth(np.greater),
-        ">=": _truth(np.greater_equal),
-    },
-    {"+": operator.add, "-": operator.sub},
-    {"*": operator.mul, "/": operator.truediv, "%": np.fmod},
-)
-_BINARY = {symbol: action for level in _LEVELS for symbol, action in level.items()}
-_UNARY_UFUNCS = "abs sqrt exp log log10 sin cos tan sinh cosh tanh floor ceil sign"
-# Name: (number of arguments, or None for two or more; what it does).
-_FUNCTIONS: dict[str, tuple[int | None, Callable[..., Any]]] = {
-    **{name: (1, getattr(np, name)) for name in _UNARY_UFUNCS.split()},
-    **{
-        prefix + name: (1, getattr(np, "arc" + name))
-        for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")
-        for prefix in ("a", "arc")
-    },
-    "ln": (1, np.log),
-    "sgn": (1, np.sign),
-    "int": (1, np.trunc),
-    "round": (1, lambda x: np.trunc(x + np.copysign(0.5, x))),
-    "u": (1, _truth(lambda x: np.greater(x, 0))),
-    "uramp": (1, lambda x: np.maximum(x, 0.0)),
-    "atan2": (2, np.arctan2),
-    "hypot": (2, np.hypot),
-    "pow": (2, operator.pow),
-    "pwr": (2, lambda x, y: np.abs(x) ** y),
-    "min": (None, lambda *values: reduce(np.minimum, values)),
-    "max": (None, lambda *values: reduce(np.maximum, values)),
-    "limit": (3, _limit),
-    "if": (3, _choose),
-    "ternary_fcn": (3, _choose),
-    "-": (1, operator.neg),
-    "!": (1, _truth(np.logical_not)),
-    "**": (2, operator.pow),
-}
-
 _EXPONENTS = {"t": 12, "g": 9, "meg": 6, "k": 3, "m": -3, "u": -6, "n": -9, "p": -12, "f": -15}
 _EXPONENTS |= {"µ": -6, "μ": -6}
 _NUMBER = re.compile(
@@ -121,9 +64,10 @@ _NUMBER = re.compile(
     r"(?:(?P<scale>meg|mil|[tgkmuµμnpfr])(?P<decimals>[0-9]*))?[a-zΩ]*",
     re.IGNORECASE,
 )
+_NEGATIVE = re.compile(r"-\s*[0-9.]")
 _NAME = re.compile(r"[^\W\d][\w.]*")
 _PROBE = re.compile(r"([vi])\s*\(\s*([^\s(),]+)\s*(?:,\s*([^\s(),]+)\s*)?\)", re.IGNORECASE)
-_SYMBOL = re.compile(r"\*\*|[<>=!]=|&&|\|\||[-+*/%^<>!&|?:,(){}]")
+_SYMBOL = re.compile(r"\*\*|[<>=!]=|<>|&&|\|\||[-+*/\\%^<>!&|?:,(){}]")
 
 
 def spice_number(text: str) -> float:
@@ -157,8 +101,10 @@ class Expression:
         with np.errstate(all="ignore"):
             return _evaluate(self._root, resolve)
 
-    def substitute(self, replace: Callable[[Reference], Reference | float]) -> "Expression":
-        """The same expression with each reference replaced by a number or another reference."""
+    def substitute(
+        self, replace: "Callable[[Reference], Reference | float | Expression]"
+    ) -> "Expression":
+        """The same expression with each reference replaced."""
         root = _rebuild(self._root, replace)
         return _expression(_write(root, top=True), root)
 
@@ -171,11 +117,19 @@ class Function:
     body: Expression
 
 
-def parse(text: str, functions: Callable[[str], Function | None] | None = None) -> Expression:
-    """Read an expression. `functions` looks up users' functions by their lower-case names."""
+def parse(
+    text: str,
+    functions: Callable[[str], Function | None] | None = None,
+    grammar: Grammar | None = None,
+) -> Expression:
+    """Read an expression. `functions` looks up users' functions by their lower-case names.
+
+    What a `grammar` reads differently is rewritten in the default one, so that the result is
+    evaluated and written in only one way.
+    """
     if len(text) > MAX_LENGTH:
         raise InputError(f"An expression may have at most {MAX_LENGTH} characters.")
-    parser = _Parser(text.strip().replace("−", "-"), functions)
+    parser = _Parser(text.strip().replace("−", "-"), functions, grammar or Grammar())
     root = parser.conditional()
     if parser.position < len(parser.text):
         parser.fail("expected an operator")
@@ -207,11 +161,11 @@ def _evaluate(term: _Term, resolve: Callable[[Reference], Any]) -> Any:
         return term
     if isinstance(term, _Apply):
         values = [_evaluate(argument, resolve) for argument in term.arguments]
-        return _call(_FUNCTIONS[term.name][1], *values)
+        return _call(FUNCTIONS[term.name][1], *values)
     if isinstance(term, _Chain):
         value = _evaluate(term.first, resolve)
         for symbol, operand in term.rest:
-            value = _call(_BINARY[symbol], value, _evaluate(operand, resolve))
+            value = _call(BINARY[symbol], value, _evaluate(operand, resolve))
         return value
     return resolve(term)
 
@@ -223,7 +177,7 @@ def _call(action: Callable[..., Any], *values: Any) -> Any:
     return action(*values)
 
 
-def _rebuild(term: _Term, replace: Callable[[Reference], _Term]) -> _Term:
+def _rebuild(term: _Term, replace: Callable[[Reference], _Term | Expression]) -> _Term:
     if isinstance(term, float):
         return term
     if isinstance(term, _Apply):
@@ -232,6 +186,8 @@ def _rebuild(term: _Term, replace: Callable[[Reference], _Term]) -> _Term:
         rest = tuple((symbol, _rebuild(child, replace)) for symbol, child in term.rest)
         return _Chain(_rebuild(term.first, replace), rest)
     new = replace(term)
+    if isinstance(new, Expression):
+        return new._root
     return float(new) if isinstance(new, int | float) else new
 
 
@@ -244,6 +200,10 @@ def _write(term: _Term, top: bool = False) -> str:
         text = term.name + _write(term.arguments[0])
     elif isinstance(term, _Apply) and term.name == "if":
         text = "{} ? {} : {}".format(*map(_write, term.arguments))
+    elif isinstance(term, _Apply) and term.name in ("pwr", "pwrs"):
+        # Simulators agree on a power only if its base is positive.
+        base, exponent = map(_write, term.arguments)
+        text = f"{f'sgn({base})*' if term.name == 'pwrs' else ''}abs({base})**{exponent}"
     elif isinstance(term, _Apply):
         return f"{term.name}({','.join(_write(child, top=True) for child in term.arguments)})"
     else:
@@ -253,10 +213,14 @@ def _write(term: _Term, top: bool = False) -> str:
 
 
 class _Parser:
-    """Recursive descent. Powers bind tighter than a sign, and group from the right."""
+    """Recursive descent."""
 
-    def __init__(self, text: str, functions: Callable[[str], Function | None] | None) -> None:
-        self.text, self.functions = text, functions
+    def __init__(
+        self, text: str, functions: Callable[[str], Function | None] | None, grammar: Grammar
+    ) -> None:
+        self.text, self.functions, self.grammar = text, functions, grammar
+        self.levels = grammar.levels
+        self.powers = ("**",) if grammar.caret_is_xor else ("**", "^")
         self.position = self.depth = self.expanded = 0
 
     def fail(self, cause: str) -> NoReturn:
@@ -297,24 +261,56 @@ class _Parser:
             return condition
         yes = self.nested(self.conditional)
         self.expect(":")
-        return _Apply("if", (condition, yes, self.nested(self.conditional)))
+        return _Apply("if", (self.truth(condition), yes, self.nested(self.conditional)))
+
+    def truth(self, term: _Term) -> _Term:
+        """A term that is non-zero where this one counts as true."""
+        is_test = isinstance(term, _Chain) and term.rest[0][0] in TESTS
+        if self.grammar.threshold is None or is_test:
+            return term
+        return _Chain(term, ((">", self.grammar.threshold),))
 
     def chain(self, level: int) -> _Term:
-        if level == len(_LEVELS):
+        if level == len(self.levels):
             return self.signed()
         first, rest = self.chain(level + 1), []
-        while symbol := self.accept(*_LEVELS[level]):
-            rest.append((symbol, self.chain(level + 1)))
+        while symbol := self.accept(*self.levels[level]):
+            rest.append((symbol.replace("<>", "!="), self.chain(level + 1)))
+        if rest and rest[0][0] == "^":
+            first = _Apply("!", (_Apply("!", (self.truth(first),)),))
+            rest = [("==", _Apply("!", (self.truth(term),))) for _, term in rest]
+        elif rest and rest[0][0] in LOGICAL:
+            first, rest = self.truth(first), [(symbol, self.truth(term)) for symbol, term in rest]
         return _Chain(first, tuple(rest)) if rest else first
 
     def signed(self) -> _Term:
-        if sign := self.accept("-", "+", "!"):
-            operand = self.nested(self.signed)
-            if sign == "-" and isinstance(operand, float):
-                return -operand
-            return operand if sign == "+" else _Apply(sign, (operand,))
-        base = self.atom()
-        return _Apply("**", (base, self.nested(self.signed))) if self.accept("**", "^") else base
+        """A power, with any signs before it that bind less tightly."""
+        if not self.sign_binds_tightly() and (sign := self.accept("-", "+", "!")):
+            return self.unary(sign, self.nested(self.signed))
+        term = self.operand()
+        while self.accept(*self.powers):
+            exponent = self.nested(self.operand if self.grammar.spice else self.signed)
+            if self.grammar.unsigned_power and not (isinstance(exponent, float) and exponent == 2):
+                term = _Apply("abs", (term,))
+            term = _Apply("**", (term, exponent))
+        return term
+
+    def sign_binds_tightly(self) -> bool:
+        if self.text.startswith("!", self.position):
+            return self.grammar.spice
+        if not _NEGATIVE.match(self.text, self.position):
+            return False
+        is_first = self.text[: self.position].rstrip()[-1:] in "({,"
+        return self.grammar.signed_first if is_first else self.grammar.signed_later
+
+    def operand(self) -> _Term:
+        sign = self.accept("-", "+", "!")
+        return self.unary(sign, self.nested(self.operand)) if sign else self.atom()
+
+    def unary(self, sign: str, term: _Term) -> _Term:
+        if sign == "-" and isinstance(term, float):
+            return -term
+        return term if sign == "+" else _Apply(sign, (self.truth(term) if sign == "!" else term,))
 
     def atom(self) -> _Term:
         if bracket := self.accept("(", "{"):
@@ -334,7 +330,7 @@ class _Parser:
             self.fail("expected a number, a name or '('")
         if self.accept("("):
             return self.call(name[0].lower())
-        return math.pi if name[0].lower() == "pi" else name[0]
+        return math.pi if name[0].lower() == "pi" and not self.grammar.spice else name[0]
 
     def call(self, name: str) -> _Term:
         if name in ("v", "i"):
@@ -345,14 +341,18 @@ class _Parser:
                 self.fail("expected ',' or ')'")
             arguments.append(self.nested(self.conditional))
         function = self.functions(name) if self.functions else None
-        if not function and name not in _FUNCTIONS:
-            hint = suggestion(name, filter(str.isalnum, _FUNCTIONS))
+        if not function and name not in FUNCTIONS:
+            hint = suggestion(name, filter(str.isalnum, FUNCTIONS))
             raise InputError(f"There is no function '{name}' in '{self.text[:80]}'. {hint}")
-        count = len(function.arguments) if function else _FUNCTIONS[name][0]
+        count = len(function.arguments) if function else FUNCTIONS[name][0]
         if len(arguments) < 2 if count is None else len(arguments) != count:
             self.fail(f"{name}() takes {'2 or more' if count is None else count} argument(s)")
         if function:
             return self.inline(function, dict(zip(function.arguments, arguments, strict=True)))
+        if name in ("if", "ternary_fcn"):
+            name, arguments[0] = "if", self.truth(arguments[0])
+        elif name == "pwr" and self.grammar.signed_pwr:
+            name = "pwrs"
         return _Apply(name, tuple(arguments))
 
     def inline(self, function: Function, given: Mapping[str, _Term]) -> _Term:

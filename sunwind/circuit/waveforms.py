@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 
 @dataclass(frozen=True)
 class Pulse:
@@ -44,6 +46,11 @@ class PiecewiseLinear:
     values: tuple[float, ...]
     repeat_from: float | None = None
     delay: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("times", "values"):
+            if isinstance(points := getattr(self, name), list | np.ndarray):
+                object.__setattr__(self, name, tuple(points))
 
 
 @dataclass(frozen=True)

@@ -79,7 +79,7 @@ def test_files_as_ltspice_saves_them(tmp_path, encoding):
         el.Resistor("R1", "a", "0", 1e-3),
         el.Resistor("R2", "a", "0", 1e6),
         el.Capacitor("C1", "a", "0", 1e-5),
-        el.Inductor("L1", "a", "0", 4.7e-6),
+        el.Inductor("L1", "a", "0", 4.7e-6, resistance=1e-3),
     )
     assert circuit.from_operating_point
 

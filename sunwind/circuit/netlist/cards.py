@@ -14,6 +14,7 @@ MAX_INCLUDES = 200
 MAX_NESTING = 20
 OPTION_KEYWORDS = (".options", ".option", ".opt")
 
+_SCRIPT_FLOW = ("foreach", "while", "dowhile", "repeat", "if", "stop", "source")
 _COMMENT = re.compile(r"^[*#]|;|(?<!\S)(?:\$|//)")
 _WORD = re.compile(r"""\{(?:[^{}]|\{[^{}]*\})*\}|'[^']*'|"[^"]*"|[^\s(),={}'"]+|[^\s(),]""")
 _LOOKS_LIKE_CARD = re.compile(
@@ -94,7 +95,7 @@ class Deck:
         self.cards: list[Card] = []
         self._open: list[tuple[Path, str]] = []
         self._characters = self._includes = 0
-        self._has_run = False
+        self._runs: list[str] = []
 
     def read(self, text: str, source: str, folder: Path | None) -> None:
         lines = self._lines(text, source)
@@ -150,16 +151,19 @@ class Deck:
 
     def _scripted(self, card: Card) -> None:
         sets = card.keyword == "set" and re.search(r"(?i)(?<!\S)(temp|tnom|gmin)\s*=", card.rest)
-        self._has_run |= card.keyword in ("tran", "run")
-        if card.keyword in ("tran", "meas"):
+        if card.keyword in ("tran", "run"):
+            self._runs.append(card.keyword)
+        if card.keyword == "meas" and self._runs.count("tran") > 1:
+            self.notes.add(card, f"'{card.text[:60]}' was skipped: only the first tran is run.")
+        elif card.keyword in ("tran", "meas"):
             self.cards.append(Card("." + card.text, card.origin, scripted=True))
         elif sets or card.keyword in ("option", "options"):
-            if self._has_run:
+            if self._runs:
                 self.notes.add(card, f"'{card.text[:60]}' was skipped: it follows the first run.")
             else:
                 keyword = "option" if sets else card.text.split()[0]
                 self.cards.append(Card(f".{keyword} {card.rest}", card.origin, scripted=True))
-        elif card.keyword.startswith("alter") or card.keyword in ("foreach", "while", "repeat"):
+        elif card.keyword.startswith("alter") or card.keyword in _SCRIPT_FLOW:
             self.notes.add(card, f"'{card.keyword}' was skipped: the circuit runs once, as listed.")
 
     def _include(self, card: Card, folder: Path | None) -> None:

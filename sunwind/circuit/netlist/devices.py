@@ -17,7 +17,7 @@ from sunwind.circuit.netlist.cards import Card
 from sunwind.circuit.netlist.diodes import diode
 from sunwind.circuit.netlist.line import Context, Line
 from sunwind.circuit.netlist.scope import Scope
-from sunwind.circuit.netlist.sources import waveform
+from sunwind.circuit.netlist.sources import scaled, waveform
 
 _AS_SWITCH = "Use a switch (S, with an SW model), and a diode (D) across it if it needs one."
 _AS_SENSED = "Sense the current with a small resistor, and let its voltage control"
@@ -33,7 +33,7 @@ _REFUSED = {
     "w": f"Current-controlled switches are not modelled. {_AS_SENSED} an S.",
     **dict.fromkeys("touy", "Transmission lines are not modelled. Use a ladder of L and C."),
 }
-_OPEN = 1e12  # SPICE's 1/GMIN, in Ω
+_TWO_COEFFICIENTS = re.compile(r"(?i)\btc\s*=\s*([^\s,{}]+|\{[^{}]*\})\s*,\s*(?=[-+.\d{])")
 
 
 def read_elements(card: Card, scope: Scope, context: Context) -> list[Element]:
@@ -54,6 +54,8 @@ def read_elements(card: Card, scope: Scope, context: Context) -> list[Element]:
     if not re.fullmatch(r"""[^(),={}'"]+""", scope.prefix + card.keyword):
         raise InputError("A name cannot hold brackets, quotes, commas or '='.")
     reader, usage = readers[letter]
+    if letter in "rcl":
+        card = replace(card, text=_TWO_COEFFICIENTS.sub(r"tc1=\1 tc2=", card.text))
     line = Line(card, scope, context, usage)
     elements = reader(line)
     line.finish()
@@ -61,15 +63,17 @@ def read_elements(card: Card, scope: Scope, context: Context) -> list[Element]:
 
 
 def _source(line: Line) -> list[Element]:
-    nodes, context = line.pair(), line.context
-    shape = waveform(
-        line.words, line.options, line.card, line.scope, context.transient, context.notes
-    )
+    nodes = line.pair()
+    shape = waveform(line.words, line.options, line.card, line.scope, line.context.transient)
     line.words = []
     if line.letter == "i":
-        return [CurrentSource(line.name, *nodes, shape), *passives.in_parallel(line, *nodes, 1.0)]
-    parts = passives.in_series(VoltageSource(line.name, *nodes, shape), line.option("rser") or 0.0)
-    return [*parts, *passives.in_parallel(line, *nodes, 1.0)]
+        copies = line.copies()
+        source = CurrentSource(line.name, *nodes, scaled(shape, copies))
+        return [source, *passives.in_parallel(line, *nodes, copies)]
+    copies = line.scope.copies
+    resistance = (line.option("rser") or 0.0) / copies
+    parts = passives.in_series(VoltageSource(line.name, *nodes, shape), resistance)
+    return [*parts, *passives.in_parallel(line, *nodes, copies)]
 
 
 def _amplifier(line: Line) -> list[Element]:
@@ -101,6 +105,12 @@ def _switch(line: Line) -> list[Element]:
             model.card, "the switch changes at once, midway through its gradual range."
         )
     line.flag("off")
-    on, off = values.get("ron", 1.0), values.get("roff", _OPEN if model.kind == "sw" else 1e6)
+    default_off = line.context.options.open_resistance if model.kind == "sw" else 1e6
+    copies = line.scope.copies
+    if copies != 1:
+        line.context.notes.add(
+            line.card, "the X card's m= applies to this switch, unlike in ngspice."
+        )
+    on, off = values.get("ron", 1.0) / copies, values.get("roff", default_off) / copies
     levels = threshold, max(hysteresis, 0.0)
     return [Switch(line.name, *nodes, control, on, off, *levels, line.flag("on"))]

@@ -1,5 +1,6 @@
 """D cards, and A cards of ngspice's `sidiode`: junctions and piecewise-linear diodes."""
 
+import math
 from dataclasses import replace
 
 from sunwind.base.errors import InputError
@@ -32,7 +33,7 @@ JUNCTION_FIELDS = {
 }
 _ALIASES = {"cj0": "cjo", "cj": "cjo", "pb": "vj", "mj": "m", "js": "is", "ik": "ikf", "ib": "ibv"}
 _ALIASES |= {"tref": "tnom", "t_measured": "tnom", "trs": "trs1", "tbv": "tbv1", "cjsw": "cjp"}
-_FOLDED = "area level tlev tm1 tm2 tbv1 tbv2 tikf t_abs t_rel_global"
+_FOLDED = "area level tlev tm1 tm2 tbv1 tbv2 tikf t_abs t_rel_global temp dtemp"
 # These scale with the perimeter PJ, which is 0 unless given.
 _SIDEWALL = "jsw ns cjp php mjsw fcs ctp tphp jtunsw"
 _STRAIGHT = "ron roff vfwd vrev rrev"
@@ -57,6 +58,8 @@ def diode(line: Line) -> list[Element]:
         line.options.setdefault("area", line.word())
     area, copies = line.factor("area", model.values.get("area", 1.0)), line.copies()
     if model.kind == "sidiode" or model.values.keys() & set(_STRAIGHT.split()):
+        if area != 1:
+            line.context.notes.add(line.card, "the area has no effect on this diode. Use m=.")
         return _straight(line, model, anode, cathode, copies)
     junction = _junction(line, model, area, copies)
     return [Diode(line.name, anode, cathode, off_resistance=1e9, junction=junction)]
@@ -70,12 +73,16 @@ def _straight(
     line.check_parameters(model, _STRAIGHT, others)
     values = model.values
     on = values.get("ron", 1.0)
-    off = values.get("roff", on if model.kind == "sidiode" else _OPEN)
-    drop, breakdown = values.get("vfwd", 0.0), abs(values.get("vrev", 0.0))
+    off = values.get(
+        "roff", 1.0 if model.kind == "sidiode" else line.context.options.open_resistance
+    )
+    drop, breakdown = values.get("vfwd", 0.0), abs(values.get("vrev", math.inf))
     parts: list[Element] = [Diode(line.name, anode, cathode, on / copies, off / copies, drop)]
-    if 0 < breakdown < _NO_BREAKDOWN:
-        slope = values.get("rrev", on) / copies
-        parts.append(Diode(f"{line.name}.rev", cathode, anode, slope, _OPEN, breakdown))
+    if breakdown < _NO_BREAKDOWN:
+        slope = values.get("rrev") or on
+        if slope < off:  # Rrev is the slope of both diodes together.
+            slope *= off / (off - slope)
+        parts.append(Diode(f"{line.name}.rev", cathode, anode, slope / copies, _OPEN, breakdown))
     return parts
 
 
@@ -85,9 +92,8 @@ def _junction(line: Line, model: ModelCard, area: float, copies: float) -> Junct
     values, options, size = model.values, line.context.options, area * copies
     if not size:
         raise InputError("The area is too small.")
-    temperature = line.temperature() + values.get("t_rel_global", 0.0)
+    temperature = line.temperature(values)
     with model.card.blamed():
-        temperature = celsius(values.get("t_abs", temperature))
         nominal = celsius(values.get("tnom", options.nominal_temperature))
     rise = temperature - nominal
 
@@ -97,6 +103,17 @@ def _junction(line: Line, model: ModelCard, area: float, copies: float) -> Junct
 
     given = {field: values[key] for key, field in JUNCTION_FIELDS.items() if key in values}
     given |= {"temperature": temperature, "nominal_temperature": nominal, "gmin": options.gmin}
+    dialect, notes = line.context.dialect, line.context.notes
+    if dialect.name != "ngspice":
+        given.setdefault("recombination_emission", 2.0)
+        if values.get("isr") or values.get("ikf"):
+            notes.add(
+                model.card, f"ISR and IKF act as in ngspice, which is not quite as in {dialect}."
+            )
+    elif values.get("isr") and "nr" not in values:
+        dialect.note(notes, model.card, "NR is 1 by default, where LTspice and PSpice take 2.")
+    if values.get("bv") == 0:
+        notes.add(model.card, "BV=0 is taken as no breakdown.")
     base = Junction(**given)
     rated = abs(base.breakdown_voltage or 0.0)
     fall = base.breakdown_tc * (rated if values.get("tlev") else 1.0)

@@ -1,6 +1,7 @@
 """One element's card, taken apart word by word."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from sunwind.base.errors import InputError, suggestion
 from sunwind.circuit.netlist.cards import Card, Notes, fields
@@ -11,17 +12,23 @@ from sunwind.circuit.netlist.sources import Transient
 
 # Ratings, labels and noise, which no transient depends on.
 _LABELS = {"mfg", "pn", "type", "v", "irms", "ipk", "iave", "vpk", "tol", "pwr", "diss", "noisy"}
-_LABELS |= {"kf", "af", "ef", "fv_max", "bv_max", "id_max", "te_max", "pd_max"}
+_LABELS |= {"kf", "af", "ef", "fv_max", "bv_max", "id_max", "te_max", "pd_max", "noise"}
 
 
 @dataclass(frozen=True)
 class Context:
-    """What every element of a netlist is read under."""
+    """What every element of a netlist is read under.
+
+    By lower-case name, `no_rser` collects the inductors given no Rser, each with its number of
+    copies, and `multiplied` those with more or fewer copies than one.
+    """
 
     dialect: Dialect
     options: Options
     transient: Transient
     notes: Notes
+    no_rser: dict[str, float] = field(default_factory=dict)
+    multiplied: set[str] = field(default_factory=set)
 
 
 @dataclass(frozen=True)
@@ -81,12 +88,24 @@ class Line:
 
     def copies(self) -> float:
         """How many of the element stand in parallel."""
-        return self.factor("m")
+        return self.scope.multiplied(self.factor("m"), self.card)
 
-    def temperature(self) -> float:
-        """The element's own, in °C."""
-        own, rise = self.option("temp"), self.option("dtemp") or 0.0
+    def temperature(self, model: Mapping[str, float]) -> float:
+        """The element's own, in °C. Its model's values may give one too."""
+        own, rise = self.option("temp"), self.option("dtemp")
+        if own is None:
+            own = model.get("temp", model.get("t_abs"))
+        if rise is None:
+            rise = model.get("dtemp", model.get("t_rel_global", 0.0))
         return celsius(self.context.options.temperature + rise if own is None else own)
+
+    def is_model(self, word: str) -> bool:
+        if not (word[0].isalpha() or word[0] == "_") or word.lower() in self.scope.values:
+            return False
+        try:
+            return bool(self.scope.model(word))
+        except InputError:
+            return False
 
     def model(self, *kinds: str) -> ModelCard:
         """The model that the next word names, which must be of one of these types."""

@@ -11,12 +11,22 @@ from sunwind.circuit.netlist.scope import Scope
 
 @dataclass
 class Options:
-    """Temperatures are in °C and `gmin` in S. `shunts` join every node to ground."""
+    """Temperatures are in °C and `gmin` in S. `shunts` join every node to ground.
+
+    `series` (Ω) is added to every inductor. `lossless` switches off LTspice's default Rser.
+    """
 
     temperature: float = ROOM_TEMPERATURE
     nominal_temperature: float = ROOM_TEMPERATURE
     gmin: float = GMIN
+    series: float = 0.0
+    lossless: bool = False
     shunts: dict[str, tuple[float, Card]] = field(default_factory=dict)
+
+    @property
+    def open_resistance(self) -> float:
+        """SPICE's default for Roff, in Ω."""
+        return 1 / max(self.gmin, 1e-30)
 
 
 def read_options(cards: Sequence[Card], scope: Scope, notes: Notes) -> Options:
@@ -28,7 +38,9 @@ def read_options(cards: Sequence[Card], scope: Scope, notes: Notes) -> Options:
             if card.keyword == ".temp":
                 options.temperature = _first_temperature(card, scope, notes)
                 continue
-            for key, text in fields(card.rest)[1].items():
+            flags, values = fields(card.rest)
+            options.lossless |= "thev_induc" in map(str.lower, flags)
+            for key, text in values.items():
                 if key in ("rshunt", "cshunt", "gshunt"):
                     options.shunts[key] = scope.number(text), card
                 elif key == "temp":
@@ -40,7 +52,9 @@ def read_options(cards: Sequence[Card], scope: Scope, notes: Notes) -> Options:
                     if options.gmin < 0:
                         raise InputError("gmin must not be negative.")
                 elif key == "rseries":
-                    notes.add(card, f"the option {key}={text} is not modelled.")
+                    options.series = scope.number(text)
+                elif key == "thev_induc":
+                    options.lossless = bool(scope.number(text))
     return options
 
 

@@ -10,21 +10,24 @@ from pathlib import Path
 from sunwind.base.errors import InputError, suggestion
 from sunwind.base.text import read_text
 from sunwind.circuit.circuit import Circuit
-from sunwind.circuit.elements import GROUND, Branch, Capacitor, Element, Inductor, Resistor
+from sunwind.circuit.elements import GROUND, Branch, Capacitor, Element, Resistor
 from sunwind.circuit.netlist.cards import OPTION_KEYWORDS, Card, Deck, LocatedError, Notes, fields
 from sunwind.circuit.netlist.devices import read_elements
-from sunwind.circuit.netlist.dialects import choice, find_dialect
+from sunwind.circuit.netlist.dialects import Dialect, choice, chosen, detect
+from sunwind.circuit.netlist.initial import InitialConditions
 from sunwind.circuit.netlist.line import Context
 from sunwind.circuit.netlist.measurements import read_measurements
 from sunwind.circuit.netlist.options import read_options
-from sunwind.circuit.netlist.scope import Scope, instance, outline
+from sunwind.circuit.netlist.outline import instance, outline
+from sunwind.circuit.netlist.passives import finish_inductors
+from sunwind.circuit.netlist.scope import Scope
 from sunwind.circuit.netlist.sources import Transient
 
-_HARMLESS = ".save .plot .print .probe .backanno .width .nodeset .title .wave .savebias .csparam"
+_HARMLESS = ".save .plot .print .probe .backanno .width .title .wave .savebias .csparam"
 _ANALYSES = ".ac .dc .op .noise .tf .four .pz .sens .disto .net .sp .pss"
+_FROM_REST = {"uic", "startup", "skipbp"}
 _TOP_LEVEL = ".tran .meas .measure"
-_OTHERS = ".ic .global .options .option .opt .temp .step .param .func .model .subckt .include .end"
-_INITIAL = re.compile(r"(?i)([vi])\s*\(\s*([^\s(),]+)\s*\)\s*=")
+_OTHERS = ".ic .nodeset .global .options .temp .step .param .func .model .subckt .include .end"
 
 
 def read_netlist(
@@ -55,7 +58,10 @@ def parse_netlist(
     deck = Deck(Notes())
     deck.read(text, source, None if folder is None else Path(folder))
     cards = (*deck.cards, *([] if dialect is None else [choice(dialect)]))
-    return Netlist(source, deck.title, cards, tuple(deck.notes), {})(parameters or {})
+    netlist = Netlist(
+        source, deck.title, cards, tuple(deck.notes), {}, chosen(cards) or detect(text)
+    )
+    return netlist(parameters or {})
 
 
 @dataclass(frozen=True)
@@ -70,6 +76,7 @@ class Netlist:
     cards: tuple[Card, ...]
     notes: tuple[str, ...]
     given: Mapping[str, str | float]
+    dialect: Dialect
 
     def __call__(self, changes: Mapping[str, str | float]) -> Circuit:
         return self._read(changes)[0]
@@ -85,7 +92,7 @@ class Netlist:
     def _read(self, changes: Mapping[str, str | float]) -> tuple[Circuit, Scope]:
         given = {**self.given, **{name.lower(): value for name, value in changes.items()}}
         try:
-            scope = Scope(outline(self.cards))
+            scope = Scope(outline(self.cards), self.dialect, Notes(self.notes))
             parts = [name for name in given if name not in scope.block.parameters]
             scope.define({name: value for name, value in given.items() if name not in parts})
             for name in parts:
@@ -109,15 +116,13 @@ class Netlist:
 
 class _Reader:
     def __init__(self, deck: Netlist, scope: Scope) -> None:
-        self.deck, self.top, self.notes = deck, scope, Notes(deck.notes)
+        self.deck, self.top, self.notes = deck, scope, scope.notes
         self.elements: dict[str, Element] = {}
         self.instances: set[str] = set()
-        self.voltages: dict[str, tuple[float, Card]] = {}
-        self.currents: dict[str, tuple[float, Card]] = {}
-        self.held_currents: dict[str, float] = {}
         self.transient = self._transient()
         self.options = read_options(deck.cards, scope, self.notes)
-        self.context = Context(find_dialect(deck.cards), self.options, self.transient, self.notes)
+        self.context = Context(deck.dialect, self.options, self.transient, self.notes)
+        self.initial = InitialConditions(self.context)
 
     def circuit(self, source: str) -> Circuit:
         for card in self.deck.cards:
@@ -126,17 +131,19 @@ class _Reader:
         self._expand(self.top)
         if not self.elements:
             raise InputError(f"{source} has no elements. Its first line counts as the title.")
-        self._finish()
+        finish_inductors(self.elements, self.context)
+        self.initial.apply(self.elements)
+        self._add_shunts()
         cards = [card for card in self.top.block.cards if card.keyword in (".meas", ".measure")]
-        measurements = read_measurements(cards, self.top, self.transient.start, self.notes)
+        measurements = read_measurements(cards, self.top, self.transient, self.elements)
         return Circuit(
             elements=tuple(self.elements.values()),
             duration=self.transient.stop,
             measurements=tuple(measurements),
             name=self.deck.title or Path(source).stem,
             from_operating_point=self.transient.from_operating_point,
-            initial_voltages={node: value for node, (value, _) in self.voltages.items()},
-            initial_currents=self.held_currents,
+            initial_voltages=self.initial.voltages,
+            initial_currents=self.initial.currents,
             record_from=self.transient.start,
             notes=tuple(self.notes),
         )
@@ -152,7 +159,7 @@ class _Reader:
             self.notes.add(other, f"skipped for the run at {card.origin}.")
         with card.blamed():
             words, options = fields(card.rest)
-            flags = {"uic", "startup", "steady", "nodiscard"} & {word.lower() for word in words}
+            flags = {*_FROM_REST, "steady", "nodiscard"} & {word.lower() for word in words}
             times = [self.top.number(word) for word in words if word.lower() not in flags]
             if options or not 1 <= len(times) <= 4:
                 raise InputError("Write .tran stop, or .tran step stop [start [maxstep]] [uic].")
@@ -163,7 +170,9 @@ class _Reader:
             self.notes.add(card, "startup: the run starts from rest, without the 20 µs ramp.")
         if "steady" in flags:
             self.notes.add(card, "steady was skipped: the run lasts until the stop time.")
-        return Transient(step, stop, start, not flags & {"uic", "startup"})
+        if self.deck.dialect.name == "ltspice":
+            step = 0.0  # LTspice takes no default from it.
+        return Transient(step, stop, start, not flags & _FROM_REST)
 
     def _expand(self, scope: Scope) -> None:
         for card in scope.block.cards:
@@ -183,12 +192,18 @@ class _Reader:
                 f"The subcircuit has {len(block.ports)} ports ({' '.join(block.ports)}), "
                 f"but {len(nodes)} nodes are given."
             )
-        scope = Scope(block, caller, f"{caller.prefix}{card.text.split()[0]}.")
+        scope = Scope(
+            block, caller.dialect, self.notes, caller, f"{caller.prefix}{card.text.split()[0]}."
+        )
         if scope.prefix.lower() in self.instances:
             raise InputError("This name is already used. Rename one.")
         self.instances.add(scope.prefix.lower())
-        scope.nodes = dict(zip(block.ports, map(caller.node, nodes), strict=True))
-        scope.define({name: caller.number(text) for name, text in given.items()})
+        scope.connect(nodes, card)
+        if "m" in given and "m" not in block.parameters:
+            scope.copies = caller.multiplied(caller.number(given.pop("m")), card)
+            if scope.copies <= 0:
+                raise InputError("m= must be above zero.")
+        scope.pass_parameters(given, card)
         return scope
 
     def _add(self, element: Element) -> None:
@@ -203,8 +218,8 @@ class _Reader:
         if keyword in _TOP_LEVEL.split():
             if scope is not self.top:
                 raise InputError("This cannot stand inside a .subckt. Move it out.")
-        elif keyword == ".ic":
-            self._initial(card, scope)
+        elif keyword in (".ic", ".nodeset"):
+            self.initial.read(card, scope)
         elif keyword == ".step":
             self.notes.add(card, ".step was skipped: .param values hold. Use `sunwind sweep`.")
         elif keyword in _ANALYSES.split():
@@ -215,35 +230,9 @@ class _Reader:
             known = f"{_HARMLESS} {_TOP_LEVEL} {_OTHERS}".split()
             raise InputError(f"This directive is not supported. {suggestion(keyword, known)}")
 
-    def _initial(self, card: Card, scope: Scope) -> None:
-        head, *parts = _INITIAL.split(card.rest)
-        if head or not parts:
-            raise InputError("Write .ic v(node)=value i(inductor)=value.")
-        for kind, name, text in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
-            value = scope.number(text.strip(" \t,"))
-            if kind.lower() == "v":
-                self.voltages[scope.node(name)] = value, card
-            else:
-                self.currents[(scope.prefix + name).lower()] = value, card
-
-    def _finish(self) -> None:
-        """Apply what had to wait until every element was known."""
+    def _add_shunts(self) -> None:
         branches = [part for part in self.elements.values() if isinstance(part, Branch)]
         nodes = dict.fromkeys(node for part in branches for node in (part.plus, part.minus))
-        for node, (_, card) in self.voltages.items():
-            if node not in nodes:
-                with card.blamed():
-                    raise InputError(f"There is no node '{node}'. {suggestion(node, nodes)}")
-        inductors = {part.name.lower(): part for part in branches if isinstance(part, Inductor)}
-        for name, (value, card) in self.currents.items():
-            if name not in inductors:
-                with card.blamed():
-                    raise InputError(
-                        f"There is no inductor '{name}'. {suggestion(name, inductors)}"
-                    )
-            self.elements[name] = replace(inductors[name], initial=value)
-            if self.transient.from_operating_point:
-                self.held_currents[inductors[name].name] = value
         for key, (value, card) in self.options.shunts.items():
             kind = Capacitor if key == "cshunt" else Resistor
             for node in nodes:
@@ -253,13 +242,3 @@ class _Reader:
                         self._add(
                             kind(f"{key.title()}.{node}", node, GROUND, size, origin=card.origin)
                         )
-        if self.transient.from_operating_point:
-            for part in self.elements.values():
-                if part.name in self.held_currents:
-                    continue
-                if isinstance(part, Capacitor | Inductor) and part.initial is not None:
-                    self.notes.append(
-                        f"{part.origin}: the run starts from the DC operating point. "
-                        "To start from IC= values, add uic to .tran."
-                    )
-                    break

@@ -1,219 +1,170 @@
-"""What names mean where: subcircuits, models, parameters, functions and nodes."""
+"""What names mean where: models, parameters, functions and nodes."""
 
+import contextlib
 import math
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
 from sunwind.base.errors import InputError, suggestion
 from sunwind.circuit.elements import GROUND
 from sunwind.circuit.expression import Expression, Function, Reference, parse, spice_number
-from sunwind.circuit.netlist.cards import MAX_NESTING, Card, LocatedError, fields
+from sunwind.circuit.netlist.cards import MAX_NESTING, Card, LocatedError, Notes
+from sunwind.circuit.netlist.dialects import GRAMMARS, NAMES, Dialect
+from sunwind.circuit.netlist.outline import FUNCTION, Block
 
-MAX_CARDS = 50_000
-
-_ASSIGNMENT = re.compile(r"(?<![\w.])([^\W\d]\w*)\s*=(?!=)")
-_FUNCTION = re.compile(r"([^\W\d]\w*)\s*\(([\w\s,]*)\)\s*=?(.+)")
-
-
-@dataclass(eq=False)
-class Block:
-    """The top level or one `.subckt`, as written. All keys are in lower case."""
-
-    parent: "Block | None" = None
-    ports: tuple[str, ...] = ()
-    cards: list[Card] = field(default_factory=list)
-    parameters: dict[str, tuple[str, Card]] = field(default_factory=dict)
-    functions: dict[str, Card] = field(default_factory=dict)
-    models: dict[str, Card] = field(default_factory=dict)
-    subcircuits: dict[str, "Block"] = field(default_factory=dict)
-
-    def subcircuit(self, name: str) -> "Block":
-        visible = self.subcircuits
-        block = self
-        while name.lower() not in visible and block.parent:
-            block = block.parent
-            visible = block.subcircuits | visible
-        if name.lower() not in visible:
-            raise InputError(f"There is no .subckt '{name}'. {suggestion(name, visible)}")
-        return visible[name.lower()]
+CONSTANTS = {"pi": math.pi}
+_PLAIN_NUMBER = re.compile(r"\{?\s*[-+]?[\d.]+(e[-+]?\d+)?[a-zµ]*\s*\}?", re.IGNORECASE)
+# Without one of these, an expression means the same in every dialect.
+_DISPUTED = re.compile(r"\*\*|[\^!&|?]|\w\s*\(")
 
 
-def assignments(text: str) -> tuple[list[str], dict[str, str]]:
-    """The leading words and the `name = expression` pairs, whose values may hold spaces."""
-    head, *parts = _ASSIGNMENT.split(re.sub(r"(?i)\bparams\s*:", " ", text))
-    pairs = {k.lower(): v.strip(" \t,") for k, v in zip(parts[::2], parts[1::2], strict=True)}
-    if 2 * len(pairs) < len(parts):
-        raise InputError("A parameter is given twice. Remove one.")
-    return fields(head)[0], pairs
-
-
-def outline(cards: Iterable[Card]) -> Block:
-    """Sort the cards into nested blocks, and check that these expand to a sensible size."""
-    block = Block()
-    opened: list[Card] = []
-    for card in cards:
-        with card.blamed():
-            if card.keyword == ".subckt":
-                block = _open(block, card)
-                opened.append(card)
-            elif card.keyword == ".ends":
-                if not block.parent:
-                    raise InputError("There is no .subckt to end.")
-                block = block.parent
-                opened.pop()
-            else:
-                _file(block, card)
-    if opened:
-        raise LocatedError(f"{opened[-1].origin}: .subckt has no .ends. Add one.")
-    _size(block, (), {})
-    return block
-
-
-def _open(parent: Block, card: Card) -> Block:
-    words, defaults = assignments(card.rest)
-    if not words:
-        raise InputError("Write .subckt name node node ...")
-    name, *ports = (word.lower() for word in words)
-    if name in parent.subcircuits:
-        raise InputError(f"Subcircuit '{name}' is defined twice. Rename or remove one.")
-    if len(set(ports)) < len(ports) or GROUND in ports:
-        raise InputError("Each port needs a name of its own, other than 0.")
-    block = parent.subcircuits[name] = Block(parent, tuple(ports))
-    block.parameters = {key: (text, card) for key, text in defaults.items()}
-    return block
-
-
-def _file(block: Block, card: Card) -> None:
-    if card.keyword == ".func" or (card.keyword == ".param" and _FUNCTION.fullmatch(card.rest)):
-        match = _FUNCTION.fullmatch(card.rest)
-        if not match:
-            raise InputError("Write .func name(x, y) {expression}.")
-        _define(block.functions, match[1], card)
-    elif card.keyword in (".param", ".params"):
-        words, pairs = assignments(card.rest)
-        if len(words) == 2 and not pairs:
-            words, pairs = [], {words[0].lower(): words[1]}
-        if words or not pairs:
-            raise InputError("Write .param name=value.")
-        for name, text in pairs.items():
-            earlier, where = block.parameters.setdefault(name, (text, card))
-            if earlier != text:
-                raise InputError(f"'{name}' is already defined at {where.origin}. Remove one.")
-            if name == "pi" and not text.strip("{'").startswith("3.14"):
-                raise InputError("'pi' is a built-in constant. Choose another name.")
-    elif card.keyword == ".model":
-        if len(card.rest.split()) < 2:
-            raise InputError("Write .model name type(parameters).")
-        _define(block.models, card.rest.split()[0], card)
-    else:
-        block.cards.append(card)
-
-
-def _define(table: dict[str, Card], name: str, card: Card) -> None:
-    earlier = table.setdefault(name.lower(), card)
-    if earlier.text != card.text:
-        raise InputError(f"'{name}' is already defined at {earlier.origin}. Rename or remove one.")
-
-
-def instance(card: Card, block: Block) -> tuple[Block, list[str], dict[str, str]]:
-    """An X card's subcircuit, nodes and parameters."""
-    words, given = assignments(card.rest)
-    if not words:
-        raise InputError("Write Xname node node ... subcircuit.")
-    return block.subcircuit(words[-1]), words[:-1], given
-
-
-def _size(block: Block, within: tuple[Block, ...], known: dict[Block, int]) -> int:
-    if block not in known:
-        size = len(block.parameters) + len(block.functions)
-        for card in block.cards:
-            with card.blamed():
-                size += 1
-                if card.keyword.startswith("x"):
-                    child = instance(card, block)[0]
-                    if child is block or child in within:
-                        raise InputError("This subcircuit contains itself. Break the loop.")
-                    if len(within) >= MAX_NESTING:
-                        raise InputError(f"Subcircuits can be nested at most {MAX_NESTING} deep.")
-                    size += _size(child, (*within, block), known)
-                if size > MAX_CARDS:
-                    raise InputError(f"The circuit expands to more than {MAX_CARDS} lines.")
-        known[block] = size
-    return known[block]
+def _names(expression: Expression) -> set[str]:
+    return {str(reference).lower() for reference in expression.references}
 
 
 class Scope:
     """One instance of a block. Parameters that it lacks come from the `caller`, as in SPICE."""
 
-    def __init__(self, block: Block, caller: "Scope | None" = None, prefix: str = "") -> None:
+    def __init__(
+        self,
+        block: Block,
+        dialect: Dialect,
+        notes: Notes,
+        caller: "Scope | None" = None,
+        prefix: str = "",
+    ) -> None:
         self.block, self.caller, self.prefix = block, caller, prefix
+        self.dialect, self.notes = dialect, notes
         self.nodes: dict[str, str] = {}
         self.global_nodes: set[str] = caller.global_nodes if caller else set()
         self.values: dict[str, float] = dict(caller.values) if caller else {}
+        self.copies: float = caller.copies if caller else 1.0  # in parallel, from m= on X cards
         # By the part's full name: the values that parts have, and those given in place of theirs.
         self.part_values: dict[str, float] = caller.part_values if caller else {}
         self.part_changes: dict[str, float] = caller.part_changes if caller else {}
-        self._functions: dict[str, Function | None] = {}
+        self._functions: dict[tuple[str, str], Function | None] = {}
 
-    def define(self, given: Mapping[str, float | str]) -> None:
-        """Work out the block's parameters, in whatever order they need, with `given` on top."""
+    def define(self, given: Mapping[str, float | str], card: Card | None = None) -> None:
+        """Work out the block's parameters, in whatever order they need, with `given` on top.
+
+        `card` is the X card that gives them, if one does.
+        """
         for name in given:
             if name not in self.block.parameters:
                 hint = suggestion(name, self.block.parameters)
                 raise InputError(f"There is no parameter '{name}' to set. {hint}")
         for name in self.block.functions:
-            self._function(name)
+            self._function(name, self.dialect.name)
         cards, formulas = {}, {}
-        for name, (text, card) in self.block.parameters.items():
+        for name, (text, place) in self.block.parameters.items():
+            cards[name] = place
             if name in given:
                 text = str(given[name])
-                card = Card(name, f"the value given for {card.origin}")
-            with card.blamed():
-                cards[name], formulas[name] = card, self.parse(text)
-        needs = {
-            name: [
+                cards[name] = card or Card(name, f"the value given for {place.origin}")
+            with cards[name].blamed():
+                formulas[name] = self.parse(text)
+        needs = {name: _names(formula) & formulas.keys() for name, formula in formulas.items()}
+        # Where the caller has the name too, its value holds until the block's own is assigned.
+        shared = {name: used & self.values.keys() for name, used in needs.items()}
+        turns = self._turns(formulas) if any(shared[name] - {name} for name in given) else {}
+        for name in formulas:
+            needs[name] -= {
                 other
-                for other in (str(reference).lower() for reference in formula.references)
-                # `r={r}` in a subcircuit passes the caller's r on.
-                if other in formulas and not (other == name and name in self.values)
-            ]
-            for name, formula in formulas.items()
-        }
+                for other in shared[name]
+                if other == name or (name in given and turns[other] > turns[name])
+            }
         try:
-            order = list(TopologicalSorter(needs).static_order())
+            order = list(TopologicalSorter({k: sorted(v) for k, v in needs.items()}).static_order())
         except CycleError as error:
             loop = error.args[1]
             raise LocatedError(
                 f"{cards[loop[0]].origin}: the parameters {' -> '.join(loop[:20])} are circular. "
                 "Give one of them a value."
             ) from None
+        inherited = dict(self.values)
         for name in order:
+            outer = {other: inherited[other] for other in shared[name] - needs[name]}
             with cards[name].blamed():
-                self.values[name] = self._evaluate(formulas[name])
+                self.values[name] = self._evaluate(formulas[name], outer)
 
-    def parse(self, text: str) -> Expression:
-        text = text.strip()
+    def pass_parameters(self, given: Mapping[str, str], card: Card) -> None:
+        """Define the parameters of an X card's instance.
+
+        ngspice works the card's expressions out among the subcircuit's own parameters, so that
+        `a=5 b={2*a}` makes b 10. LTspice and PSpice work them out in the caller.
+        """
+        caller, outside = self.caller, {}
+        assert caller
+        inside = self.dialect.name == "ngspice"
+        for name, text in given.items():
+            try:
+                outside[name] = caller.number(text)
+            except InputError:
+                if not inside:
+                    raise
+        self.define(given if inside else outside, card)
+        for name, value in outside.items():
+            used = _names(caller.parse(given[name])) - {name}
+            if inside and value != self.values[name]:
+                text = f"{self.values[name]:g}, from the subcircuit's own parameters. "
+                text += f"LTspice and PSpice use the caller's, which give {value:g}."
+            elif not inside and any(self.values.get(n) != caller.values.get(n) for n in used):
+                text = f"{value:g}, from the caller's parameters. ngspice uses the subcircuit's."
+            else:
+                continue
+            self.dialect.note(self.notes, card, f"{name}={given[name][:40]} is {text}")
+
+    def parse(self, text: str, dialect: str = "", signal: bool = False) -> Expression:
+        """By this scope's dialect, unless given another. A `signal` is one to be measured."""
+        dialect, text = dialect or self.dialect.name, text.strip()
         if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"":
             text = text[1:-1]
-        return parse(text, self._function)
+        grammar = GRAMMARS[dialect]
+        if signal and dialect == "ngspice":  # It has a second parser for these.
+            grammar = replace(grammar, signed_pwr=True, signed_later=False)
+        if self.dialect.name == "ngspice":  # Nobody who writes n^2 for ngspice means XOR.
+            grammar = replace(grammar, caret_is_xor=False)
+        return parse(text, lambda name: self._function(name, dialect), grammar)
 
     def number(self, text: str) -> float:
         try:
             return spice_number(text)
         except InputError:
-            return self._evaluate(self.parse(text))
+            return self._evaluate(self.parse(text), {})
+
+    def multiplied(self, copies: float, card: Card) -> float:
+        """A card's own m=, times that of the X cards around it."""
+        if copies != 1 != self.copies:
+            self.notes.add(card, "m= is multiplied by the X card's, where ngspice 39 drops it.")
+        return copies * self.copies
 
     def node(self, name: str) -> str:
         name = name.lower()
         if name in self.nodes:
             return self.nodes[name]
-        if name in (GROUND, "gnd"):
+        if name == GROUND or (name == "gnd" and self.dialect.name != "pspice"):
             return GROUND
+        if name == "gnd":
+            self.dialect.note(self.notes, None, "GND is an ordinary node, and only 0 is ground.")
         if name[0] in "{'\"":
             raise InputError(f"Expected a node, not {name[:40]}. Is a node missing?")
         return name if name in self.global_nodes else self.prefix.lower() + name
+
+    def connect(self, nodes: list[str], card: Card) -> None:
+        """Join the ports to the caller's nodes. In ngspice a global name overrides a port."""
+        assert self.caller
+        for port, node in zip(self.block.ports, map(self.caller.node, nodes), strict=True):
+            is_global = port == "gnd" or port in self.global_nodes
+            if is_global and self.dialect.name == "ngspice" and node != self.node(port):
+                self.notes.add(
+                    card,
+                    f"as in ngspice, the port '{port}' is the global node of that name, and is "
+                    f"not joined to '{node}'. If it should be, rename the port.",
+                )
+            else:
+                self.nodes[port] = node
 
     def model(self, name: str) -> tuple[Card, "Scope"]:
         """The model's card, and the scope that its values are worked out in."""
@@ -232,32 +183,66 @@ class Scope:
             "If it comes from a simulator's own library, copy its .model line into the netlist."
         )
 
-    def _evaluate(self, expression: Expression) -> float:
-        value = float(expression.evaluate(self._value))
+    def _turns(self, formulas: Mapping[str, Expression]) -> dict[str, tuple[bool, int, int]]:
+        """Keys that sort the parameters as ngspice assigns them.
+
+        Plain numbers come first, then the rest by how long a chain their defaults depend on.
+        """
+        parameters = self.block.parameters
+        needs = {}
+        for name, (text, card) in parameters.items():
+            with card.blamed():
+                needs[name] = _names(self.parse(text)) & parameters.keys() - {name}
+        depths = dict.fromkeys(parameters, 0)
+        with contextlib.suppress(CycleError):
+            for name in TopologicalSorter(needs).static_order():
+                depths[name] = 1 + max((depths[other] for other in needs[name]), default=0)
+        return {
+            name: (not _PLAIN_NUMBER.fullmatch(formulas[name].text), depths[name], index)
+            for index, name in enumerate(parameters)
+        }
+
+    def _evaluate(self, expression: Expression, outer: Mapping[str, float]) -> float:
+        """`outer` has values that come before this scope's own."""
+
+        def resolve(reference: Reference) -> float:
+            name = str(reference).lower()
+            return outer[name] if name in outer else self._value(reference)
+
+        value = float(expression.evaluate(resolve))
         if not math.isfinite(value):
             raise InputError(f"'{expression.text[:80]}' comes to {value}, not a finite number.")
+        for rival in self.dialect.rivals if _DISPUTED.search(expression.text) else ():
+            with contextlib.suppress(InputError):
+                other = float(self.parse(expression.text, rival).evaluate(resolve))
+                if not math.isclose(value, other):
+                    text = f"'{expression.text[:60]}' is {value:g} in {self.dialect} and {other:g} "
+                    text += f"in {NAMES[rival]}.{self.dialect.caret_hint(expression.text)}"
+                    self.dialect.note(self.notes, None, text)
+                    break
         return value
 
     def _value(self, reference: Reference) -> float:
         if not isinstance(reference, str) or reference.lower() == "time" not in self.values:
             raise InputError(f"A value must be constant, so it cannot depend on {reference}.")
-        if reference.lower() not in self.values:
+        value = self.values.get(reference.lower(), CONSTANTS.get(reference.lower()))
+        if value is None:
             hint = suggestion(reference, [*self.values, *self.block.parameters])
             raise InputError(f"'{reference}' is neither a number nor a parameter. {hint}")
-        return self.values[reference.lower()]
+        return value
 
-    def _function(self, name: str) -> Function | None:
-        card = self.block.functions.get(name)
+    def _function(self, name: str, dialect: str) -> Function | None:
+        card, key = self.block.functions.get(name), (name, dialect)
         if not card:
-            return self.caller._function(name) if self.caller else None
-        if name not in self._functions:
+            return self.caller._function(name, dialect) if self.caller else None
+        if key not in self._functions:
             if list(self._functions.values()).count(None) >= MAX_NESTING:
                 raise InputError(f"Functions can call each other at most {MAX_NESTING} deep.")
-            self._functions[name] = None
-            _, arguments, body = _FUNCTION.findall(card.rest)[0]
+            self._functions[key] = None
+            _, arguments, body = FUNCTION.findall(card.rest)[0]
             with card.blamed():
                 names = tuple(arguments.lower().replace(",", " ").split())
-                self._functions[name] = Function(names, self.parse(body))
-        if not self._functions[name]:
+                self._functions[key] = Function(names, self.parse(body, dialect))
+        if not self._functions[key]:
             raise InputError(f"The function '{name}' is circular: it calls itself.")
-        return self._functions[name]
+        return self._functions[key]

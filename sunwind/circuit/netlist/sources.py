@@ -1,6 +1,6 @@
 """The waveform on a V or I card, with SPICE's defaults."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import inf
 
@@ -8,15 +8,16 @@ from sunwind.base.errors import InputError
 from sunwind.circuit.netlist.cards import Card, Notes
 from sunwind.circuit.netlist.scope import Scope
 from sunwind.circuit.sources import pulse_points
-from sunwind.circuit.waveforms import PiecewiseLinear, Pulse, Sine, Waveform
+from sunwind.circuit.waveforms import Driven, PiecewiseLinear, Pulse, Sine, Waveform
 
 _SHAPES = ("pulse", "sin", "sine", "pwl")
+_SMALL_SIGNAL = ("ac", "distof1", "distof2")
 _UNSUPPORTED = ("exp", "sffm", "am", "trnoise", "trrandom", "repeat", "file", "wavefile")
 
 
 @dataclass(frozen=True)
 class Transient:
-    """A `.tran` card, in s. LTspice's short form has no `step`."""
+    """A `.tran` card, in s. LTspice has no `step`."""
 
     step: float = 0.0
     stop: float | None = None
@@ -30,7 +31,6 @@ def waveform(
     card: Card,
     scope: Scope,
     transient: Transient,
-    notes: Notes,
 ) -> Waveform:
     """Read the words after the nodes, and take from `options` those that belong to them."""
     groups: dict[str, list[str]] = {"": []}
@@ -40,7 +40,7 @@ def waveform(
             raise InputError(
                 f"'{word}' is not supported. Use PULSE, SIN, or PWL with r= to repeat."
             )
-        if word.lower() in ("dc", "ac", *_SHAPES):
+        if word.lower() in ("dc", *_SMALL_SIGNAL, *_SHAPES):
             current = word.lower()
             if current in groups:
                 raise InputError(f"'{word}' is given twice. Remove one.")
@@ -50,7 +50,7 @@ def waveform(
     options.pop("ac", None)
     level = groups[""] + groups.get("dc", []) + ([options.pop("dc")] if "dc" in options else [])
     shapes = [shape for shape in _SHAPES if shape in groups]
-    if len(level) > 1 or len(shapes) > 1:
+    if len(level) > 1 or len(shapes) > 1 or any(groups.get(k, [])[2:] for k in _SMALL_SIGNAL):
         raise InputError(
             f"Expected one value or one of PULSE, SIN and PWL, not '{' '.join(words)[:60]}'. "
             "Write numbers with a decimal point and no spaces."
@@ -59,11 +59,23 @@ def waveform(
         return scope.number(level[0]) if level else 0.0
     arguments = groups[shapes[0]]
     if shapes[0] == "pwl":
-        return _piecewise(arguments, options, scope)
+        return _piecewise(arguments, options, card, scope)
     values = [scope.number(word) for word in arguments]
     if shapes[0] == "pulse":
-        return _pulse(values, card, transient, notes)
+        return _pulse(values, card, transient, scope.notes)
     return _sine(values, transient)
+
+
+def scaled(shape: Waveform, factor: float) -> Waveform:
+    match shape:
+        case Pulse():
+            return replace(shape, initial=shape.initial * factor, pulsed=shape.pulsed * factor)
+        case Sine():
+            return replace(shape, offset=shape.offset * factor, amplitude=shape.amplitude * factor)
+        case PiecewiseLinear():
+            return replace(shape, values=tuple(value * factor for value in shape.values))
+    assert not isinstance(shape, Driven)
+    return shape * factor
 
 
 def _pulse(values: list[float], card: Card, transient: Transient, notes: Notes) -> Waveform:
@@ -106,13 +118,12 @@ def _sine(values: list[float], transient: Transient) -> Sine:
     return Sine(offset, amplitude, frequency, delay, damping, phase)
 
 
-def _piecewise(words: list[str], options: dict[str, str], scope: Scope) -> PiecewiseLinear:
+def _piecewise(
+    words: list[str], options: dict[str, str], card: Card, scope: Scope
+) -> PiecewiseLinear:
     if not words or len(words) % 2:
         raise InputError("PWL needs pairs of time and value, written in the netlist itself.")
-    times: list[float] = []
-    for word in words[::2]:
-        # LTspice counts a time written with + from the point before.
-        times.append(scope.number(word) + (times[-1] if times and word[0] == "+" else 0.0))
+    times = _times(words[::2], card, scope)
     for earlier, later in pairwise(times):
         if later < earlier:
             raise InputError(f"PWL times must not fall, but {later:g} follows {earlier:g}.")
@@ -123,3 +134,19 @@ def _piecewise(words: list[str], options: dict[str, str], scope: Scope) -> Piece
             raise InputError("PWL's r= must be one of its times, before the last.")
     values = tuple(scope.number(word) for word in words[1::2])
     return PiecewiseLinear(tuple(times), values, repeat, scope.number(options.pop("td", "0")))
+
+
+def _times(words: list[str], card: Card, scope: Scope) -> list[float]:
+    """LTspice counts a time written with + from the point before. To ngspice it is just a sign."""
+    absolute = [scope.number(word) for word in words]
+    relative = absolute[:1]
+    for word, time in zip(words[1:], absolute[1:], strict=True):
+        relative.append(time + (relative[-1] if word[0] == "+" else 0.0))
+    if relative == absolute or any(later <= earlier for earlier, later in pairwise(absolute)):
+        return relative
+    dialect = scope.dialect
+    # Unless a program has signed every number, the + itself shows that LTspice's rule is meant.
+    if dialect.is_default and words[0][0] != "+":
+        scope.notes.add(card, "a PWL time with + counts from the point before, as in LTspice.")
+        return relative
+    return relative if dialect.name == "ltspice" else absolute

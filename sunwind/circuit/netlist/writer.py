@@ -45,6 +45,7 @@ _LETTERS: dict[type, str] = {
     Coupling: "K",
 }
 _FOR_EVER = 1e9  # s
+_SHORT = 1e-6  # Ω, since ngspice takes 0 as 1 mΩ
 
 
 def to_netlist(circuit: Circuit) -> str:
@@ -123,6 +124,11 @@ class _Writer:
 
     def text(self) -> str:
         circuit = self.circuit
+        if circuit.initial_currents and circuit.from_operating_point:
+            raise InputError(
+                f"{', '.join(circuit.initial_currents)}: ngspice cannot hold a current during the "
+                "DC operating point. Start from initial values instead (uic)."
+            )
         for part in circuit.elements:
             try:
                 self._element(part)
@@ -215,7 +221,7 @@ class _Writer:
 
     def _values(self, part: Branch) -> str:
         if isinstance(part, Resistor):
-            return _numbers(part.resistance)
+            return _numbers(part.resistance or _SHORT)
         if isinstance(part, Capacitor):
             return f"{_numbers(part.capacitance)} {_settings(IC=part.initial)}"
         if isinstance(part, Inductor):
@@ -225,10 +231,6 @@ class _Writer:
         if isinstance(part, VoltageAmplifier | Transconductor):
             return f"{' '.join(map(self._node, part.control))} {_numbers(part.gain)}"
         if isinstance(part, Switch):
-            if isinstance(part.control, str):
-                raise InputError(
-                    "A netlist cannot hold a controller. Drive it from a PULSE source."
-                )
             resistances = {"Ron": part.on_resistance, "Roff": part.off_resistance}
             model = self._model("SW", Vt=part.threshold, Vh=part.hysteresis, **resistances)
             return (
@@ -255,8 +257,7 @@ class _Writer:
         return f"{self._model('D', **values)} {temperature}"
 
     def _waveform(self, shape: Waveform) -> str:
-        if isinstance(shape, Driven):
-            raise InputError("A netlist cannot hold a controller. Give the source a waveform.")
+        assert not isinstance(shape, Driven)  # No Circuit holds one.
         if isinstance(shape, Pulse):
             return self._pulse(shape)
         if isinstance(shape, Sine):
