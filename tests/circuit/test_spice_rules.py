@@ -16,7 +16,7 @@ LOADS = {
     f".param a=1 | {CELL} | X1 a s b={{a*2}}": 20,
     f".param b=3 | {CELL} | X1 a s b={{b*2}}": 6,
     f".param a=1 b=3 | {CELL} | X1 a s a={{b}} b={{a}}": 3,
-    f"{CELL} | .subckt t n | X1 n s | .ends | X1 a t m=5": 4,
+    f"{CELL} | X1 a s m=5": 4,
     ".subckt s n params: m=2 | R1 n 0 {10*m} | .ends | X1 a s m=4": 40,
     ".subckt s n gnd | R1 n gnd 2 | .ends | R2 b 0 3 | X1 a b s": 2,
     ".func f(pi) {pi} | R1 a 0 {f(4)}": 4,
@@ -116,7 +116,8 @@ def test_a_multiplied_subcircuit_is_that_many_in_parallel(run_netlist):
         " | .meas tran m rms i(V1) | "
     )
     three = run_netlist(text + "X1 a g s\nX2 a g s\nX3 a g s").measurements["m"]
-    assert run_netlist(text + "X1 a g s m=3").measurements["m"] == pytest.approx(three, rel=1e-6)
+    for copies in ("X1 a g s m=3", ".subckt t a g\nX1 a g s m=2\n.ends\nX1 a g t m=1.5"):
+        assert run_netlist(text + copies).measurements["m"] == pytest.approx(three, rel=1e-6)
 
 
 @pytest.mark.parametrize(

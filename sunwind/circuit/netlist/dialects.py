@@ -63,7 +63,7 @@ class Dialect:
         reason = f"because of '{self.sign[:40]}'" if self.sign else "by default"
         why = (
             f" The netlist is read by {self}'s rules {reason}. To choose, add "
-            f"`.options dialect={self.rivals[0]}` or `dialect={self.name}`."
+            "`.options dialect=` with ngspice, ltspice or pspice."
         )
         note = f"{card.origin}: {text}" if card else text
         if note not in notes and note + why not in notes:

@@ -88,7 +88,10 @@ class Line:
 
     def copies(self) -> float:
         """How many of the element stand in parallel."""
-        return self.scope.multiplied(self.factor("m"), self.card)
+        own = self.factor("m")
+        if own != 1 and self.scope.copies != 1:
+            self.context.notes.add(self.card, "m= multiplies the X card's, unlike in ngspice 39.")
+        return own * self.scope.copies
 
     def temperature(self, model: Mapping[str, float]) -> float:
         """The element's own, in °C. Its model's values may give one too."""

@@ -199,8 +199,10 @@ class _Reader:
             raise InputError("This name is already used. Rename one.")
         self.instances.add(scope.prefix.lower())
         scope.connect(nodes, card)
+        if caller.copies != 1:
+            self.notes.add(card, "the outer m= applies here too, which ngspice 39 may not do.")
         if "m" in given and "m" not in block.parameters:
-            scope.copies = caller.multiplied(caller.number(given.pop("m")), card)
+            scope.copies *= caller.number(given.pop("m"))
             if scope.copies <= 0:
                 raise InputError("m= must be above zero.")
         scope.pass_parameters(given, card)

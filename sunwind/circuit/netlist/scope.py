@@ -134,12 +134,6 @@ class Scope:
         except InputError:
             return self._evaluate(self.parse(text), {})
 
-    def multiplied(self, copies: float, card: Card) -> float:
-        """A card's own m=, times that of the X cards around it."""
-        if copies != 1 != self.copies:
-            self.notes.add(card, "m= is multiplied by the X card's, where ngspice 39 drops it.")
-        return copies * self.copies
-
     def node(self, name: str) -> str:
         name = name.lower()
         if name in self.nodes:
