@@ -24,13 +24,14 @@ def deliver(
     settings: list[str] | None,
     out: Path | None,
     as_json: bool,
+    dialect: options.Dialect | None = None,
 ) -> None:
     """`kind` names the module of sunwind.report that lays out what `work` gives."""
     from sunwind.files.load import locate
     from sunwind.files.results import check_folder
 
     path = locate(source)
-    subject = sunwind.load(path, options.overrides(settings))
+    subject = options.load(path, settings, dialect)
     # Matplotlib comes with this, and need not delay a message about bad input.
     layout = import_module(f"sunwind.report.{kind}")
     folder = options.results_folder(out, path, kind)

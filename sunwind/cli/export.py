@@ -12,6 +12,7 @@ from sunwind.cli import options, terminal
 
 def export(
     source: options.Input,
+    dialect: options.NetlistDialect = None,
     settings: options.Settings = None,
     out: Annotated[
         Path | None,
@@ -19,7 +20,7 @@ def export(
     ] = None,
 ) -> None:
     """Write a system's circuit, in open loop, as a SPICE netlist."""
-    subject = sunwind.load(source, options.overrides(settings))
+    subject = options.load(source, settings, dialect)
     if not isinstance(subject, sunwind.Circuit):
         from sunwind.system.export import open_loop_circuit
 

@@ -1,13 +1,22 @@
 """The arguments and options that commands share."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+import sunwind
 from sunwind.base.errors import InputError
 from sunwind.files.command_line import as_typed as as_typed
 from sunwind.files.command_line import split_values
+
+
+class Dialect(StrEnum):
+    NGSPICE = "ngspice"
+    LTSPICE = "ltspice"
+    PSPICE = "pspice"
+
 
 Input = Annotated[
     str,
@@ -20,6 +29,10 @@ Settings = Annotated[
         metavar="KEY=VALUE",
         help="Change a dotted key of the system file, or a netlist's .param, R, L or C. Repeatable.",
     ),
+]
+NetlistDialect = Annotated[
+    Dialect | None,
+    typer.Option(help="Whose rules a netlist is read by. By default, what the file shows."),
 ]
 Out = Annotated[
     Path | None,
@@ -41,6 +54,11 @@ Output = Annotated[
 ]
 Subject = Any  # a System or a Circuit, whose classes are too heavy to import for --help
 Json = Annotated[bool, typer.Option("--json", help="Print only the summary, as JSON.")]
+
+
+def load(source: str | Path, settings: list[str] | None, dialect: Dialect | None) -> Subject:
+    """INPUT, as `--set` and `--dialect` change it."""
+    return sunwind.load(source, overrides(settings), dialect=dialect.value if dialect else None)
 
 
 def overrides(settings: list[str] | None, option: str = "--set") -> dict[str, str]:

@@ -42,6 +42,7 @@ def simulate(
     day: Annotated[
         str | None, typer.Option(metavar="MM-DD", help="Run that whole day of the year, averaged.")
     ] = None,
+    dialect: options.NetlistDialect = None,
     settings: options.Settings = None,
     out: options.Out = None,
     as_json: options.Json = False,
@@ -64,4 +65,4 @@ def simulate(
         with stage("Finding the steady state"):
             return replace(sunwind.steady_state(subject), efficiency_map=found)
 
-    deliver("simulation", work, source, settings, out, as_json)
+    deliver("simulation", work, source, settings, out, as_json, dialect)

@@ -57,6 +57,7 @@ def sweep(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,
+    dialect: options.NetlistDialect = None,
     settings: options.Settings = None,
     out: options.Out = None,
     as_json: options.Json = False,
@@ -87,6 +88,7 @@ def sweep(
                 gate=gate,
                 output=output,
                 overrides=options.overrides(settings),
+                dialect=dialect.value if dialect else None,
                 workers=workers,
                 scheduler=scheduler,
                 folder=options.results_folder(out, locate(source), "sweep"),
@@ -95,6 +97,6 @@ def sweep(
         )
         return found[0]
 
-    deliver("sweep", work, source, settings, out, as_json)
+    deliver("sweep", work, source, settings, out, as_json, dialect)
     if found[0].failed == len(found[0].cases):
         raise SimulationError(f"every case failed. The first: {found[0].cases['error'][0]}")

@@ -33,6 +33,7 @@ def tune(
     ] = False,
     gate: options.Gate = None,
     output: options.Output = None,
+    dialect: options.NetlistDialect = None,
     settings: options.Settings = None,
     out: options.Out = None,
     as_json: options.Json = False,
@@ -57,4 +58,4 @@ def tune(
             **request,
         )
 
-    deliver("tuning", work, source, settings, out, as_json)
+    deliver("tuning", work, source, settings, out, as_json, dialect)

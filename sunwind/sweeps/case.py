@@ -38,6 +38,7 @@ class Outcome(NamedTuple):
     designs: Any = None
     units: tuple[str, ...] = ()  # of each result in turn, where its name does not say
     refused: bool = False  # whether the error was in the input
+    findings: int = 0  # how many of the notes, from the first, are findings
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,8 @@ class Job:
             if not isinstance(value := math.nan if given is None else given, str | list)
         }
         in_turn = tuple(units.get(name, "") for name in results)
-        return Outcome(results, "", tuple(result.notes), designs, in_turn)
+        findings = len(getattr(result, "findings", ()))
+        return Outcome(results, "", tuple(result.notes), designs, in_turn, findings=findings)
 
 
 def chosen_analysis(

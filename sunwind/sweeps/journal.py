@@ -82,7 +82,8 @@ class Journal:
                     for name, value in row["results"].items()
                 }
                 rest = row["error"], tuple(row["notes"]), row["designs"], tuple(row["units"])
-                self.outcomes[int(row["case"])] = Outcome(results, *rest)
+                findings = int(row.get("findings", 0))  # Optional in format 1.
+                self.outcomes[int(row["case"])] = Outcome(results, *rest, findings=findings)
         if inputs == self._inputs:
             self._end = end
             if self._finished:  # What failed for want of memory, say, gets another chance.

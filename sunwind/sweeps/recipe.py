@@ -74,8 +74,15 @@ class Recipe:
     settings: Changes = field(default_factory=dict)
 
     @classmethod
-    def of(cls, source: "str | Path | Subject", overrides: Changes) -> "Recipe":
-        loaded = load(source, overrides) if isinstance(source, str | Path) else source
+    def of(
+        cls, source: "str | Path | Subject", overrides: Changes, dialect: str | None = None
+    ) -> "Recipe":
+        if isinstance(source, str | Path):
+            loaded = load(source, overrides, dialect=dialect)
+        elif dialect is None:
+            loaded = source
+        else:
+            raise InputError("A dialect applies as a netlist is read. Give it to load() instead.")
         if isinstance(loaded, Circuit):
             if not isinstance(netlist := loaded.with_parameters(overrides).reread, Netlist):
                 raise InputError("Only a circuit that was read from a netlist can be swept.")

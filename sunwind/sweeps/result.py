@@ -18,7 +18,8 @@ class Sweep:
 
     With limits, its column `passed` says whether a case kept them all. After sizing over several
     weather files, `common_sizes` are those of the best design that meets the target in them all,
-    and `common_design` has that design's results in each.
+    and `common_design` has that design's results in each. `findings` are the first of the
+    `notes`: reasons to distrust some cases or to act on them.
     """
 
     name: str
@@ -28,6 +29,7 @@ class Sweep:
     common_sizes: Mapping[str, float] | None = field(repr=False)
     common_design: pd.DataFrame | None = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
+    findings: tuple[str, ...] = field(repr=False)
     solve_seconds: float = field(repr=False)
 
     _plan: Plan = field(repr=False)
@@ -35,7 +37,7 @@ class Sweep:
     _shown: tuple[str, ...] = field(repr=False)  # the results that the report draws
     _units: Mapping[str, str] = field(repr=False)
     _resumed: int = field(repr=False)
-    # For commands: the input's name, the analysis's options, and the settings of every case.
+    # For commands: the input's name, the options of its analysis and reader, and the settings of every case.
     _input: str = field(repr=False)
     _options: Mapping[str, str] = field(repr=False)
     _settings: Mapping[str, str] = field(repr=False)
@@ -103,7 +105,11 @@ class Sweep:
             }
         if self.common_sizes is not None:
             summary["common_sizes"] = dict(self.common_sizes)
-        return summary | {"solve_seconds": self.solve_seconds, "notes": list(self.notes)}
+        return summary | {
+            "solve_seconds": self.solve_seconds,
+            "findings": list(self.findings),
+            "notes": list(self.notes),
+        }
 
     @property
     def _samples_passed(self) -> int | None:

@@ -43,6 +43,7 @@ def sweep(
     gate: str | None = None,
     output: str | None = None,
     overrides: Mapping[str, Any] | None = None,
+    dialect: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     folder: str | Path | None = None,
@@ -50,10 +51,11 @@ def sweep(
 ) -> Sweep:
     """Run an `analysis` ("simulate", "steady-state", "tune" or "size") over many cases.
 
-    `subject` and `overrides` are as for `load`, or `subject` is what `load` gave. By key, `vary`
-    takes values, whose every combination is run; `tolerance` takes "5%" or "5%:normal", of which
-    `samples` are drawn; and `sensitivity` takes "20%" or a low and a high value, tried one key at
-    a time. `limits` are such as "vout_mean>=199", and `show` names the results for the report.
+    `subject`, `overrides` and `dialect` are as for `load`, or `subject` is what `load` gave.
+    By key, `vary` takes values, whose every combination is run; `tolerance` takes "5%" or
+    "5%:normal", of which `samples` are drawn; and `sensitivity` takes "20%" or a low and a high
+    value, tried one key at a time. `limits` are such as "vout_mean>=199", and `show` names the
+    results for the report.
 
     Cases run in `workers` processes, by default one a core, or on the Dask `scheduler` at an
     address. With a `folder`, they are kept there as they finish, and the same call resumes.
@@ -63,7 +65,7 @@ def sweep(
     if workers is not None and scheduler:
         raise InputError("--workers does not go with --scheduler, which has workers of its own.")
     workers = loky.cpu_count() if workers is None else _whole("workers", workers, 1, MOST_WORKERS)
-    recipe = Recipe.of(subject, overrides or {})
+    recipe = Recipe.of(subject, overrides or {}, dialect)
     plan = plan_of(recipe, vary or {}, tolerance or {}, sensitivity or {}, samples, seed)
     for key in set(plan.keys) & set(OWN_COLUMNS):
         raise InputError(f"The table has its own column '{key}'. Write {key.upper()} instead.")
@@ -112,6 +114,7 @@ def sweep(
         check_names(wanted, good, plan.keys)
     table = table_of(plan, outcomes, rows, bounds)
     unnamed = "NETLIST.cir" if recipe.is_netlist else "SYSTEM.toml"
+    findings = (*notes, *common_notes([each.notes[: each.findings] for each in outcomes]))
     return Sweep(
         name=base.name,
         analysis=analysis,
@@ -119,7 +122,8 @@ def sweep(
         cases=table,
         common_sizes=sizes,
         common_design=common,
-        notes=(*notes, *common_notes(outcomes)),
+        notes=(*findings, *common_notes([each.notes[each.findings :] for each in outcomes])),
+        findings=findings,
         solve_seconds=time.perf_counter() - started,
         _plan=plan,
         _limits=tuple(bounds),
@@ -127,7 +131,7 @@ def sweep(
         _units=_common_units(outcomes),
         _resumed=resumed,
         _input=str(subject) if isinstance(subject, str | Path) else unnamed,
-        _options=options,
+        _options=options | ({"dialect": dialect} if dialect else {}),
         _settings={key: value_text(value) for key, value in (overrides or {}).items()},
     )
 

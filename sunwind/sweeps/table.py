@@ -62,14 +62,16 @@ def shown_of(table: pd.DataFrame, plan: Plan, analysis: str, wanted: Sequence[st
     return sorted(names, key=lambda name: results[name].nunique() < 2)[:_USUALLY_SHOWN]
 
 
-def common_notes(outcomes: Sequence[Outcome]) -> list[str]:
-    """Notes that differ only in their numbers count as one."""
+def common_notes(cases: Sequence[Sequence[str]]) -> list[str]:
+    """The commonest of the cases' notes. Those that differ only in their numbers count as one."""
     counts, examples = Counter[str](), dict[str, str]()
-    for outcome in outcomes:
-        kinds = {re.sub(r"\d[\d.,]*", "", note): note for note in outcome.notes}
+    for notes in cases:
+        kinds = {re.sub(r"\d[\d.,]*", "", note): note for note in notes}
         counts.update(kinds.keys())
         examples = kinds | examples
-    return [
-        f"In {count:,} of {len(outcomes):,} cases{', for example' * (count > 1)}: {examples[kind]}"
+    shown = [
+        f"In {count:,} of {len(cases):,} cases{', for example' * (count > 1)}: {examples[kind]}"
         for kind, count in counts.most_common(_MOST_NOTES)
     ]
+    rest = "The column `notes` of the table of cases has more than are listed here."
+    return shown + [rest] * (len(counts) > _MOST_NOTES)

@@ -50,6 +50,14 @@ def test_simulate_prints_key_figures_and_the_report(command, small_run):
     assert "Compiling [once]" in err and "junction is fitted" in err
 
 
+def test_findings_come_before_the_figures_and_other_notes_after(command, small_run, monkeypatch):
+    run = replace(small_run, findings=("It rings.",), notes=("It rings.", "A remark."))
+    monkeypatch.setattr(sys, "stderr", sys.stdout)
+    _, out, _ = command("simulate", "rc.cir", outcome=run)
+    assert out.index("Warning: It rings.") < out.index("100 mV") < out.index("Note: A remark.")
+    assert out.count("It rings.") == 1
+
+
 def test_json_is_alone_on_standard_output(command, small_run):
     status, out, _ = command("simulate", "rc.cir", "--json", "--out", ".", outcome=small_run)
     assert status == 0
@@ -135,3 +143,9 @@ def test_tune_prints_lines_that_can_be_pasted(command):
     with open("grid-inverter.toml", "a") as file:
         file.write(out[out.index("[inverter.") : out.index("Report:")])
     assert sunwind.load("grid-inverter.toml").inverter.current_loop.kp == summary["kp"]
+
+
+@pytest.mark.parametrize("name", ["simulate", "tune", "sweep", "export"])
+def test_the_dialect_reaches_the_reader(command, name):
+    status, _, err = command(name, "high-step-up", "--dialect", "ltspice")
+    assert status == 2 and "only a netlist has a dialect" in err

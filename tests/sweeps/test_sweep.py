@@ -1,6 +1,7 @@
 import json
 import runpy
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -212,3 +213,19 @@ def test_the_study_ranks_three_sites(tmp_path, monkeypatch):
     floor = 250_000 * 32 * (0.1 / (1 - 1.1**-15) + 0.02) / (24 * 365)
     assert ranked["cost_per_m3"].between(floor, 1.6 * floor).all()
     assert ranked["turbines"].idxmax() == "sand-point"  # by far the windiest and darkest
+
+
+def test_a_rare_finding_comes_before_common_notes_and_survives_the_journal(divider, monkeypatch):
+    remarks = tuple(f"Remark {letter}." for letter in "abcdef")
+
+    def simulate(circuit):
+        run = sunwind.simulate(circuit)
+        findings = ("It is low.",) * (run.measurements["vout"] < 3)
+        return replace(run, findings=findings, notes=findings + remarks)
+
+    monkeypatch.setattr("sunwind.sweeps.case.simulate", simulate)
+    for resumed in (0, 3):
+        sweep = sunwind.sweep(divider, {"top": "1k,2k,9k"}, folder="out")
+        assert sweep.summary()["resumed"] == resumed
+        assert sweep.findings == sweep.notes[:1] == ("In 1 of 3 cases: It is low.",)
+        assert "more than are listed" in sweep.notes[-1]
