@@ -74,6 +74,7 @@ def test_a_note_is_given_only_where_the_dialect_matters():
     assert "LTspice would add 1 mΩ" in note
     (note,) = read("t | .func f(x) {if(x,1,2)} | R1 a 0 {f(0.3)} | R2 a 0 {f(0.3)}").notes
     assert "1 in ngspice and 2 in LTspice" in note and "by default" in note
+    assert read("t | R1 a 0 {3^2} | .tran 1m startup").elements[0].resistance == 9
     (note,) = read("t | R1 a 0 {1+(3^2)} | .backanno").notes
     assert "XOR" in note and "because of '.backanno'" in note
 

@@ -42,6 +42,24 @@ S1 vcc 0 in 0 sw ON
 meas tran level find v(xp:x1:mid) at=5m
 .endc
 """
+WARM = """* warm.asc
+.param k=2 n={k^1 + 2**-1 + if(k, 1, 2)}
+.subckt s a gnd params: k=1 r={2*k}
+R1 a gnd rm {r} tc=1m,1u scale=2
+D1 a gnd d 2 dtemp=5
+I1 a 0 SIN(0 1 1k) m=2
+.ends
+X1 a 0 s r={k} k={n} m=3
+L1 a b 1m IC=1
+C1 b 0 1u IC=2 tce=1 Rpar=1k
+.model rm res(r=2 tnom=20)
+.model d D(IS=1n RS=1 CJO=1p VJ=0.7 M=0.4 BV=5 IBV=1m ISR=1n IKF=1 TBV1=1m TRS=1m EG=1.1)
+.temp 85
+.options gmin=1n rseries=1m dialect=ltspice
+.nodeset v(a)=1
+.tran 1u 2m 1m uic
+.meas m avg i(C1) from=0 to=0.5m td=1u
+"""
 
 
 def parts(body, **parameters):
@@ -160,9 +178,10 @@ def test_refusals(body, cause):
 
 def test_damaged_netlists_are_read_or_refused():
     generator = random.Random(1)
-    texts = [RICH, RICH, RICH, *(path.read_text() for path in SAMPLES)]
+    texts = [RICH, RICH, RICH, WARM, WARM, WARM, *(path.read_text() for path in SAMPLES)]
     scraps = [*"(){}'\"=+-.,;*\n0\x00é", "", "1e308", "m=0", "\n.ends\n", "\n+", *RICH.split()]
     read = 0
+    assert parse_netlist(WARM).elements
     for _ in range(1500):
         words = generator.choice(texts).replace("\n", " \n").split(" ")
         for _ in range(generator.randint(1, 2)):

@@ -26,7 +26,7 @@ _SIGNS = (
         r"\*\* Profile:|\* Schematics (Version|Netlist)|(?-i:\* source [A-Z0-9_]+$)"
         r"|\.probe64|\.probe\s.*alias\(|\.lib\b.*\bnomd?\.lib|\.tran\s.*\sskipbp",
     ),
-    ("ltspice", r"\.tran\s+0\s|\.tran\s.*\s(startup|steady|nodiscard)\b"),
+    ("ltspice", r"\.tran\s+0(\.0*)?[a-z]*\s|\.tran\s.*\s(startup|steady|nodiscard)\b"),
 )
 
 
@@ -52,8 +52,13 @@ class Dialect:
             return ["ltspice", "pspice"]
         return [] if self.chosen or self.name == "ngspice" else ["ngspice"]
 
+    @property
+    def has_xor(self) -> bool:
+        """Whether ^ is XOR. A `.tran` line alone is too little to read n^2 in that way."""
+        return GRAMMARS[self.name].caret_is_xor and not self.sign.lower().startswith(".tran")
+
     def caret_hint(self, text: str) -> str:
-        is_xor = "^" in text and GRAMMARS[self.name].caret_is_xor
+        is_xor = "^" in text and self.has_xor
         return f" In {self}, ^ is XOR and ** is a power." if is_xor else ""
 
     def note(self, notes: Notes, card: Card | None, text: str) -> None:

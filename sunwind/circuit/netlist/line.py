@@ -1,5 +1,6 @@
 """One element's card, taken apart word by word."""
 
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -91,7 +92,7 @@ class Line:
         own = self.factor("m")
         if own != 1 and self.scope.copies != 1:
             self.context.notes.add(self.card, "m= multiplies the X card's, unlike in ngspice 39.")
-        return own * self.scope.copies
+        return max(own * self.scope.copies, sys.float_info.min)
 
     def temperature(self, model: Mapping[str, float]) -> float:
         """The element's own, in °C. Its model's values may give one too."""

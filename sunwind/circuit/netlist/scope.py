@@ -124,7 +124,7 @@ class Scope:
         grammar = GRAMMARS[dialect]
         if signal and dialect == "ngspice":  # It has a second parser for these.
             grammar = replace(grammar, signed_pwr=True, signed_later=False)
-        if self.dialect.name == "ngspice":  # Nobody who writes n^2 for ngspice means XOR.
+        if not self.dialect.has_xor:  # Nor then is XOR a reading that the user may have meant.
             grammar = replace(grammar, caret_is_xor=False)
         return parse(text, lambda name: self._function(name, dialect), grammar)
 
