@@ -1,5 +1,7 @@
 """The `sunwind` command. A command imports its libraries when it runs, to keep `--help` quick."""
 
+import atexit
+import gc
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -45,4 +47,6 @@ def _root(
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, by default the process's own, and exit with its status."""
     tolerate_encoding()
+    # The last garbage collection, over all that Numba and pandas hold, would be a silent wait.
+    atexit.register(gc.freeze)
     app(arguments, prog_name="sunwind")

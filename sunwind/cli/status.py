@@ -20,7 +20,7 @@ from sunwind.base.stage import current_stage
 
 _TICK = 0.1  # s
 _QUIET_TERMINAL = 0.5  # s of silence before the line appears
-_QUIET_LOG = 1.2  # s between lines in a pipe or file: under 2 s even on a loaded machine
+_QUIET_LOG = 1.0  # s between lines in a pipe or file: under 2 s even on a loaded machine
 
 
 class Status:

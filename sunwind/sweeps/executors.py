@@ -4,6 +4,7 @@ import logging
 import os
 import shutil
 import signal
+import sys
 import tempfile
 import threading
 import time
@@ -41,12 +42,20 @@ class Workers(Protocol):
 
 
 class _KillableLokyProcess(LokyProcess):
-    """Loky ends a worker through psutil or pgrep, or failing those through `kill`.
+    """A worker that its parent can always end, and that Ctrl-C does not reach."""
 
-    On POSIX its own `kill` raises AttributeError, so the worker lives on and the parent hangs.
-    """
+    def start(self) -> None:
+        """The worker inherits the blocked SIGINT, which covers it while it imports."""
+        if sys.platform == "win32":
+            return super().start()
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            super().start()
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
     def kill(self) -> None:
+        """Loky's last resort, with neither psutil nor pgrep. Its own raises on POSIX, and hangs."""
         if self.is_alive():
             os.kill(self.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
 

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -157,6 +158,14 @@ with closing(Processes(2)) as workers:
     )
     assert (done.returncode, done.stderr) == (0, "")
     assert not psutil.pid_exists(int(done.stdout))
+
+
+def test_ctrl_c_does_not_reach_a_worker_that_is_starting():
+    with closing(Processes(1)) as workers:
+        future = workers.executor().submit(os.getpid)
+        (worker,) = [p for p in psutil.Process().children() if "LokyProcess" in str(p.cmdline())]
+        worker.send_signal(signal.SIGINT)
+        assert future.result() == worker.pid
 
 
 def test_a_crash_in_the_first_case_fails_only_that_case(open_loop):
