@@ -229,3 +229,15 @@ def test_a_rare_finding_comes_before_common_notes_and_survives_the_journal(divid
         assert sweep.summary()["resumed"] == resumed
         assert sweep.findings == sweep.notes[:1] == ("In 1 of 3 cases: It is low.",)
         assert "more than are listed" in sweep.notes[-1]
+
+
+def test_every_case_is_read_in_the_dialect(divider, command):
+    """Only ngspice starts from a .nodeset. The journal of one dialect does not serve the other."""
+    Path("rc.cir").write_text(
+        "RC\nR1 a 0 1k\nC1 a 0 1u\n.nodeset v(a)=5\n.tran 1u 1m uic\n.meas tran peak max v(a)"
+    )
+    for dialect, peak in (("ngspice", 5), ("ltspice", 0)):
+        command(f"sweep rc.cir --vary R1=1k,2k --limit peak<9 --dialect {dialect} --out out")
+        stored = sunwind.read_results("out")
+        assert list(stored.tables["cases"]["peak"]) == approx([peak, peak], abs=1e-3)
+        assert f"--dialect {dialect}" in stored.summary["worst_command"]
