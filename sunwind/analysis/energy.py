@@ -27,7 +27,7 @@ class EnergyBalance:
 
 
 def energy_balance(
-    before: Mapping[tuple[str, str], float], after: Mapping[tuple[str, str], float]
+    before: Mapping[tuple[str, str], float], after: Mapping[tuple[str, str], float], switched: bool
 ) -> EnergyBalance:
     """From the accounts' totals, by name and role, at the two ends of a run."""
     entries = []
@@ -41,9 +41,10 @@ def energy_balance(
         for role in ("supplied", "delivered", "lost", "stored")
     )
     turnover = sum(abs(entry.joules) for entry in entries) / 2
-    # A lossless circuit turns over nothing; what it holds then sets the scale.
+    # A lossless circuit turns over nothing. The scale is then set by what it holds, but no higher
+    # than the solver's precision calls for, or a large store would hide an imbalance.
     held = sum(total for (_, role), total in after.items() if role == "stored")
-    scale = max(turnover, 1e-3 * held, 1e-18)
+    scale = max(turnover, (1e-6 if switched else 1e-3) * held, 1e-18)
     error = abs(supplied - delivered - lost - stored) / scale
     kept = tuple(entry for entry in entries if abs(entry.joules) > 1e-12 * scale)
     return EnergyBalance(supplied, delivered, lost, stored, error, kept)

@@ -1,4 +1,4 @@
-"""Spectra over whole cycles, distortion, and the current limits of IEEE 519."""
+"""Spectra over whole cycles, distortion, and the current limits of IEEE 519-2014."""
 
 import math
 from dataclasses import dataclass, field
@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 _POINTS_PER_CYCLE = 2**14
 _HIGHEST_ORDER = 2000
 _MOST_CYCLES = 120
-# IEEE 519-2014, table 2, in per cent of the demand current. By the least short-circuit ratio:
+STANDARD = "IEEE 519-2014"
+# Its table 2 (120 V to 69 kV), in per cent of the demand current. By the least short-circuit ratio:
 # the limits of odd harmonics below each of the orders, and last that of the total.
 _ORDERS = (11, 17, 23, 35, 51)
 _LIMITS = {
@@ -33,7 +34,7 @@ _EVEN_SHARE = 0.25
 
 @dataclass(frozen=True)
 class Compliance:
-    """Against IEEE 519, which covers orders 2 to 50. Fractions are of the demand current."""
+    """Against IEEE 519-2014, table 2, for orders 2 to 50. Fractions are of the demand current."""
 
     passed: bool
     demand_distortion: float
@@ -41,6 +42,7 @@ class Compliance:
     worst_order: int  # the one nearest to its limit, or furthest over it
     worst: float
     worst_limit: float
+    standard: str = STANDARD
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,7 @@ class Harmonics:
     def ieee_519(
         self, demand_current: float | None = None, short_circuit_ratio: float = 0.0
     ) -> Compliance:
-        """The demand current (A, RMS) is by default the fundamental.
+        """The verdict of IEEE 519-2014. The demand current (A, RMS) is by default the fundamental.
 
         The default ratio picks the strictest row, which is the one that binds generators.
         """

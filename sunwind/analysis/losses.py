@@ -6,21 +6,26 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sunwind.analysis.replay import Replay
 from sunwind.analysis.transitions import Transition, transitions_of
 from sunwind.base.errors import InputError, suggestion
 from sunwind.base.parameters import as_tuple
+from sunwind.base.signal import Signal
 from sunwind.base.units import engineering, parse_quantity
 from sunwind.circuit.datasheet import ABSOLUTE_ZERO, Datasheet
 from sunwind.circuit.elements import Branch, Diode, Inductor, Resistor, Switch
 from sunwind.circuit.model import Model, current_through, voltage_across
+from sunwind.solvers.solver import Tally
 from sunwind.solvers.switched.solver import SwitchedSolver
 
 _KINDS = {Switch: "switch", Diode: "diode", Inductor: "inductor", Resistor: "resistor"}
 _STRESSES = ["peak_voltage", "peak_current", "rms_current"]
 _UNSETTLED = 5e-3  # of the input, going into storage
+AMBIENT = 25.0  # °C, by default
+_LEAST_POWER = 1e-9  # W
 _ALIKE = 0.95  # of the greatest power: the other phases of a load
 _FORCED = 0.05  # of its peak current: a diode that carried less has turned off by itself
 
@@ -31,7 +36,9 @@ class Losses:
 
     `table` has a row a part: `kind`, `peak_voltage` (V, blocked), `peak_current` and `rms_current`
     (A), `conduction`, `switching` and `total` (W), and the junction's `temperature` (°C).
-    `input_power` is the circuit's own: the output, the conduction losses and `stored_power`.
+    `run_peak_voltage` and `run_peak_current` are the peaks of the whole run, start-up included.
+    `input_power` is the circuit's own: the output, the conduction losses and `stored_power`. A
+    battery is part of the input or of the output, as it discharges or charges.
     """
 
     input_power: float
@@ -46,8 +53,8 @@ class Losses:
 
     @property
     def efficiency(self) -> float:
-        """Output over the input that is not stored. Switching loss counts as extra input."""
-        drawn = self.input_power - self.stored_power + float(self.table["switching"].sum())
+        """Output over the output and all losses, which is the input that is not stored."""
+        drawn = self.output_power + float(self.table["total"].sum())
         return self.output_power / drawn if drawn > 0 else math.nan
 
 
@@ -100,6 +107,25 @@ def losses_of(
     )
 
 
+def run_peaks(replay: Replay) -> pd.DataFrame:
+    """Each part's greatest blocked voltage (V) and current (A) in the whole run."""
+    parts, solver = _lossy_parts(replay.model), replay.seek(0.0)
+    tally = solver.advance(solver.ticks(replay.model.duration), (), _stressed(parts))
+    return pd.DataFrame(_peaks(parts, tally), ["run_peak_voltage", "run_peak_current"]).T
+
+
+def overheated(replay: Replay, window: tuple[float, float]) -> list[str]:
+    """Findings for the junctions that are too hot in `window` (s), at the default ambient."""
+    sheets = replay.model.datasheets
+    if all(sheet.max_temperature is None for sheet in sheets.values()):
+        return []
+    place = f"From {engineering(window[0], 's')} to {engineering(window[1], 's')}"
+    return [
+        f"{text} {place}, in air at {AMBIENT:g} °C, its loss needs better cooling."
+        for text in _too_hot(losses_of(replay, window, {}, AMBIENT).table, sheets)
+    ]
+
+
 @dataclass(frozen=True)
 class _Flows:
     """Where the power goes, in W."""
@@ -115,6 +141,7 @@ class _Flows:
     ) -> "_Flows":
         # Only a system names its signals, and only a system says which parts are its loads.
         netlist = all(name.startswith(("v(", "i(")) for name in model.signals)
+        ports = {account.name for account in model.accounts if account.is_port}
         taken: dict[str, float] = defaultdict(float)
         lost: dict[str, float] = defaultdict(float)
         for (name, role), power in powers.items():
@@ -122,7 +149,7 @@ class _Flows:
                 # A device's own account already covers the parts ("D1#1") that stand for it.
                 owner, _, inner = name.partition("#")
                 lost[owner] += 0.0 if inner and (owner, role) in powers else power
-            elif role != "stored":
+            elif role != "stored" or name in ports:
                 port = name if netlist else name.removesuffix(".slope")
                 taken[port] += -power if role == "supplied" else power
         sinks = {name: power for name, power in taken.items() if power > 0}
@@ -133,7 +160,7 @@ class _Flows:
             loads = [name for name, power in sinks.items() if power >= least]
         return cls(
             supplied=-sum(p for name, p in taken.items() if p < 0 and name not in loads),
-            stored=sum(power for (_, role), power in powers.items() if role == "stored"),
+            stored=sum(p for (n, role), p in powers.items() if role == "stored" and n not in ports),
             delivered={name: taken[name] for name in loads},
             lost=lost | {n: p + lost.get(n, 0.0) for n, p in sinks.items() if n not in loads},
         )
@@ -190,25 +217,37 @@ def _measure(
 ) -> tuple[dict[str, dict[str, float]], dict[tuple[str, str], float]]:
     """Each part's stresses, and each energy account's mean power."""
     solver = replay.seek(window[0])
-    currents = [current_through(part) for part in parts.values()]
-    watched = [*currents, *map(voltage_across, parts.values())]
+    squares = [current_through(part) ** 2 for part in parts.values()]
     start, before = solver.now, solver.energies()
-    tally = solver.advance(solver.ticks(window[1]), [i**2 for i in currents], watched)
+    tally = solver.advance(solver.ticks(window[1]), squares, _stressed(parts))
     span = (solver.now - start) * solver.tick
     if not span:
         raise InputError(f"The window is shorter than the run's {solver.tick:g} s resolution.")
-    stresses = {}
-    for index, (name, part) in enumerate(parts.items()):
-        lows, highs = (side[index :: len(parts)] for side in (tally.lows, tally.highs))
-        forward = 0.0 if isinstance(part, Diode) else highs[1]
-        stresses[name] = {
-            "peak_voltage": max(forward, -lows[1])
-            if isinstance(part, Switch | Diode)
-            else math.nan,
-            "peak_current": max(highs[0], -lows[0]),
-            "rms_current": math.sqrt(max(tally.integrals[index], 0.0) / span),
-        }
+    stresses = {
+        name: dict(zip(_STRESSES, [*peaks, math.sqrt(max(square, 0.0) / span)], strict=True))
+        for (name, peaks), square in zip(_peaks(parts, tally).items(), tally.integrals, strict=True)
+    }
     return stresses, {key: (j - before[key]) / span for key, j in solver.energies().items()}
+
+
+def _stressed(parts: Mapping[str, Branch]) -> list[Signal]:
+    """Every part's current, then the voltage across each switch and diode."""
+    devices = [part for part in parts.values() if isinstance(part, Switch | Diode)]
+    return [*map(current_through, parts.values()), *map(voltage_across, devices)]
+
+
+def _peaks(parts: Mapping[str, Branch], tally: Tally) -> dict[str, list[float]]:
+    """The voltage that each part blocks and its current, from the extremes of `_stressed`."""
+    currents = np.maximum(tally.highs, -tally.lows)
+    voltages = zip(tally.lows[len(parts) :], tally.highs[len(parts) :], strict=True)
+    peaks = {}
+    for (name, part), current in zip(parts.items(), currents, strict=False):
+        blocked = math.nan
+        if isinstance(part, Switch | Diode):
+            low, high = next(voltages)
+            blocked = max(0.0 if isinstance(part, Diode) else high, -low)
+        peaks[name] = [blocked, current]
+    return peaks
 
 
 def _energy(sheet: Datasheet, device: Branch, step: Transition, peak_current: float) -> float:
@@ -222,7 +261,7 @@ def _energy(sheet: Datasheet, device: Branch, step: Transition, peak_current: fl
     return 0.0 if isinstance(device, Diode) else sheet.turn_off(voltage, current)
 
 
-def _notes(table: pd.DataFrame, sheets: Mapping[str, Datasheet], flows: _Flows) -> tuple[str, ...]:
+def _too_hot(table: pd.DataFrame, sheets: Mapping[str, Datasheet]) -> list[str]:
     notes = []
     for name, temperature in table["temperature"].items():
         limit = sheets.get(str(name), Datasheet()).max_temperature
@@ -230,6 +269,20 @@ def _notes(table: pd.DataFrame, sheets: Mapping[str, Datasheet], flows: _Flows) 
             notes.append(
                 f"The junction of {name} reaches {temperature:.0f} °C, above its {limit:g} °C."
             )
+    return notes
+
+
+def _notes(table: pd.DataFrame, sheets: Mapping[str, Datasheet], flows: _Flows) -> tuple[str, ...]:
+    notes = _too_hot(table, sheets)
+    lost = sum(flows.lost.values())
+    missing = flows.supplied - flows.stored - sum(flows.delivered.values()) - lost
+    if abs(missing) > _UNSETTLED * max(flows.supplied, abs(flows.stored)) + _LEAST_POWER:
+        notes.append(
+            f"The powers in this window leave {engineering(abs(missing), 'W', 3)} unaccounted for, "
+            "so treat the efficiency with care. Take a longer window, of whole periods."
+        )
+    if lost < -_LEAST_POWER:
+        notes.append("The losses are negative, so the efficiency is above 100 %. Check the parts.")
     if abs(flows.stored) > _UNSETTLED * flows.supplied:
         notes.append(
             f"The stored energy is {'rising' if flows.stored > 0 else 'falling'} by "

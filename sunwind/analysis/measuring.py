@@ -1,6 +1,8 @@
 """Measurements: exact where the solver can integrate the signal, else from a fine trace."""
 
+import contextlib
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -17,6 +19,8 @@ from sunwind.circuit.model import Model
 from sunwind.solvers.solver import Floats, Solver
 
 _EXTREMES = ("min", "max", "peak_to_peak")
+_EFFICIENCY = re.compile(r"(^|_)(eff|eta)(_|\d|$)|efficiency", re.IGNORECASE)
+_LEAST_PERCENT = 3.0  # an efficiency above this is taken to be in per cent
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,15 @@ class Statistics:
     max: float
     peak_to_peak: float
     integral: float
+
+
+def mean_integrand(solver: Solver, expression: Expression) -> Signal:
+    """The signal to integrate: with each power as its product v·i, if the solver can take that."""
+    with contextlib.suppress(TypeError):
+        signal = as_signal(expression.evaluate(solver.model.resolve_for_mean))
+        if solver.can_integrate(signal):
+            return signal
+    return as_signal(expression.evaluate(solver.model.resolve))
 
 
 class Gauge:
@@ -53,7 +66,8 @@ class Gauge:
         self.watched: list[Signal] = []
         try:
             signal = as_signal(expression.evaluate(solver.model.resolve))
-            self.integrands = [signal**power for power in self._powers]
+            integrands = {1: mean_integrand(solver, expression), 2: signal}
+            self.integrands = [integrands[power] ** power for power in self._powers]
             self.watched = [signal] if set(kinds) & set(_EXTREMES) else []
         except TypeError:
             self.exact = False
@@ -120,6 +134,7 @@ class Measurements:
     def __init__(self, solver: Solver) -> None:
         self.notes: list[str] = []
         self.units: dict[str, str] = {}
+        self.windows: dict[str, tuple[float, float]] = {}  # s
         self.gauges: dict[str, Gauge] = {}
         self._wanted: list[Measurement] = []
         self._skipped: set[str] = set()
@@ -158,14 +173,30 @@ class Measurements:
         self._wanted.append(wanted)
         self.units[wanted.name] = _unit(model, wanted)
         window = wanted.start, wanted.stop or end
+        self.windows[wanted.name] = self._window_of(model, wanted, window)
         if wanted.kind == "thd":
-            whole_cycles(window, fundamental_of(model, wanted.fundamental))
             if not model.elements:
                 self.notes.append(
                     f"'{wanted.name}' lacks the switching harmonics, as the run is averaged."
                 )
         elif wanted.kind not in ("at", "formula"):
             self.gauges[wanted.name] = Gauge(solver, wanted.signal, window, [wanted.kind])
+
+    def _window_of(
+        self, model: Model, wanted: Measurement, window: tuple[float, float]
+    ) -> tuple[float, float]:
+        """The stretch of the run that a measurement describes."""
+        names = [str(reference) for reference in wanted.signal.references]
+        if wanted.kind == "formula":
+            starts, stops = zip(*[self.windows[name] for name in names] or [window], strict=True)
+            return min(starts), max(stops)
+        if wanted.kind == "thd":
+            hertz = fundamental_of(model, wanted.fundamental)
+            return max(window[1] - whole_cycles(window, hertz) / hertz, 0.0), window[1]
+        if wanted.kind == "at":  # An energy has been counted since the start.
+            counted = any(model.units.get(name) == "J" for name in names)
+            return 0.0 if counted else wanted.start, wanted.start
+        return window
 
     def finish(self, replay: Replay) -> dict[str, float]:
         """The values, once the run is over."""
@@ -188,7 +219,25 @@ class Measurements:
             values[wanted.name] = float(value)
             if not math.isfinite(value):
                 self.notes.append(f"'{wanted.name}' has no value: its expression is undefined.")
+            self.notes += _beyond_unity(wanted, value)
         return {m.name: values[m.name] for m in replay.model.measurements if m.name in values}
+
+
+def _beyond_unity(measurement: Measurement, value: float) -> list[str]:
+    """The explanation of an efficiency above 100 %, be it a fraction or in per cent."""
+    name = measurement.name
+    share = value / 100 if value > _LEAST_PERCENT else value
+    if measurement.kind not in ("at", "formula") or not _EFFICIENCY.search(name):
+        return []
+    if not 1.0005 < share < math.inf:
+        return []
+    reason = (
+        "the power that counts as available ends at the source's rating, which a rotor passes "
+        "until its pitch has caught up"
+        if name.endswith("_tracking_efficiency")
+        else "either stored energy is released in its window, or its input leaves out a source"
+    )
+    return [f"'{name}' is above 100 %, at {100 * share:.4g} %: {reason}."]
 
 
 def _unit(model: Model, measurement: Measurement) -> str:

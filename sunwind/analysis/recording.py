@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from sunwind.analysis.bands import Bands, identity
 from sunwind.analysis.replay import Replay
 from sunwind.base.errors import InputError
 from sunwind.base.signal import Signal
@@ -14,6 +15,8 @@ from sunwind.solvers.solver import Floats, RecordingKind, Solver
 MOST_SAMPLES = 5_000_000
 MOST_DETAILED_PERIODS = 1000
 _BINS = 5000
+_LEAST_CHECKED_ROWS = 200
+_CHECKED_SHARE, _JOINED_BINS = 0.25, 4
 _DETAILED_ROWS = 12_000
 _AVERAGED_ROWS = 5000, 100_000  # least and most
 _ROWS_PER_CYCLE = 64
@@ -21,14 +24,21 @@ _SHORT_RUN, _DETAILED_PERIODS, _ZOOMED_PERIODS = 300, 20, 4
 
 
 class Record:
-    """A run's own waveforms: samples every `output_step` s, or an envelope and the last periods."""
+    """A run's own waveforms: samples every `output_step` s, or an envelope and the last periods.
 
-    def __init__(self, replay: Replay, output_step: float | None) -> None:
+    The signals that are `checked` are recorded too, for `bands` alone.
+    """
+
+    def __init__(
+        self, replay: Replay, output_step: float | None, checked: Sequence[Signal]
+    ) -> None:
         solver, model = replay.solver, replay.model
         if output_step:
             check_sample_count(model.duration, output_step)
         self._replay, self._pieces = replay, list[Floats]()
         self._signals = [model.signals[name] for name in model.recorded]
+        shown = set(map(identity, self._signals))
+        self._signals += {identity(s): s for s in checked if identity(s) not in shown}.values()
         self._sampled = bool(output_step) or not model.elements
         self._step = output_step or overview_step(solver, model.duration)
         short = bool(solver.periods) and model.duration <= _SHORT_RUN * replay.period
@@ -40,6 +50,19 @@ class Record:
 
     def stop(self) -> None:
         self._replay.solver.record("samples", (), self._step, None)
+
+    def bands(self, rows: Floats) -> Bands:
+        """The finished `rows`, binned."""
+        model = self._replay.model
+        period = max(self._replay.solver.periods, default=0.0) if model.elements else 0.0
+        if not (self._sampled or model.diagram.blocks or model.limits):
+            # A netlist solves in milliseconds, so only its end is looked at, and in wider bins.
+            start = (1 - _CHECKED_SHARE) * model.duration
+            return Bands(rows, self._signals, _JOINED_BINS * self._step, period, start=start)
+        found = Bands(rows, self._signals, self._step, period, self._sampled and period > 0)
+        if len(rows) < _LEAST_CHECKED_ROWS:
+            return found.replayed(self._replay, 0.0, model.duration)
+        return found
 
     def finish(self) -> tuple[Floats, float, float]:
         """The rows, when the detail in them begins, and when the report's close-up does."""

@@ -4,7 +4,7 @@ This is how a run answers exactly about any signal and window, in bounded memory
 """
 
 import bisect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,14 @@ class Replay:
         self.solver.restore(self._snapshots[bisect.bisect_right(self._ticks, tick) - 1])
         self.solver.advance(tick)
         return self.solver
+
+    def visit(self, most: int) -> Iterator[Solver]:
+        """The solver at up to `most` checkpoints, spread evenly from the end back to the start."""
+        places = np.linspace(len(self._ticks) - 1, 0, most).round().astype(int)
+        for place in dict.fromkeys(places.tolist()):
+            self.solver.restore(self._snapshots[place])
+            self.solver.arrive()
+            yield self.solver
 
     def rows(
         self,

@@ -1,7 +1,7 @@
 """The result of a time-domain run."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from sunwind.analysis.energy import EnergyBalance
 from sunwind.analysis.harmonics import Compliance, Harmonics, fundamental_of, harmonics_of
-from sunwind.analysis.losses import Losses, losses_of
+from sunwind.analysis.losses import AMBIENT, Losses, losses_of, run_peaks
 from sunwind.analysis.measuring import Gauge, Statistics, replay_gauge, value_at_time
 from sunwind.analysis.recording import detailed_rows, frame_of, sampled_rows
 from sunwind.analysis.replay import Replay
@@ -48,7 +48,8 @@ class Run:
     compute the window again, so they take any signal or expression and lose no detail.
 
     `findings` are the first of the `notes`: reasons to distrust the run or to act on it, such as
-    an oscillation or a limit that is held. A healthy run has none.
+    an oscillation or a limit that is held. A healthy run has none. `windows` gives the start and
+    stop of each measurement.
     """
 
     name: str
@@ -68,6 +69,7 @@ class Run:
     steady_state: SteadyState | None = field(default=None, repr=False)
     efficiency_map: "EfficiencyMap | None" = field(default=None, repr=False)
     findings: tuple[str, ...] = field(default=(), repr=False)
+    windows: Mapping[str, tuple[float, float]] = field(default_factory=dict, repr=False)
 
     @property
     def can_replay(self) -> bool:
@@ -84,7 +86,7 @@ class Run:
 
     @cached_property
     def ieee_519(self) -> Compliance | None:
-        """The verdict on `grid_harmonics`, against the inverter's rated current."""
+        """IEEE 519-2014's verdict on `grid_harmonics`, against the inverter's rated current."""
         spectrum = self.grid_harmonics
         return spectrum.ieee_519(self._again.model.rated_line_current) if spectrum else None
 
@@ -109,10 +111,11 @@ class Run:
         for name, signal in named.items():
             if not solver.can_record(signal):
                 raise InputError(f"'{name}' is not a signal or a sum of voltages and currents.")
+        integrands = [solver.model.instantaneous.get(*each) for each in named.items()]
         edges, rows = np.linspace(0, self.duration, windows + 1), []
         for edge in edges[1:]:
             start = solver.now
-            tally = solver.advance(solver.ticks(edge), wanted, wanted)
+            tally = solver.advance(solver.ticks(edge), integrands, wanted)
             means = tally.integrals / ((solver.now - start) * solver.tick)
             rows.append(np.column_stack([means, tally.lows, tally.highs]).ravel())
         columns = pd.MultiIndex.from_product([list(named), ["mean", "min", "max"]])
@@ -156,7 +159,7 @@ class Run:
         datasheets: Mapping[str, Any] | None = None,
         *,
         load: str | Sequence[str] | None = None,
-        ambient: float = 25.0,
+        ambient: float = AMBIENT,
         start: float | None = None,
         stop: float | None = None,
     ) -> Losses:
@@ -165,7 +168,16 @@ class Run:
         `datasheets` are by element name. `load` names a netlist's output. `ambient` is in °C.
         """
         window = self._window(self.zoom_from if start is None else start, stop)
-        return losses_of(self._again, window, datasheets or {}, ambient, load=load)
+        found = losses_of(self._again, window, datasheets or {}, ambient, load=load)
+        return replace(found, table=found.table.join(self._peaks))
+
+    def bus_powers(self, start: float = 0.0, stop: float | None = None) -> pd.Series:
+        """The mean power (W) that each part of a system gives its bus. They add up to zero."""
+        start, stop = self._window(start, stop)
+        solver, powers = self._again.seek(start), self._again.model.bus_powers
+        first = solver.now
+        energies = solver.advance(solver.ticks(stop), list(powers.values())).integrals
+        return pd.Series(energies / ((solver.now - first) * solver.tick), list(powers))
 
     def plot(self, *signals: str, start: float = 0.0, stop: float | None = None) -> "Figure":
         """Signals against time. By default, those that the report shows."""
@@ -192,6 +204,7 @@ class Run:
             "fidelity": self.fidelity,
             "duration": self.duration,
             "measurements": dict(self.measurements),
+            "windows": {name: list(window) for name, window in self.windows.items()},
             "energy_balance_error": energy.error,
             "energy_joules": {
                 r: getattr(energy, r) for r in ("supplied", "delivered", "lost", "stored")
@@ -207,6 +220,10 @@ class Run:
     def __getstate__(self) -> dict[str, Any]:
         # The solver holds addresses in this process's memory.
         return {"ieee_519": self.ieee_519, **vars(self), "_replay": None}
+
+    @cached_property
+    def _peaks(self) -> pd.DataFrame:
+        return run_peaks(self._again)
 
     @property
     def _again(self) -> Replay:

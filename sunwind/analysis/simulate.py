@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 
 from sunwind.analysis.energy import energy_balance
+from sunwind.analysis.findings import checked_signals, findings_of
 from sunwind.analysis.measuring import Gauge, Measurements, advance_gauged
 from sunwind.analysis.recording import Record, frame_of
 from sunwind.analysis.replay import Replay
@@ -100,22 +101,24 @@ def run_solver(
     started = time.perf_counter()
     replay = Replay(solver)
     replay.checkpoint()
-    record = Record(replay, output_step)
+    record = Record(replay, output_step, checked_signals(model))
     before = solver.energies()
     _run_to_the_end(replay, list(measurements.gauges.values()), progress)
     findings = list(solver.findings())
     record.stop()
-    energy = energy_balance(before, solver.energies())
+    energy = energy_balance(before, solver.energies(), bool(model.elements))
     if isinstance(solver, SwitchedSolver) and not solver.periods:
         replay.period = solver.own_period()
     rows, detail_from, zoom_from = record.finish()
     values = measurements.finish(replay)
-    if isinstance(subject, Circuit) and subject.record_from < duration:
-        rows = rows[rows[:, 0] >= subject.record_from]
     if energy.error > _SUSPECT_BALANCE:
         findings.append(
             f"The energy balance is out by {energy.error:.2%}: treat the result with care."
         )
+    findings += findings_of(replay, record, rows, zoom_from)
+    rows = rows[:, : 1 + len(model.recorded)]
+    if isinstance(subject, Circuit) and subject.record_from < duration:
+        rows = rows[rows[:, 0] >= subject.record_from]
     return Run(
         name=subject.name,
         fidelity="switched" if model.elements else "averaged",
@@ -129,6 +132,7 @@ def run_solver(
         detail_from=detail_from,
         zoom_from=zoom_from,
         findings=tuple(findings),
+        windows={name: measurements.windows[name] for name in values},
         notes=(*findings, *model.notes, *measurements.notes),
         solve_seconds=time.perf_counter() - started,
         _replay=replay,

@@ -53,15 +53,15 @@ class Chopper(Block):
         self.current = duty * self.conductance * self.voltage
 
 
-def chopper(plant: Plant, link: Link, name: str, threshold: Signal | float, power: float) -> None:
-    """Burn up to `power` (W) whenever the rails rise above `threshold` (V)."""
+def chopper(plant: Plant, link: Link, name: str, threshold: Signal | float, power: float) -> Signal:
+    """Burn up to `power` (W) whenever the rails rise above `threshold` (V). Gives the current."""
     conductance = power / (link.start_voltage if isinstance(threshold, Signal) else threshold) ** 2
     period = plant.period / math.ceil(
         plant.period * 40 * conductance / (link.capacitance or math.inf) + 1e-9
     )
     law = plant.diagram.add(name, Chopper, period, threshold=threshold, conductance=conductance)
-    law.set(voltage=link.voltage)
-    plant.inject(link, name, -law["current"], "lost")
+    law.set(voltage=plant.mean_voltage(link, period))
+    return -plant.inject(link, name, -law["current"], "lost")
 
 
 def resistor(
@@ -80,9 +80,8 @@ def resistor(
     # The switched solver samples the current, and must do so well within the time constant.
     constant = extremes(resistance, plant.duration)[0] * link.capacitance or math.inf
     period = plant.period / math.ceil(max(20 * plant.period / constant, 1))
-    law = plant.diagram.add(
-        name, OhmsLaw, period, voltage=link.voltage, resistance=ohms, share=share
-    )
+    law = plant.diagram.add(name, OhmsLaw, period, resistance=ohms, share=share)
+    law.set(voltage=plant.mean_voltage(link, period))
     return -plant.inject(link, name, -law["current"], "delivered")
 
 
@@ -116,5 +115,5 @@ def set_power(
         plant.add(parts, role)
         return sign * sum(map(current_through, parts), as_signal(0.0))
     law = plant.diagram.add(name, SetPower, plant.period, least_voltage=least_voltage, gives=gives)
-    law.set(voltage=link.voltage, power=power)
+    law.set(voltage=plant.mean_voltage(link, plant.period), power=power)
     return sign * plant.inject(link, name, sign * law["current"], role)

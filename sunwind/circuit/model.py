@@ -1,5 +1,6 @@
 """What a solver is given: a circuit and a block diagram, with named signals and energy accounts."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -21,20 +22,26 @@ from sunwind.circuit.elements import (
     VoltageSource,
 )
 from sunwind.circuit.expression import Current, Reference, Voltage
+from sunwind.circuit.health import Limit, Modulation, Settling
 
 Role = Literal["supplied", "delivered", "lost", "stored"]
 MOST_RECORDED = 64
+_DRIFT, _SWING, _MOST_SETTLING = 0.02, 0.05, 4  # for a netlist's measured signals
 FINAL_CYCLES = 6  # of the grid, over which its figures are taken
 
 
 @dataclass(frozen=True)
 class Account:
-    """Energy in one role: the integral of a circuit's `power`, or a block's rise in `energy`."""
+    """Energy in one role: the integral of a circuit's `power`, or a block's rise in `energy`.
+
+    A store that `is_port`, as a battery is, counts as a source or a load in an efficiency.
+    """
 
     name: str
     role: Role
     power: Signal | None = None
     energy: Signal | None = None
+    is_port: bool = False
 
 
 @dataclass
@@ -42,13 +49,15 @@ class Model:
     """A system or circuit at one fidelity. An averaged model has no elements.
 
     `periods` (s) are those of switching; a circuit's sources add their own. `line_period` is the
-    grid's.
+    grid's. A power is recorded from a sampled or smoothed copy; `instantaneous` then holds the
+    product v·i itself under the same name, and means are taken from that.
     """
 
     duration: float
     elements: list[Element] = field(default_factory=list)
     diagram: Diagram = field(default_factory=Diagram)
     signals: dict[str, Signal] = field(default_factory=dict)
+    instantaneous: dict[str, Signal] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     recorded: list[str] = field(default_factory=list)
     featured: list[str] = field(default_factory=list)
@@ -60,6 +69,11 @@ class Model:
     initial_voltages: dict[str, float] = field(default_factory=dict)
     datasheets: dict[str, Datasheet] = field(default_factory=dict)  # by element name
     notes: list[str] = field(default_factory=list)
+    bus_powers: dict[str, Signal] = field(default_factory=dict)  # W into the bus, by part
+    limits: list[Limit] = field(default_factory=list)
+    settling: list[Settling] = field(default_factory=list)
+    ripple_frequencies: list[Signal] = field(default_factory=list)  # Hz, of rectifiers
+    modulations: list[Modulation] = field(default_factory=list)
 
     def name_signal(self, name: str, signal: Signal, unit: str, recorded: bool = True) -> None:
         """Make a signal measurable by name, and by default a column of the waveforms."""
@@ -85,6 +99,12 @@ class Model:
                 return next(named, Signal.of(reference))
         return Signal.of(reference)
 
+    def resolve_for_mean(self, reference: Reference) -> Signal:
+        """As `resolve`, but a power is its instantaneous product."""
+        if isinstance(reference, str) and reference in self.instantaneous:
+            return self.instantaneous[reference]
+        return self.resolve(reference)
+
 
 def voltage_across(branch: Branch) -> Signal:
     return Signal.of(Voltage(branch.plus, branch.minus))
@@ -92,6 +112,13 @@ def voltage_across(branch: Branch) -> Signal:
 
 def current_through(branch: Branch) -> Signal:
     return Signal.of(Current(branch.name))
+
+
+def current_from(node: str, elements: Iterable[Element]) -> Signal:
+    """The net current that leaves a node through these elements."""
+    branches = (element for element in elements if isinstance(element, Branch))
+    currents = (((b.plus == node) - (b.minus == node)) * current_through(b) for b in branches)
+    return sum(currents, Signal({}))
 
 
 def account_for(element: Element, role: Role | None = None) -> list[Account]:
@@ -136,4 +163,25 @@ def circuit_model(circuit: Circuit, duration: float) -> Model:
             f"{MOST_RECORDED} of {len(named)} signals are recorded, those in measurements first."
         )
     model.featured = list(dict.fromkeys(str(reference).lower() for reference in references))
+    model.settling = _measured_at_the_end(model)
     return model
+
+
+def _measured_at_the_end(model: Model) -> list[Settling]:
+    """A measurement over the last stretch of a run takes for granted that the run has settled.
+
+    Only voltages are checked: a lightly damped current can ring long after they have come to rest.
+    """
+    names = [
+        str(reference).lower()
+        for each in model.measurements
+        if each.kind not in ("at", "formula") and each.start >= model.duration / 2
+        if (each.stop or model.duration) >= 0.9 * model.duration
+        for reference in each.signal.references
+        if isinstance(reference, Voltage)
+    ]
+    return [
+        Settling(name, model.signals[name], model.units[name], _DRIFT, _SWING)
+        for name in list(dict.fromkeys(names))[:_MOST_SETTLING]
+        if name in model.signals
+    ]

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,13 +20,17 @@ from sunwind.circuit.elements import (
     CurrentSource,
     Element,
     Resistor,
+    Transconductor,
     VoltageSource,
 )
 from sunwind.circuit.expression import Voltage
-from sunwind.circuit.model import Account, Model, Role, account_for, current_through
+from sunwind.circuit.health import Limit, Modulation, Settling
+from sunwind.circuit.model import Account, Model, Role, account_for, current_from, current_through
 from sunwind.circuit.waveforms import Driven, PiecewiseLinear
 
 BUS = "bus"  # the node of the common link's positive rail
+# An integrator of voltage, so small that its energy is nothing in the balance.
+_METER_CAPACITANCE, _METER_RATE = 1e-9, 0.01  # F, and 1/s
 
 
 class Segment(Block):
@@ -83,6 +88,21 @@ class LowPass(Block):
         self.value_rate = (self.input - self.value) / self.time_constant
 
 
+class IntervalMean(Block):
+    """A signal's exact mean since the previous sample, from its running integral."""
+
+    discrete = True
+    integral: float
+    previous: float
+    offset: float  # a part of the signal that was constant, and was left out of the integral
+    value: float
+
+    def step(self) -> None:
+        if self.elapsed > 0:
+            self.value = self.offset + (self.integral - self.previous) / self.elapsed
+        self.previous = self.integral
+
+
 class Reservoir(Block):
     """The capacitance of a link, in the averaged fidelity."""
 
@@ -108,6 +128,7 @@ class Link:
     junction: Instance | None
     stiff: bool = False
     capacitance: float = 0.0
+    charging: Signal = field(default_factory=lambda: as_signal(0.0))  # A, into its capacitors
 
     @property
     def plus(self) -> str:
@@ -152,8 +173,37 @@ class Plant:
         """A signal that is only looked at, so that no solver need stop at its corners."""
         return self.diagram.add(name, Playback, self.period, np.array([times, values]))["value"]
 
-    def store(self, name: str, energy: Signal) -> None:
-        self.model.accounts.append(Account(name, "stored", energy=energy))
+    def store(self, name: str, energy: Signal, is_port: bool = False) -> None:
+        self.model.accounts.append(Account(name, "stored", energy=energy, is_port=is_port))
+
+    def mean_voltage(self, link: Link, period: float) -> Signal:
+        """The rails' voltage for a block that is sampled every `period` s, free of ripple."""
+        return (
+            self.meter(link, period)["value"] if self.switched and not link.stiff else link.voltage
+        )
+
+    def meter(self, link: Link, period: float, datum: str | None = None) -> Instance:
+        """The `IntervalMean` of the rails' voltage, in a switched model.
+
+        A sample taken in step with the switching always meets the ripple at the same phase, and
+        is biased. So the circuit integrates the voltage, and a block gets each interval's mean.
+        Where millivolts matter, integrate from a `datum`: a nearby node that is held for `period`.
+        """
+        node = f"{datum or link.name}.meter"
+        if not any(element.name == node for element in self.model.elements):
+            rails, gain = (link.plus, datum or link.minus), _METER_CAPACITANCE * _METER_RATE
+            self.model.elements += [
+                Transconductor(node, GROUND, node, rails, gain),
+                Capacitor(f"{node}.C", node, GROUND, _METER_CAPACITANCE, 0.0),
+            ]
+        name = f"{node}.{period!r}"
+        if name not in self.diagram.blocks:
+            integral = Signal.of(Voltage(node)) / _METER_RATE
+            mean = self.diagram.add(name, IntervalMean, period, value=link.start_voltage)
+            mean.set(
+                integral=integral, offset=Signal.of(Voltage(datum, link.minus)) if datum else 0
+            )
+        return self.diagram.blocks[name]
 
     def varying(self, name: str, value: float | Profile) -> Signal | float:
         """A constant, or the signal that follows a profile."""
@@ -163,13 +213,40 @@ class Plant:
         segment = self.diagram.add(
             f"{name}.segment", Segment, None, table, level=value_at(value, 0)
         )
-        inputs = {field: segment[field] for field in ("since", "level", "slope")}
+        inputs = {key: segment[key] for key in ("since", "level", "slope")}
         return self.diagram.add(name, Line, **inputs)["value"]
 
     def held(self, name: str, value: Signal | float) -> str:
         """The slot that holds a signal, sampled if it has none of its own."""
         slot = value.slot if isinstance(value, Signal) else None
         return slot or self.diagram.add(name, Sum, self.period, value=value).slot("value")
+
+    def recordable(self, name: str, signal: Signal) -> Signal:
+        """The signal itself if the solver can record it, or else its samples."""
+        of_blocks = any(isinstance(quantity, str) for quantity in signal.quantities)
+        if signal.degree == 1 and not (self.switched and of_blocks):
+            return signal
+        return Signal.of(self.held(name, signal))
+
+    def check(self, wanted: Limit | Settling) -> None:
+        """Have this checked after the run, for its findings."""
+        model = self.model
+        name = f"check{len(model.limits) + len(model.settling)}"
+        signals: dict[str, Any] = {
+            key: self.recordable(f"{name}.{key}", value)
+            for key, value in vars(wanted).items()
+            if isinstance(value, Signal) and self.switched
+        }
+        if isinstance(wanted, Limit):
+            model.limits.append(replace(wanted, **signals))
+        else:
+            model.settling.append(replace(wanted, **signals))
+
+    def modulated(self, name: str, duty: Signal, period: float, trailing_edge: bool) -> Signal:
+        """The duty for an averaged converter, whose loop is to be checked for its sampling."""
+        injection = self.diagram.add(f"{name}.injection", Sum).slot("value")
+        self.model.modulations.append(Modulation(name, duty, injection, period, trailing_edge))
+        return duty + Signal.of(injection)
 
     def link(self, name: str, start_voltage: float = 0.0, minus: str = GROUND) -> Link:
         """Rails whose voltage is that of the capacitors put across them."""
@@ -202,13 +279,13 @@ class Plant:
             return
         link.capacitance += capacitance
         if self.switched:
-            self.add(
-                capacitor_with_esr(
-                    name, (link.plus, link.minus), capacitance, esr, link.start_voltage
-                )
-            )
+            nodes = link.plus, link.minus
+            parts = capacitor_with_esr(name, nodes, capacitance, esr, link.start_voltage)
+            self.add(parts)
+            link.charging += current_from(link.plus, parts)
         elif link.junction and not link.stiff:
             link.junction.set(capacitance=link.capacitance)
+            link.charging = link.junction["value"]
 
     def inject(self, link: Link, name: str, current: Signal | float, role: Role | None) -> Signal:
         """Feed a current into the rails, and give it as the solver can best measure it.

@@ -29,12 +29,14 @@ def curtail(stage: Stage, harvest: Harvest, loop: Instance, ceiling: Ceiling) ->
     """Limit the duty of the input voltage's `loop`. The result is positive while that holds it."""
     plant, name, period = stage.plant, stage.name, loop.period or stage.period
     lag = plant.diagram.add(f"{name}.duty_lag", LowPass, period, input=loop["output"])
+    # A battery's current hangs on millivolts, so the ripple must not bias what is measured.
+    bus = plant.mean_voltage(stage.bus, period)
     limit = plant.diagram.add(
         f"{name}.curtailment",
         PiLaw,
         period,
-        error=ceiling.voltage - stage.bus.voltage - ceiling.droop * lag["value"],
-        differentiated=-stage.bus.voltage,
+        error=ceiling.voltage - bus - ceiling.droop * lag["value"],
+        differentiated=-bus,
         filtered=-stage.bus.start_voltage,
         filter_speed=derivative_filter_speed(period),
         feedforward=lag["value"],
@@ -94,13 +96,19 @@ def _gains(
     ]
 
     def stable(a: Matrix, b: Matrix, kp: float, zero: float, lead: float) -> bool:
-        """The loop's states are the plant's, the lag of the duty, and the derivative's filter."""
+        """The states are the plant's, the lag of the duty, the derivative's filter and the delay.
+
+        The delay of a period, in Padé's form, is needed: without it a loop whose gain stays far
+        above 1 up to the sample rate keeps clear of −1, and passes for stable.
+        """
         n, kick = len(a), kp * lead * smoothing
-        duty = np.array([*[0.0] * (n - 1), -kp - kick, 1.0, kick])
-        closed = np.outer([*b, zero, 0.0], duty)
+        duty = np.array([*[0.0] * (n - 1), -kp - kick, 1.0, kick, 0.0])
+        closed = np.outer([*-b, zero, 0.0, 2 / period], duty)
         closed[:n, :n] += a
+        closed[:n, n + 2] += 2 * b
         closed[n, n] -= zero
         closed[n + 1, [n - 1, n + 1]] = smoothing, -smoothing
+        closed[n + 2, n + 2] -= 2 / period
         return bool(np.linalg.eigvals(closed).real.max() < 0)
 
     options = itertools.product(

@@ -109,6 +109,8 @@ class CurrentControl(Block):
     integral_q_rate: float
     id: float
     iq: float
+    reference_magnitude: float  # A, of the current that is asked for
+    modulation_depth: float  # 1 at the limit of the bridge's voltage
     d: float
     q: float
 
@@ -122,11 +124,13 @@ class CurrentControl(Block):
         wanted_q = -self.reactive_power / (1.5 * max(voltage.real, self.least_voltage))
         wanted_q = clip(wanted_q + self.susceptance * voltage.real, -room, room)
         error = complex(self.wanted_d, wanted_q) - current
+        self.reference_magnitude = math.hypot(self.wanted_d, wanted_q)
         wanted = voltage + 1j * self.reactance * current + self.kp * error
         wanted += complex(self.integral_d, self.integral_q)
         bus = max(self.bus_voltage, 1e-3)
         limit = self.modulation_limit * bus
         given = wanted * min(limit / max(abs(wanted), 1e-12), 1.0)
+        self.modulation_depth = abs(given) / limit
         outward = (error * wanted.conjugate()).real
         rate = self.ki * error * integrator_share(abs(wanted) - abs(given), outward, limit)
         self.integral_d_rate, self.integral_q_rate = rate.real, rate.imag

@@ -13,6 +13,7 @@ from sunwind.base.parameters import Hertz, Parameters, Seconds, Volts
 from sunwind.base.signal import Signal
 from sunwind.circuit.datasheet import Datasheet, datasheets_for
 from sunwind.circuit.elements import Diode, Element, Switch
+from sunwind.circuit.model import current_from
 from sunwind.circuit.plant import Link, Plant
 from sunwind.converters.converter import OFF_RESISTANCE, Resistance
 
@@ -97,8 +98,11 @@ class Bridge(Parameters):
 
     def add_legs(
         self, plant: Plant, name: str, bus: Link, speed: float, vector: tuple[Signal, Signal]
-    ) -> list[str]:
-        """The switches, driven by a modulation vector that turns at `speed`. Gives the legs' nodes."""
+    ) -> tuple[list[str], Signal]:
+        """The switches, driven by a modulation vector that turns at `speed`.
+
+        Gives the legs' nodes, and the current that they draw from the bus.
+        """
         half = self.sample_period
         duties = plant.diagram.add(f"{name}.modulator", Modulator, half, speed=speed, hold=half)
         duties.set(d=vector[0], q=vector[1])
@@ -120,4 +124,4 @@ class Bridge(Parameters):
         if self.diode_data and not self.dead_time:
             switch_data = (switch_data or Datasheet()).with_body_diode(self.diode_data)
         plant.model.datasheets |= datasheets_for(devices, switch_data, self.diode_data)
-        return [f"{name}.{phase}" for phase in "abc"]
+        return [f"{name}.{phase}" for phase in "abc"], current_from(bus.plus, devices)

@@ -1,5 +1,6 @@
 """What all DC-DC converters share."""
 
+import inspect
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field
+from pydantic.fields import FieldInfo
 from scipy.optimize import least_squares, root
 
 from sunwind.base.block import Bench, Block
@@ -14,7 +16,7 @@ from sunwind.base.errors import InputError
 from sunwind.base.parameters import Amperes, Farads, Fraction, Hertz, Ohms, Variant, Volts, Watts
 from sunwind.base.signal import Signal
 from sunwind.circuit.datasheet import Datasheet, datasheets_for
-from sunwind.circuit.elements import GROUND, Diode, Element, Switch
+from sunwind.circuit.elements import GROUND, Branch, Diode, Element, Switch
 from sunwind.circuit.expression import Current
 from sunwind.circuit.plant import Link, Plant
 from sunwind.circuit.pwm import Gate, modulate
@@ -109,6 +111,16 @@ class Converter(Variant):
     max_input_current: Annotated[Amperes, Field(gt=0)] | None = None
     """A."""
 
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        """A subclass with a circuit, and no `type` of its own, takes its class's name.
+
+        With its parent's type, changing any key would turn it back into the parent.
+        """
+        super().__pydantic_init_subclass__(**options)
+        if cls.circuit is not Converter.circuit and "type" not in inspect.get_annotations(cls):
+            cls.model_fields["type"] = FieldInfo(annotation=str, default=cls.__name__)
+
     def in_parallel(self, units: float) -> Self:
         """One converter that acts as this many, switching in step. Datasheets do not carry over."""
         if units == 1:
@@ -169,6 +181,22 @@ class Converter(Variant):
     def _fields(self) -> dict[str, float]:
         return {"period": 1 / self.frequency, "diode_drop": self.diode_drop, **self.constants()}
 
+    def _elements(self, ports: Ports, start: Mapping[str, float]) -> list[Element]:
+        return self.circuit(ports, start)
+
+    def _check_nodes(self, elements: list[Element], plant: Plant, links: tuple[Link, Link]) -> None:
+        """Two converters whose inner nodes had one name would be joined there."""
+        own, taken = (
+            {node for each in group if isinstance(each, Branch) for node in (each.plus, each.minus)}
+            for group in (elements, plant.model.elements)
+        )
+        rails = {node for link in links for node in (link.plus, link.minus)}
+        if shared := sorted(own & taken - rails):
+            raise InputError(
+                f"{type(self).__name__}: its node '{shared[0]}' is another part's too. Start the "
+                "name of each inner node with `ports.name`."
+            )
+
     def build(
         self,
         plant: Plant,
@@ -184,11 +212,14 @@ class Converter(Variant):
         plant.capacitor(bus, f"{name}.Cout", self.output_capacitance, self.esr)
         if plant.switched:
             gate = modulate(plant, name, duty, 1 / self.frequency)
-            elements = self.circuit(Ports(name, source, bus, gate), start)
+            elements = self._elements(Ports(name, source, bus, gate), start)
+            self._check_nodes(elements, plant, links)
             plant.add(elements)
             plant.model.datasheets |= datasheets_for(elements, self.switch_data, self.diode_data)
             return
         block = plant.diagram.add(f"{name}.converter", self.equations, **self._fields(), **start)
+        if isinstance(duty, Signal):
+            duty = plant.modulated(name, duty, 1 / self.frequency, trailing_edge=True)
         block.set(input_voltage=source.voltage, output_voltage=bus.voltage, duty=duty)
         plant.inject(source, name, -block["input_current"], None)
         plant.inject(bus, name, block["output_current"], None)

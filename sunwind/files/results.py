@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
 MANIFEST = ".sunwind-files.json"
+# The last column of stored waveforms that have an envelope: 1 in its rows, and 0 in samples.
+ENVELOPE = "envelope"
 _ROWS_A_PIECE = 20_000
 
 # A file's contents, whole or in pieces.
@@ -36,7 +38,11 @@ _GUARDED = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 
 @dataclass(frozen=True)
 class StoredResults:
-    """A folder of results. `tables` are by file name without `.csv`, such as "waveforms"."""
+    """A folder of results. `tables` are by file name without `.csv`, such as "waveforms".
+
+    The waveforms are as in the run: without the file's `envelope` column, which marks the rows
+    after the first and before the summary's `detail_from`.
+    """
 
     folder: Path
     summary: Mapping[str, Any]
@@ -130,6 +136,8 @@ def read_results(folder: str | Path) -> StoredResults:
             )
             for name in table.select_dtypes(exclude=["number", "bool"]):
                 table[name] = table[name].map(_unguard)
+            if path.stem == "waveforms":  # Programs take every column after the time for a signal.
+                table = table.drop(columns=ENVELOPE, errors="ignore")
             tables[path.stem] = table
     except (OSError, ValueError, RecursionError) as error:
         cause = error.strerror if isinstance(error, OSError) else error

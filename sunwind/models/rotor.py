@@ -151,6 +151,7 @@ class RotorLaw(Block):
     top_speed: float
     wind: float
     load_torque: float
+    mean_load_torque: float  # without the bridge's ripple, which would move the pitch one way only
     speed: float
     speed_rate: float
     pitch: float
@@ -166,7 +167,8 @@ class RotorLaw(Block):
         torque = aerodynamic_torque(self.radius, self.air_density, wind, self.speed, self.pitch)
         self.speed_rate = (torque - self.load_torque - self.friction * self.speed) / self.inertia
         self.power = torque * self.speed
-        overspeed = (self.speed + _LOOK_AHEAD * self.speed_rate) / self.top_speed - 1
+        acceleration = self.speed_rate + (self.load_torque - self.mean_load_torque) / self.inertia
+        overspeed = (self.speed + _LOOK_AHEAD * acceleration) / self.top_speed - 1
         excess = max(self.power / self.rated_power - 1, overspeed, -0.25)
         # Faded in over 0.1 m/s, which keeps the equations continuous.
         excess += 10 * clip(10 * (wind - self.cut_out), 0.0, 1.0)

@@ -4,10 +4,12 @@ import math
 
 from sunwind.analysis.losses import Losses
 from sunwind.base.units import engineering
-from sunwind.report.page import Section, Table
+from sunwind.report.page import Section, Table, time_span
 
 _MOST_ROWS = 40
 _COLUMNS = {
+    "run_peak_voltage": ("Blocks, whole run", "V"),
+    "run_peak_current": ("Peak, whole run", "A"),
     "peak_voltage": ("Blocks", "V"),
     "peak_current": ("Peak", "A"),
     "rms_current": ("RMS", "A"),
@@ -18,10 +20,15 @@ _COLUMNS = {
 }
 
 
-def section(losses: Losses) -> Section:
-    """The parts from the greatest loss down, under a sentence that gives the efficiency."""
+def section(losses: Losses, duration: float | None = None) -> Section:
+    """The parts from the greatest loss down, under a sentence that gives the efficiency.
+
+    Given the run's `duration` (s), the peaks of the whole run are shown too.
+    """
     table = losses.table.sort_values("total", ascending=False, kind="stable")
     keys = [key for key in _COLUMNS if table[key].notna().any()]
+    if duration is None or (losses.start, losses.stop) == (0, duration):
+        keys = [key for key in keys if not key.startswith("run_")]
     if not table["switching"].any():  # a column of zeros would say that switching costs nothing
         keys = [key for key in keys if key not in ("conduction", "switching")]
     rows = [
@@ -30,12 +37,17 @@ def section(losses: Losses) -> Section:
     ]
     powers = {key: _cell(table[key].sum(), key) for key in keys if _COLUMNS[key][1] == "W"}
     rows.append([f"All {len(table)} parts", *(powers.get(key, "") for key in keys)])
-    span = f"From {engineering(losses.start, 's')} to {engineering(losses.stop, 's')}"
+    span = f"From {time_span(losses.start, losses.stop)}"
     text = f"{span}, no power reaches a load."
     if losses.load and math.isfinite(losses.efficiency):
         text = (
             f"{span}, the efficiency is {100 * losses.efficiency:.2f} %: "
             f"{engineering(losses.output_power, 'W')} reaches {', '.join(losses.load)}."
+        )
+    if duration and "run_peak_current" in keys:
+        text += (
+            f" The peaks of the whole run, {time_span(0, duration)}, include its start and every"
+            f" transient. The other columns are for {time_span(losses.start, losses.stop)}."
         )
     if "temperature" in keys:
         text += f" The ambient is {losses.ambient:g} °C."

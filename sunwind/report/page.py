@@ -1,6 +1,7 @@
 """The pieces of a report, and their rendering as files."""
 
 import base64
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
@@ -10,6 +11,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from sunwind.base.figures import png
+from sunwind.base.units import engineering
 from sunwind.files.results import SUMMARY, Contents, summary_json, table_csv, table_parquet
 
 if TYPE_CHECKING:
@@ -20,10 +22,11 @@ PAGE = "report.html"
 
 @dataclass(frozen=True)
 class KeyFigure:
-    """One number of the answer, already written with its unit."""
+    """One number of the answer, already written with its unit, and the `window` it is taken over."""
 
     label: str
     value: str
+    window: str = ""
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,12 @@ class Report:
     findings: Sequence[str] = ()
     notes: Sequence[str] = ()
     tables: Mapping[str, "pd.DataFrame"] = field(default_factory=dict)
+
+
+def time_span(start: float, stop: float) -> str:
+    """A window (s), with enough digits to tell its ends apart."""
+    digits = max(4, 2 + math.ceil(math.log10(stop / (stop - start)))) if stop > start else 4
+    return f"{engineering(start, 's', digits)} to {engineering(stop, 's', digits)}"
 
 
 def render(report: Report) -> dict[str, Contents]:

@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING
 
 from sunwind.base.figures import bar_figure, waveform_figure
 from sunwind.base.units import engineering, figure
-from sunwind.files.results import SUMMARY
+from sunwind.files.results import ENVELOPE, SUMMARY
 from sunwind.report import losses
-from sunwind.report.page import PAGE, KeyFigure, Picture, Report, Section, Table
+from sunwind.report.page import PAGE, KeyFigure, Picture, Report, Section, Table, time_span
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from sunwind.analysis.run import Run
 
 _WAVEFORMS, _WHOLE, _ZOOM, _ENERGY = "waveforms.csv", "whole-run.png", "zoom.png", "energy.png"
@@ -26,11 +28,12 @@ _MOST_BARS = 14
 def build(run: "Run") -> Report:
     """Key figures, the whole run, its last periods and its energy balance."""
     figures = key_figures(run)
-    sections = [*_efficiency(run), *_waveforms(run), *_harmonics(run), *_losses(run), _energy(run)]
+    parts = _efficiency, _waveforms, _harmonics, _losses, _bus_powers
+    sections = [*(section for part in parts for section in part(run)), _energy(run)]
     if len(figures) > _MOST_KEY_FIGURES:
-        table = Table(("Measurement", "Value"), [(item.label, item.value) for item in figures])
-        sections.append(Section("All measurements", [table]))
-    tables = {_WAVEFORMS: run.waveforms}
+        rows = [(item.label, item.window, item.value) for item in figures]
+        sections.append(Section("All measurements", [Table(("Name", "Window", "Value"), rows, 2)]))
+    tables = {_WAVEFORMS: _marked(run)}
     if run.efficiency_map:
         tables[_MAP_TABLE] = run.efficiency_map.table.stack().rename("efficiency").reset_index()
     return Report(
@@ -63,14 +66,35 @@ def headline(run: "Run") -> str:
 
 
 def key_figures(run: "Run") -> list[KeyFigure]:
-    """The run's measurements, with their units."""
+    """The run's measurements, with their units and windows."""
     return [
         KeyFigure(
             name,
             engineering(value, run.units.get(name, "")) if math.isfinite(value) else "no value",
+            _window(run, name),
         )
         for name, value in run.measurements.items()
     ]
+
+
+def _window(run: "Run", name: str) -> str:
+    if name not in run.windows:
+        return ""
+    start, stop = run.windows[name]
+    if start == stop:
+        return f"at {engineering(start, 's')}"
+    return "over the steady state" if run.steady_state else time_span(start, stop)
+
+
+def _marked(run: "Run") -> "pd.DataFrame":
+    """The waveforms, with a last column that tells the envelope's rows, if any, from samples."""
+    time = run.waveforms["time"]
+    envelope = (time > 0) & (time < run.detail_from)
+    return (
+        run.waveforms.assign(**{ENVELOPE: envelope.astype(int)})
+        if envelope.any()
+        else run.waveforms
+    )
 
 
 def _waveforms(run: "Run") -> Iterator[Section]:
@@ -84,7 +108,8 @@ def _waveforms(run: "Run") -> Iterator[Section]:
     if run.detail_from > time.iloc[0]:
         caption += (
             f" Until {engineering(run.detail_from, 's')}, a signal is the band between its"
-            " lowest and highest values."
+            f" lowest and highest values. Those rows have a 1 in the column `{ENVELOPE}`: they are"
+            " not samples, so do not average them."
         )
     # The name comes last, since a long title loses its end.
     heading = "The steady state" if run.steady_state else "The whole run"
@@ -104,21 +129,39 @@ def _harmonics(run: "Run") -> Iterator[Section]:
     if not run.grid_harmonics or not (verdict := run.ieee_519):
         return
     text = (
-        f"The current {'meets' if verdict.passed else 'does not meet'} the limits of IEEE 519, which "
+        f"The current {'meets' if verdict.passed else 'does not meet'} the limits of "
+        f"{verdict.standard} (table 2, its strictest row), which "
         f"cover orders 2 to 50. Its distortion there is {_percent(verdict.demand_distortion)} of "
         f"rated current, against a limit of {_percent(verdict.demand_distortion_limit)}. "
         f"The worst order is {verdict.worst_order}, at {_percent(verdict.worst)} against "
         f"{_percent(verdict.worst_limit)}."
     )
-    caption = f"Over the last {run.grid_harmonics.cycles} cycles."
-    yield Section("Harmonics", [Picture(_SPECTRUM, run.grid_harmonics.plot(), caption)], text)
+    spectrum = run.grid_harmonics
+    window = time_span(max(run.duration - spectrum.cycles / spectrum.fundamental, 0), run.duration)
+    caption = f"Over the last {spectrum.cycles} cycles, {window}."
+    yield Section("Harmonics", [Picture(_SPECTRUM, spectrum.plot(), caption)], text)
 
 
 def _losses(run: "Run") -> Iterator[Section]:
     if run.fidelity == "switched" and run.can_replay:
         found = run.losses()
         if len(found.table):
-            yield losses.section(found)
+            yield losses.section(found, None if run.steady_state else run.duration)
+
+
+def _bus_powers(run: "Run") -> Iterator[Section]:
+    """Over the window of the key figures."""
+    means = [window for name, window in run.windows.items() if name.endswith("_mean")]
+    start, stop = means[-1] if means and means[-1][0] < means[-1][1] else (0.0, 0.0)
+    if not run.can_replay or start == stop or len(powers := run.bus_powers(start, stop)) < 2:
+        return
+    resolution = 10 ** math.floor(math.log10(max(powers.abs().max(), 1e-9)) - 4)
+    rows = [
+        (str(name), engineering(round(power / resolution) * resolution, "W", 5))
+        for name, power in [*powers.sort_values(ascending=False).items(), ("Sum", powers.sum())]
+    ]
+    text = f"The mean power that each part gives the bus, from {time_span(start, stop)}."
+    yield Section("Power at the bus", [Table(("Part", "Power"), rows)], text)
 
 
 def _efficiency_range(run: "Run") -> str:
@@ -142,7 +185,7 @@ def _energy(run: "Run") -> Section:
         engineering(getattr(energy, role) / joules, unit) for role in _ROLES
     )
     text = (
-        f"Over the run, {supplied} was supplied, {delivered} delivered and {lost} lost. "
+        f"Over the whole run, {supplied} was supplied, {delivered} delivered and {lost} lost. "
         f"Stored energy changed by {stored}. The balance error is {_percent(energy.error)}."
     )
     if not energy.entries:

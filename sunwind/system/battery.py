@@ -13,9 +13,9 @@ from sunwind.base.parameters import BadKey, Fraction
 from sunwind.base.signal import Signal
 from sunwind.base.sizes import middle_of
 from sunwind.circuit.circuit import Measurement
-from sunwind.circuit.draws import chopper
 from sunwind.circuit.elements import GROUND, Resistor, VoltageSource
-from sunwind.circuit.model import current_through
+from sunwind.circuit.health import Limit, Settling
+from sunwind.circuit.model import Account, current_through
 from sunwind.circuit.plant import Link, Plant
 from sunwind.circuit.waveforms import Driven
 from sunwind.controllers.bus_holder import BusHolder, HalfBridge
@@ -25,6 +25,13 @@ from sunwind.converters.bidirectional import Bidirectional
 from sunwind.models.battery import CellLaw, Cells
 from sunwind.models.cost import Priced
 from sunwind.system.component import Assembly, Component, formula
+from sunwind.system.limits import (
+    check_battery,
+    check_bus,
+    check_duty,
+    check_ratings,
+    check_saturation,
+)
 
 _TAIL = 0.02  # of the capacity an hour: the current at which absorption ends
 _FULL, _RECHARGE = 0.995, 0.05  # where it ends at the latest, and the fall that starts bulk again
@@ -87,26 +94,28 @@ class Battery(BusHolder, Cells, Priced, Component):
         cells = plant.diagram.add(
             f"{name}.cells",
             CellLaw,
-            0.8 * plant.period,  # out of step with the ripple, so that its samples average out
+            plant.period,
             self.law_table(),
             capacity=3.6e6 * kwh,
             charge_efficiency=self.charge_efficiency,
             discharge_efficiency=self.discharge_efficiency,
             leak=-math.log(self.hourly_retention) / 3600,
             soc=soc,
-            voltage=link.voltage,
         )
         current = _put_across(plant, name, link, cells, emf, ohms)
         charger = self._charger(assembly, name, cells, full, floating)
         if self.converter:
             self._hold_bus(assembly, name, link, (start, most), charger["current"])
+        else:
+            plant.model.bus_powers[name] = link.voltage * current
+        check_battery(plant, name, cells, most, self.stage_voltages[0])
         ceiling = CEILING * assembly.bus_voltage if self.converter else charger["voltage"]
         assembly.wire("ceiling", ceiling)
         assembly.wire("spare", -cells["power"])
         self._shed(assembly, name, cells, connected, supplied)
         if assembly.rated_supply:
-            chopper(plant, assembly.bus, "dump load", _DUMP * ceiling, 2 * assembly.rated_supply)
-        assembly.show(f"p_{name}", cells["power"], "W", featured=True)
+            assembly.add_chopper("dump load", _DUMP * ceiling, 2 * assembly.rated_supply)
+        assembly.show_power(f"p_{name}", cells["power"], link.voltage * current)
         assembly.show(f"v_{name}", link.voltage, "V")
         assembly.show(f"i_{name}", current, "A")
         assembly.show("soc", cells["soc"], "", featured=True)
@@ -161,6 +170,19 @@ class Battery(BusHolder, Cells, Priced, Component):
         easing.set(bus=assembly.bus.voltage / assembly.bus_voltage if self.converter else 1.0)
         assembly.wire("share", easing["share"])
         assembly.show("load_share", easing["share"], "")
+        plant.check(
+            Limit(
+                "Load is shed",
+                "the share of it that is served",
+                easing["share"],
+                "below",
+                0.99,
+                "",
+                f"The {name} is at its `min_soc`, or the bus has sagged. Add generation or storage.",
+                only_if=assembly.shared("needed"),
+                shows_bound=False,
+            )
+        )
         unmet = assembly.shared("needed") * (1 - easing["share"])
         assembly.show("p_unmet", unmet, "W")
 
@@ -198,6 +220,24 @@ class Battery(BusHolder, Cells, Priced, Component):
         duty = self.add_loops(plant, name, bridge)
         start: Mapping[str, float] = {"current": currents[0]}
         converter.build(plant, name, (link, assembly.bus), duty, start)
+        given = assembly.bus.voltage * converter.output_current(name, plant.switched)
+        assembly.name_bus_power(name, given)
+        check_bus(plant, assembly.bus.voltage, assembly.bus_voltage)
+        check_duty(plant, name, duty, converter.max_duty)
+        check_ratings(plant, name, converter, 1.0, (link.voltage, current))
+        check_saturation(
+            plant,
+            f"The {name} is held at its limit of current",
+            "its discharge",
+            plant.diagram.blocks[f"{name}.bus_loop"]["output"],
+            currents[1],
+            "A",
+            "It cannot hold the bus. Choose a larger battery, or raise its `c_rate`.",
+        )
+        remedy = f"Lower the gains of {name}.current_loop or {name}.bus_loop."
+        plant.check(
+            Settling(f"the duty of '{name}'", duty, "", swing=0.1, scale=1.0, remedy=remedy)
+        )
         assembly.show(f"duty_{name}", duty, "")
 
 
@@ -205,14 +245,30 @@ def _put_across(
     plant: Plant, name: str, link: Link, cells: Instance, open_circuit: float, ohms: float
 ) -> Signal:
     """Join the cells, at their first voltage and resistance, to the rails. Gives their current."""
-    plant.store(name, cells["stored"])
-    plant.account(f"{name}.cells", "lost", cells["loss"])
+    # Counted from the start: the whole charge would dwarf a run's energy, and hide any imbalance.
+    capacity = cells.values["capacity"]
+    stored = cells["stored"] - capacity * cells.values["soc"]
     if not plant.switched:
+        cells.set(voltage=link.voltage)
+        plant.store(name, stored, is_port=True)
+        plant.account(f"{name}.cells", "lost", cells["loss"])
         return plant.inject(link, name, cells["current"], None)
+    meter = plant.meter(link, plant.period, datum=f"{name}.emf")
+    cells.set(voltage=meter["value"])
+    # A sample describes the period before it, which the states take in only at the next one.
+    # The charge that has flowed since then is still on the meter.
+    stored += plant.period * capacity * cells["soc_rate"]
+    stored += cells["open_circuit"] * (meter.wires["integral"] - meter["previous"]) / ohms
+    plant.store(name, stored, is_port=True)
+    # The resistor's loss is taken in the circuit, where the ripple current heats it too.
+    loss = cells["loss"] - ohms * cells["current"] ** 2
+    lost = plant.integral(f"{name}.cells.lost", loss) + plant.period * loss
+    plant.model.accounts.append(Account(f"{name}.cells", "lost", energy=lost))
     # The circuit holds a fixed resistance, and the EMF makes up for any change in it.
     drive = cells["open_circuit"] - (cells["resistance"] - ohms) * cells["current"]
     held = plant.diagram.add(f"{name}.drive", Sum, plant.period, value=drive)
     held.set(value=open_circuit)  # before the first sample
     emf = VoltageSource(f"{name}.E", f"{name}.emf", GROUND, Driven(held.slot("value")))
-    plant.model.elements += [emf, Resistor(f"{name}.R", emf.plus, link.plus, ohms)]
+    plant.model.elements.append(emf)
+    plant.add([Resistor(f"{name}.R", emf.plus, link.plus, ohms)])
     return -current_through(emf)

@@ -3,6 +3,7 @@
 from sunwind.base.errors import InputError
 from sunwind.base.signal import as_signal
 from sunwind.base.sizes import count_of, middle_of
+from sunwind.circuit.health import Settling
 from sunwind.circuit.model import Model
 from sunwind.circuit.plant import BUS, Plant
 from sunwind.models.grid import Grid
@@ -11,6 +12,7 @@ from sunwind.system.bus import bus_voltage, coordinate
 from sunwind.system.component import Assembly
 from sunwind.system.feeder import Feeder
 from sunwind.system.key_figures import usual_measurements
+from sunwind.system.limits import check_bus
 from sunwind.system.source import Source, name_terminals
 from sunwind.system.system import Fidelity, System
 
@@ -60,6 +62,9 @@ def build(system: System, fidelity: Fidelity, duration: float, linear: bool = Fa
     plant.model.name_signal(alias, bus.voltage, "V", recorded=False)
     if holder:
         name_terminals(assembly, holder, bus, current)
+        plant.model.bus_powers[holder] = bus.voltage * current
+    else:
+        plant.check(Settling("the bus voltage", bus.voltage, "V", drift=0.01, swing=0.02))
     for name, component in components.items():
         component.build(assembly, name)
     if not bus.stiff and not bus.capacitance:
@@ -67,6 +72,11 @@ def build(system: System, fidelity: Fidelity, duration: float, linear: bool = Fa
     for finish in plant.afterwards:
         finish()
     model = plant.model
+    if assembly.ceiling and not battery and not linear:
+        # The sources only cap the bus. It is meant to sag when they have no power to spare.
+        check_bus(plant, bus.voltage, voltage, sag=0.15)
+    if bus.charging.terms:
+        model.bus_powers["capacitors"] = -bus.voltage * bus.charging
     if len(assembly.bus_powers) > 1 or (assembly.bus_powers and not system.source):
         model.name_signal("p_bus", sum(assembly.bus_powers, as_signal(0.0)), "W", recorded=False)
     model.notes += _sizes_taken(system)

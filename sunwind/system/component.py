@@ -9,10 +9,14 @@ from sunwind.base.diagram import Instance, Sum
 from sunwind.base.parameters import Parameters
 from sunwind.base.signal import Signal, as_signal
 from sunwind.base.sizes import middle_of
+from sunwind.circuit.draws import chopper
 from sunwind.circuit.expression import Expression, parse
+from sunwind.circuit.health import Limit
 from sunwind.circuit.plant import Link, Plant
 from sunwind.controllers.control import Ceiling
 from sunwind.models.grid import Grid
+
+_BURNING = 0.005  # of a chopper's full power
 
 
 def formula(text: str, **names: str) -> Expression:
@@ -76,11 +80,38 @@ class Assembly:
 
     def show(self, name: str, signal: Signal | float, unit: str, featured: bool = False) -> None:
         """Make a signal a column of the waveforms."""
-        if not isinstance(signal, Signal) or signal.degree != 1 or self._mixes_blocks(signal):
-            signal = Signal.of(self.plant.held(f"{name}.shown", signal))
-        self.plant.model.name_signal(name, signal, unit)
+        held = f"{name}.shown"
+        if not isinstance(signal, Signal):
+            signal = Signal.of(self.plant.held(held, signal))
+        self.plant.model.name_signal(name, self.plant.recordable(held, signal), unit)
         if featured:
             self.plant.model.featured.append(name)
 
-    def _mixes_blocks(self, signal: Signal) -> bool:
-        return self.plant.switched and any(isinstance(each, str) for each in signal.quantities)
+    def show_power(self, name: str, sampled: Signal, instantaneous: Signal) -> None:
+        """Plot a power from its `sampled` copy, and take its means from the product v·i itself."""
+        self.show(name, sampled, "W", featured=True)
+        self.plant.model.instantaneous[name] = instantaneous
+
+    def name_bus_power(self, name: str, power: Signal) -> None:
+        """Make what a part gives the bus measurable, as `p_NAME_bus`."""
+        self.plant.model.bus_powers[name] = power
+        self.plant.model.name_signal(f"p_{name}_bus", power, "W", recorded=False)
+
+    def add_chopper(self, name: str, threshold: Signal | float, power: float) -> None:
+        """A resistor that burns up to `power` (W) while the bus is above `threshold` (V)."""
+        current = chopper(self.plant, self.bus, name, threshold, power)
+        self.plant.model.bus_powers[name] = -self.bus.voltage * current
+        self.plant.check(
+            Limit(
+                f"Power is burnt in the {name}",
+                "it",
+                current,
+                "above",
+                _BURNING * power,
+                "W",
+                "The bus is given more than it can pass on or store. Reduce the supply, or raise "
+                "the rating of what holds the bus.",
+                factor=self.bus.voltage,
+                shows_bound=False,
+            )
+        )

@@ -22,6 +22,7 @@ from sunwind.controllers.custom import AnyControl
 from sunwind.controllers.pi import Gains, input_voltage_gains
 from sunwind.converters.converter import Converter, OperatingPoint
 from sunwind.system.component import Assembly, Component, formula
+from sunwind.system.limits import check_control, check_ratings
 
 _MOST_SETTLED = 20_000
 
@@ -136,11 +137,15 @@ class Feeder(Component):
         assembly: Assembly,
         name: str,
         source: Link,
+        current: Signal,
         point: OperatingPoint | None,
         input_range: tuple[float, float],
         harvest: Harvest | None = None,
     ) -> None:
-        """Add the converter and controller, starting at `point` or else from rest."""
+        """Add the converter and controller, starting at `point` or else from rest.
+
+        `current` is what the source gives its rails.
+        """
         converter, plant = self.converters, assembly.plant
         assembly.rated_supply += harvest.rated_power if harvest else 0.0
         if not converter or not self.control:
@@ -191,6 +196,9 @@ class Feeder(Component):
         )
         duty = self.control.build(stage)
         converter.build(plant, name, (source, assembly.bus), duty, point.states if point else {})
+        if isinstance(duty, Signal) and self.control.held_duty() is None:
+            check_control(stage, self.control, duty)
+        check_ratings(plant, name, converter, self.units, (source.voltage, current))
         given = assembly.bus.voltage * converter.output_current(name, plant.switched)
         report_bus_power(assembly, name, given)
         suffix = "" if assembly.lone_converter else f"_{name}"
@@ -201,7 +209,7 @@ class Feeder(Component):
 
 def report_bus_power(assembly: Assembly, name: str, power: Signal) -> None:
     assembly.bus_powers.append(power)
-    assembly.plant.model.name_signal(f"p_{name}_bus", power, "W", recorded=False)
+    assembly.name_bus_power(name, power)
 
 
 def settled_voltage(

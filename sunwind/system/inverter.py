@@ -12,12 +12,11 @@ from sunwind.base.errors import InputError
 from sunwind.base.frames import to_phases
 from sunwind.base.parameters import BadKey, Fraction, Number
 from sunwind.base.profile import VaryingNumber, VaryingWatts, value_at
-from sunwind.base.signal import Signal
+from sunwind.base.signal import Signal, as_signal
 from sunwind.base.sizes import Size, middle_of
-from sunwind.circuit.draws import chopper
 from sunwind.circuit.elements import Inductor, Resistor, VoltageSource
 from sunwind.circuit.expression import Voltage
-from sunwind.circuit.model import current_through
+from sunwind.circuit.model import current_through, voltage_across
 from sunwind.circuit.plant import Plant, capacitor_with_esr
 from sunwind.circuit.waveforms import Driven
 from sunwind.controllers.pi import PiGains, PiLaw, integrator_plant_gains
@@ -33,6 +32,7 @@ from sunwind.converters.grid_filter import AveragedFilter, GridFilter
 from sunwind.models.cost import Priced
 from sunwind.models.grid import PEAK_PER_LINE_RMS, Grid, GridSource, Phases
 from sunwind.system.component import Assembly, Component
+from sunwind.system.limits import check_bus, check_inverter
 
 Pair = tuple[Signal, Signal]
 _MARGIN = 65.0  # degrees, for the gains that are left out
@@ -183,14 +183,12 @@ class Inverter(Bridge, Priced, Component):
             assembly.wire("spare", exported)
         assembly.show("q_grid", 1.5 * (emf[1] * outer[0] - emf[0] * outer[1]), "var")
         plant.model.featured.append("i_grid_a")
+        if self.power is None:
+            check_bus(plant, assembly.bus.voltage, assembly.bus_voltage)
+        check_inverter(plant, control, self.rated_current(grid))
         if not assembly.bus.stiff:
-            chopper(
-                plant,
-                assembly.bus,
-                f"{name}.chopper",
-                self.chopper * assembly.bus_voltage,
-                2 * self.rated_power,
-            )
+            threshold = self.chopper * assembly.bus_voltage
+            assembly.add_chopper(f"{name}.chopper", threshold, 2 * self.rated_power)
 
     def _check_bus(self, assembly: Assembly) -> None:
         needed = _nominal_voltage(assembly.grid) / self.modulation_limit
@@ -273,7 +271,8 @@ class Inverter(Bridge, Priced, Component):
             f"{name}.filter", AveragedFilter, speed=start.speed, **start.parts
         )
         block.set(bus_voltage=assembly.bus.voltage, emf_d=emf[0], emf_q=emf[1])
-        block.set(modulation_d=modulation[0], modulation_q=modulation[1])
+        direct = plant.modulated(name, modulation[0], self.sample_period, trailing_edge=False)
+        block.set(modulation_d=direct, modulation_q=modulation[1])
         for state in ("inner", "capacitor", "outer"):
             block.set(
                 **{
@@ -281,7 +280,8 @@ class Inverter(Bridge, Priced, Component):
                     f"{state}_q": getattr(start, state).imag,
                 }
             )
-        plant.inject(assembly.bus, name, -block["bus_current"], None)
+        given = plant.inject(assembly.bus, name, -block["bus_current"], None)
+        assembly.name_bus_power(name, assembly.bus.voltage * given)
         plant.account(f"{name}.filter", "lost", block["loss"])
         plant.store(f"{name}.filter", block["stored"])
         outer = block["outer_d"], block["outer_q"]
@@ -300,7 +300,9 @@ class Inverter(Bridge, Priced, Component):
         self, assembly: Assembly, name: str, start: Circuitry, emf: Pair, modulation: Pair
     ) -> tuple[Pair, Pair]:
         plant, period = assembly.plant, self.sample_period
-        legs = self.add_legs(plant, name, assembly.bus, start.speed, modulation)
+        legs, drawn = self.add_legs(plant, name, assembly.bus, start.speed, modulation)
+        assembly.name_bus_power(name, -assembly.bus.voltage * drawn)
+        exported = as_signal(0.0)
         voltages = plant.diagram.add("grid.phases", Phases, period, nominal_speed=start.speed)
         voltages.set(hold=period, d=emf[0], q=emf[1])
         inner, outer = (
@@ -311,10 +313,12 @@ class Inverter(Bridge, Priced, Component):
             waveform = Driven(voltages.slot(phase), voltages.slot(f"{phase}_slope"))
             source = VoltageSource(f"grid.E{phase}", f"grid.{phase}", "grid.star", waveform)
             plant.add([source], "delivered")
+            exported += voltage_across(source) * current_through(source)
             inductor = self._add_phase(plant, name, start, index, (leg, source.plus))
             inner.set(**{phase: current_through(inductor)})
             outer.set(**{phase: current_through(source)})
             assembly.show(f"i_grid_{phase}", current_through(source), "A")
+        plant.model.instantaneous["p_grid"] = exported
         assembly.show("v_grid_a", Signal.of(Voltage("grid.a", "grid.star")), "V")
         assembly.show("v_inverter_ab", Signal.of(Voltage(legs[0], legs[1])), "V")
         return (inner["d"], inner["q"]), (outer["d"], outer["q"])

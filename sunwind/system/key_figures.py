@@ -23,7 +23,10 @@ def usual_measurements(
 
 
 def _powers(model: Model, names: list[str]) -> list[str]:
-    wanted = ["pin", *(f"p_{name}" for name in names), "p_bus", "p_grid", "pout"]
+    wanted = ["pin", *(f"p_{name}" for name in names), "p_bus"]
+    if model.duration <= LONG_RUN:  # With these, the powers at the bus can be added up.
+        wanted += ["p_battery_bus", "p_inverter_bus"]
+    wanted += ["p_grid", "pout"]
     wanted += ["p_unmet"] * (model.duration > LONG_RUN)
     return [power for power in wanted if power in model.signals]
 

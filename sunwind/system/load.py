@@ -37,8 +37,10 @@ class Load(Variant, Component):
         assembly.show(f"i{suffix}", current, "A")
         power = assembly.bus.voltage * current
         assembly.plant.model.name_signal(f"p{suffix}", power, "W", recorded=False)
+        assembly.plant.model.bus_powers[name] = -power
         if assembly.supervised:
-            assembly.wire("drawn", power)
+            plant = assembly.plant
+            assembly.wire("drawn", plant.mean_voltage(assembly.bus, plant.period) * current)
 
 
 class Ordinary(Load):

@@ -138,7 +138,6 @@ class Pv(PvArray, Priced, Feeder):
             irradiance=irradiance,
             temperature=temperature,
             shading=plant.varying(f"{name}.shading", self.shading),
-            voltage=link.voltage,
         )
         current = plant.inject(link, name, array["current"], "supplied")
         if not self.converter:
@@ -156,18 +155,20 @@ class Pv(PvArray, Priced, Feeder):
             settled=functools.partial(self._settled, plant, name, 0.85 * rated.voltage),
             short_circuit=self.parallel * array["pilot_current"],
         )
-        assembly.show(f"p_{name}", array["power"], "W", featured=True)
+        assembly.show_power(f"p_{name}", array["power"], link.voltage * current)
         assembly.show(f"v_{name}", link.voltage, "V", featured=assembly.lone_converter)
         assembly.show(f"i_{name}", array["current"], "A")
         assembly.show(f"irradiance_{name}", irradiance, "W/m²")
         report_tracking(assembly, name, array["power"], self._available(plant, name))
         inputs = 0.5 * rated.voltage, harvest.highest_voltage
-        self.connect(assembly, name, link, settled.point if settled else None, inputs, harvest)
+        point = settled.point if settled else None
+        self.connect(assembly, name, link, current, point, inputs, harvest)
 
         def sample_stably() -> None:
             # A held current is stable if the curve, at its steepest, is slow beside the samples.
             steepest = self.parallel / (self.modules_in_series * self.fit.cell.series_resistance)
             steepest = min(steepest, 30 * harvest.rated_current / rated.voltage)
+            samples = 1
             if link.capacitance and not link.stiff:
                 samples = math.ceil(2 * plant.period * steepest / link.capacitance)
                 if plant.switched and samples > _MOST_SAMPLES:
@@ -175,7 +176,8 @@ class Pv(PvArray, Priced, Feeder):
                     raise InputError(
                         f"{name}: it needs at least {least} across it. Add capacitance."
                     )
-                array.period = plant.period / samples
+            array.period = plant.period / samples
+            array.set(voltage=plant.mean_voltage(link, array.period))
 
         plant.afterwards.append(sample_stably)
 

@@ -48,14 +48,14 @@ class Source(Supply, Feeder):
             return self.equivalent_on(self._curve(), bus_voltage, demand)
         open_circuit, duty = value_at(self.voltage or 0.0, 0.0), 0.0
         voltage, current = open_circuit, 0.0
-        if self.converter and self.control:
+        if self.control and (held := self.control.held_duty()) is not None:
+            duty = held
+        elif self.converter:
             for _ in range(20 if self.resistance else 1):
                 point = self.converter.operating_point(voltage, bus_voltage, demand)
                 current, duty = point.input_power / max(voltage, 1e-9), point.duty
                 voltage = open_circuit - self.resistance * current
-            if (held := self.control.held_duty()) is not None:
-                duty = held
-            elif not point.reached:
+            if not point.reached:
                 raise InputError(
                     f"From {open_circuit:g} V, the converter cannot give {demand:.4g} W at {bus_voltage:g} V."
                 )
@@ -82,6 +82,8 @@ class Source(Supply, Feeder):
         else:
             link, current = plant.stiff_link(f"{name}.in", name, self.voltage, minus)
         name_terminals(assembly, name, link, current)
+        if not self.converter:
+            plant.model.bus_powers[name] = link.voltage * current
         point, inputs = None, extremes(self.voltage, plant.duration)
         if settled:
             assembly.supplies.append(settled.bus_power)
@@ -90,7 +92,7 @@ class Source(Supply, Feeder):
             assembly.supplies.append(assembly.demand)
             point = self.converter.operating_point(start, assembly.bus_voltage, assembly.demand)
         harvest = self._harvest(current, inputs[1], assembly.demand) if self.tracked else None
-        self.connect(assembly, name, link, point, inputs, harvest)
+        self.connect(assembly, name, link, current, point, inputs, harvest)
 
     def _harvest(self, current: Signal, highest: float, demand: float) -> Harvest:
         """Its peak is at half its voltage. With a low resistance, no load comes near that."""

@@ -28,6 +28,7 @@ from sunwind.system.feeder import (
     settled_voltage,
 )
 from sunwind.system.hourly import AnyColumn
+from sunwind.system.limits import check_rotor
 from sunwind.system.turbine import POINTS, Turbine, characteristic
 
 _LEAK = 2e-5  # of the rated power, through the averaged bridge's diodes
@@ -172,15 +173,23 @@ class Wind(Airflow, Priced, Feeder):
             plant.account(f"{name}.generator", "lost", machine["loss"])
             # Without it, an idle bridge would rest just where it blocks, and stall the integrator.
             leak = _LEAK * rotor.rated_power / (turbine.constants[0] * rotor.rated_speed) ** 2
-            plant.inject(link, f"{name}.leakage", -leak * link.voltage, "lost")
+            leakage = plant.inject(link, f"{name}.leakage", -leak * link.voltage, "lost")
+            if not self.converter:
+                plant.model.bus_powers[f"{name}.leakage"] = link.voltage * leakage
         machine.set(speed=shaft["speed"])
-        shaft.set(load_torque=machine["torque"])
+        torque = mean_torque = machine["torque"]
+        if plant.switched:
+            first = float(np.interp(current, turbine.currents, turbine.torques))
+            mean_torque = plant.low_pass(
+                f"{name}.torque", torque, _RIPPLE_FILTER / electrical, first
+            )
+        shaft.set(load_torque=torque, mean_load_torque=mean_torque)
         plant.store(f"{name}.generator", machine["stored"])
 
         if not self.converter:
             report_bus_power(assembly, name, link.voltage * rectified)
         smooth = plant.low_pass(f"{name}.smoothed", rectified, _RIPPLE_FILTER / electrical, current)
-        assembly.show(f"p_{name}", link.voltage * smooth, "W", featured=True)
+        assembly.show_power(f"p_{name}", link.voltage * smooth, link.voltage * rectified)
         assembly.show(f"v_{name}", link.voltage, "V", featured=assembly.lone_converter)
         assembly.show(f"i_{name}", rectified, "A")
         suffix = "" if name == "wind" else f"_{name}"
@@ -226,6 +235,6 @@ class Wind(Airflow, Priced, Feeder):
             ),
             rotor=view,
         )
-        self.connect(
-            assembly, name, link, point, (0.25 * rated_voltage, harvest.highest_voltage), harvest
-        )
+        inputs = 0.25 * rated_voltage, harvest.highest_voltage
+        self.connect(assembly, name, link, rectified, point, inputs, harvest)
+        check_rotor(plant, name, shaft["speed"], generator.pole_pairs)

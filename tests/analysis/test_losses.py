@@ -168,3 +168,20 @@ def test_bad_input(run_netlist, options, message):
 def test_an_averaged_run_has_no_devices(open_loop):
     with pytest.raises(sunwind.InputError, match="switched"):
         sunwind.simulate(open_loop(BOOST, 24, 0.6, 20, 0.01), "averaged").losses()
+
+
+def test_the_whole_run_s_peaks_stand_beside_those_of_the_last_periods(run_netlist):
+    # A step charges C1 through L1 to twice the supply, with a peak current of V/√(L/C).
+    run = run_netlist(
+        "V1 a 0 10\nL1 a b 1m\nD1 b c d\nC1 c 0 10u\nR1 c 0 10k\n"
+        "V2 g 0 PULSE(0 1 0 1n 1n 5u 10u)\nR2 g 0 1meg\n"
+        ".model d D(Ron=1m Vfwd=0 Roff=1e5)\n.tran 1u 0.2 uic"
+    )
+    losses = run.losses()
+    diode = losses.table.loc["D1"]
+    assert diode.run_peak_current == approx(1, rel=2e-3)
+    assert diode.run_peak_voltage == approx(10, rel=5e-3)
+    assert diode.peak_current < 0.003 and diode.peak_voltage < 0.1
+    shown = section(losses, run.duration)
+    assert "0 s to 200 ms" in shown.text and "199.96 ms to 200 ms" in shown.text
+    assert {"Peak, whole run", "Peak"} <= set(shown.blocks[0].header)

@@ -47,3 +47,22 @@ def test_a_solver_s_findings_lead_the_notes_and_the_page(run_netlist, monkeypatc
     page = sunwind.save(run, tmp_path).read_text(encoding="utf-8")
     assert page.count("S1 has no path.") == 1
     assert page.index("S1 has no path.") < page.index('class="headline"')
+
+
+def test_the_stored_waveforms_mark_their_envelope(tmp_path, small_run):
+    sunwind.save(small_run, tmp_path)
+    stored = pd.read_csv(tmp_path / "waveforms.csv")
+    assert list(stored.columns) == [*small_run.waveforms.columns, "envelope"]
+    assert 0 < stored["envelope"].sum() < len(stored)
+    true = stored["time"].iloc[::97].map(lambda time: small_run.at("v(a)", min(time, 5e-3)))
+    wrong = (stored["v(a)"].iloc[::97] - true).abs() > 0.09
+    assert stored["envelope"].iloc[::97][wrong].all()
+
+
+def test_figures_state_their_windows_and_the_verdict_its_standard(tmp_path):
+    run = sunwind.simulate(sunwind.load("grid-inverter"))
+    assert run.windows["vbus_mean"] == run.windows["power_factor"] == pytest.approx((0.3, 0.4))
+    page = sunwind.save(run, tmp_path).read_text(encoding="utf-8")
+    assert page.count('<dd class="window">300 ms to 400 ms</dd>') == len(run.measurements)
+    assert "IEEE 519-2014" in page and "Power at the bus" in page
+    assert sunwind.read_results(tmp_path).summary["ieee_519"]["standard"] == "IEEE 519-2014"

@@ -1,0 +1,174 @@
+"""Findings: what would make an engineer distrust a finished run, or act on it.
+
+They are read from the rows that the run has recorded anyway. Only a suspicion costs a replay.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sunwind.analysis.bands import Bands, during, input_changes, span
+from sunwind.analysis.losses import overheated
+from sunwind.analysis.oscillation import OSCILLATES, oscillation, unstable_when_sampled
+from sunwind.analysis.recording import Record
+from sunwind.analysis.replay import Replay
+from sunwind.base.signal import Signal
+from sunwind.base.units import engineering
+from sunwind.circuit.health import Limit, Settling
+from sunwind.circuit.model import Model
+from sunwind.solvers.solver import Floats
+
+# A limit counts as held for this share of the run, or this many s; or for less, if up to the end.
+_HELD_SHARE, _HELD_SECONDS, _HELD_AT_THE_END = 0.1, 1.0, 0.02
+_BRIEF = 0.25
+_LEAST_BINS = 8
+_MEAN_WINDOWS = 20
+_FINAL_SHARE, _FINAL_PARTS = 0.2, 4  # of the run, in which it should be at rest
+
+
+def checked_signals(model: Model) -> list[Signal]:
+    """Those that must be recorded for `findings_of`."""
+    signals: list[Signal | float | None] = [each.signal for each in model.settling]
+    signals += model.ripple_frequencies
+    for limit in model.limits:
+        signals += [limit.signal, limit.factor, limit.bound, limit.only_if]
+    return [signal for signal in signals if isinstance(signal, Signal)]
+
+
+def findings_of(replay: Replay, record: Record, rows: Floats, last_periods: float) -> list[str]:
+    """Each is a sentence or two, with figures, their window and what to try.
+
+    `rows` are the `record`'s. `last_periods` (s) is where the window of the device losses begins.
+    """
+    model, found = replay.model, []
+    if model.limits or model.settling:
+        bands = record.bands(rows)
+        found = list(_from_waveforms(replay, bands))
+        if found and bands.aliased:  # Even samples can make a slow wave of the switching ripple.
+            found = list(_from_waveforms(replay, bands.replayed(replay, 0.0, model.duration)))
+    if model.elements:
+        return found + overheated(replay, (last_periods, model.duration))
+    oscillates = any(text.startswith(OSCILLATES) for text in found)
+    return found if oscillates else found + unstable_when_sampled(replay)
+
+
+def _from_waveforms(replay: Replay, bands: Bands) -> Iterator[str]:
+    model = replay.model
+    passed: dict[str, str] = {}
+    for limit in model.limits:
+        if limit.title not in passed and (text := _beyond(replay, bands, limit)):
+            passed[limit.title] = text
+    # With no period to tell ripple by, as in a self-oscillating circuit, any swing may be meant.
+    judged = bands.period > 0 or not model.elements or bool(model.diagram.blocks)
+    judged = judged and any(_moves(bands, each) for each in model.settling)
+    changes = input_changes(model) if judged else np.empty((0, 2))
+    if judged and (swinging := oscillation(replay, bands, changes)):
+        yield swinging
+        judged = False
+    yield from passed.values()
+    if judged:
+        moving = (_unsettled(bands, each, changes) for each in model.settling if each.drift)
+        if text := next(filter(None, moving), None):
+            yield text
+
+
+def _moves(bands: Bands, wanted: Settling) -> bool:
+    """A quick test, which spares a settled netlist all the others."""
+    if wanted.signal.slot:
+        return True
+    least = min(share for share in (wanted.drift, wanted.swing) if share) * bands.scale(wanted)
+    return all(side.max() - side.min() > least for side in bands.of(wanted.signal))
+
+
+def _beyond(replay: Replay, bands: Bands, limit: Limit) -> str | None:
+    sign = 1.0 if limit.side == "above" else -1.0
+    lows, highs = bands.of(limit.signal)
+    if limit.factor is not None:
+        corners = [each * other for each in (lows, highs) for other in bands.of(limit.factor)]
+        lows, highs = np.min(corners, axis=0), np.max(corners, axis=0)
+    nearest, furthest = (lows, highs) if sign > 0 else (highs, lows)
+    edges, bounds = bands.edges, np.mean(bands.of(limit.bound), axis=0)
+    thresholds = sign * bounds + limit.margin * np.abs(bounds)
+    beyond = sign * (nearest if limit.judged == "level" else furthest) > thresholds
+    if limit.only_if is not None:
+        beyond &= bands.of(limit.only_if)[0] > 0
+    if not beyond.any():
+        return None
+    if limit.judged == "peak":
+        first, last = np.flatnonzero(beyond)[[0, -1]]
+        worst = int(np.argmax(sign * (furthest - bounds)))
+        figures = "reaches", furthest[worst], bounds[worst]
+        return _sentence(limit, (edges[first], edges[last + 1]), *figures)
+    least = _LEAST_BINS * bands.period
+    if not (held := _held(edges, beyond, replay.model.duration, least, limit.after_start_up)):
+        return None
+    values, bound, threshold = (lows + highs) / 2, bounds[held].mean(), thresholds[held].mean()
+    if limit.judged == "mean" and replay.model.elements:  # So far, only the peaks are beyond.
+        edges, values = _means(replay, limit, (edges[held.start], edges[held.stop]), bands.period)
+        if not (held := _held(edges, sign * values > threshold, replay.model.duration, least)):
+            return None
+    window = edges[held.start], edges[held.stop]
+    return _sentence(limit, window, "averages", values[held].mean(), bound)
+
+
+def _held(
+    edges: Floats, beyond: Floats, duration: float, least: float, after_start_up: bool = False
+) -> slice | None:
+    """The longest stretch of bins that are `beyond`, of those that last long enough (s)."""
+    starts, stops = np.flatnonzero(np.diff(beyond, prepend=False, append=False)).reshape(-1, 2).T
+    # A brief return within the limit, as at a tracker's step, does not end a stretch.
+    bins = stops - starts
+    apart = starts[1:] - stops[:-1] > _BRIEF * np.minimum(bins[1:], bins[:-1])
+    if len(starts):
+        starts, stops = starts[np.append(True, apart)], stops[np.append(apart, True)]
+    lengths, final = edges[stops] - edges[starts], edges[stops] > 0.999 * duration
+    needed = np.minimum(np.where(final, _HELD_AT_THE_END, _HELD_SHARE) * duration, _HELD_SECONDS)
+    counts = (lengths >= np.maximum(0.999 * needed, least)) & (stops - starts > 1)
+    if after_start_up:
+        counts &= final | (edges[starts] > _HELD_AT_THE_END * duration)
+    if not counts.any():
+        return None
+    longest = np.argmax(lengths * counts)
+    return slice(starts[longest], stops[longest])
+
+
+def _means(
+    replay: Replay, limit: Limit, window: tuple[float, float], period: float
+) -> tuple[Floats, Floats]:
+    """The edges (s) of windows of whole periods, and the exact mean in each."""
+    length = window[1] - window[0]
+    width = (
+        period * max(length // (_MEAN_WINDOWS * period), 1) if period else length / _MEAN_WINDOWS
+    )
+    edges = np.maximum(window[1] - width * np.arange(length // width, -1, -1), 0.0)
+    signal = limit.signal if limit.factor is None else limit.signal * limit.factor
+    solver = replay.seek(edges[0])
+    areas = [solver.advance(solver.ticks(edge), [signal]).integrals[0] for edge in edges[1:]]
+    return edges, np.array(areas) / width
+
+
+def _sentence(
+    limit: Limit, window: tuple[float, float], verb: str, value: float, bound: float
+) -> str:
+    shown, allowed = (engineering(round(float(x), 5), limit.unit, 3) for x in (value, bound))
+    figures = f"{verb} {shown}" + f" against {allowed}" * (limit.shows_bound and shown != allowed)
+    return f"{limit.title}: {during(*window)}, {limit.quantity} {figures}. {limit.remedy}"
+
+
+def _unsettled(bands: Bands, wanted: Settling, changes: Floats) -> str | None:
+    """Whether both the top and the bottom of the ripple still move, well after any input has."""
+    edges, end = bands.edges, bands.edges[-1]
+    start = max((1 - _FINAL_SHARE) * end, (changes[:, 1].max(initial=0.0) + end) / 2)
+    count = int(np.sum(edges[:-1] >= start)) // _FINAL_PARTS * _FINAL_PARTS
+    if count < _LEAST_BINS or end - start < _HELD_AT_THE_END * end:
+        return None
+    lows, highs = (side[-count:].reshape(_FINAL_PARTS, -1) for side in bands.of(wanted.signal))
+    lows, highs = lows.min(axis=1), highs.max(axis=1)
+    if min(np.ptp(lows), np.ptp(highs)) <= (wanted.drift or 0.0) * bands.scale(wanted):
+        return None
+    first, last = (span(lows[part], highs[part], wanted.unit) for part in (0, -1))
+    return (
+        f"The run has not settled: {during(edges[-count - 1], end)}, {wanted.quantity} moves from "
+        f"a range of {first} to one of {last}. Figures taken at its end are not those of a steady "
+        "state. Run for longer, or find the steady state directly."
+    )

@@ -1,0 +1,62 @@
+"""What a model asks to have checked after a run. `analysis/findings.py` does the checking."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from sunwind.base.signal import Signal
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A `signal`, times any `factor`, should not stay beyond `bound` by more than `margin` of it.
+
+    `judged` by "level", every value must be beyond for a while; by "mean", the mean over a while,
+    whatever the ripple; by "peak", one instant is enough. The limit applies while `only_if` is
+    positive. With `after_start_up`, being beyond it from the start counts only if that never ends.
+    """
+
+    title: str  # the finding's opening words
+    quantity: str  # the signal, in words
+    signal: Signal
+    side: Literal["above", "below"]
+    bound: Signal | float
+    unit: str
+    remedy: str
+    margin: float = 0.0
+    factor: Signal | None = None
+    judged: Literal["level", "mean", "peak"] = "level"
+    only_if: Signal | None = None
+    after_start_up: bool = False
+    shows_bound: bool = True
+
+
+@dataclass(frozen=True)
+class Settling:
+    """A signal that should come to rest, apart from its switching ripple.
+
+    It has not settled if it moves by `drift` at the end of the run, and oscillates if it keeps
+    moving back and forth by `swing`. Both are shares of `scale`, by default its own final size.
+    """
+
+    quantity: str
+    signal: Signal
+    unit: str
+    drift: float | None = None
+    swing: float | None = None
+    scale: float | None = None
+    remedy: str = ""  # for an oscillation
+    lowest_frequency: float = 0.0  # Hz; slower movement is a tracker's own search
+
+
+@dataclass(frozen=True)
+class Modulation:
+    """Where an averaged model applies continuously a duty that is really set once a `period` (s).
+
+    `injection` is a slot that is added to the `duty`, by which the loop's gain is measured.
+    """
+
+    name: str
+    duty: Signal
+    injection: str
+    period: float
+    trailing_edge: bool  # if not, the duty acts in the middle of the period

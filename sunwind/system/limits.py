@@ -1,0 +1,204 @@
+"""The limits and ratings of a system, and what should settle in it, for a run's findings."""
+
+import math
+
+from sunwind.base.diagram import Instance
+from sunwind.base.signal import Signal
+from sunwind.circuit.health import Limit, Settling
+from sunwind.circuit.plant import Plant
+from sunwind.controllers.control import Control, Stage
+from sunwind.controllers.pi import Gains
+from sunwind.controllers.voltage import VoltageControl
+from sunwind.converters.converter import Converter
+
+_ACTIVE = 0.05  # of the rated current: with less, a source is idle and its duty means nothing
+_BEYOND_RATING = 0.01
+_FAR = 0.05  # of the bus's reference
+_AT_LIMIT, _NEAR_LIMIT = 1e-6, 0.01  # of a duty
+_DUTY_SWING = 0.02
+_TRACKER_SWING = 0.05  # of the duty or the rated voltage: more than a search's own steps
+
+
+def check_bus(
+    plant: Plant,
+    bus: Signal,
+    reference: Signal | float,
+    sag: float = _FAR,
+    only_if: Signal | None = None,
+) -> None:
+    """The `bus` should keep near its `reference` (V), and sag by no more than that share of it."""
+    high = "Less is taken from it than is given, or its loop is too slow. Add load or storage"
+    low = "More is taken from it than is given, or its loop is too slow. Reduce the load"
+    for side, margin, remedy in (("above", _FAR, high), ("below", sag, low)):
+        plant.check(
+            Limit(
+                f"The bus is far {side} its reference",
+                "its voltage",
+                bus,
+                side,  # type: ignore[arg-type]
+                reference,
+                "V",
+                f"{remedy}, or check the ratings and gains of what holds it.",
+                margin=margin,
+                only_if=only_if,
+                after_start_up=plant.from_rest,
+            )
+        )
+
+
+def check_duty(
+    plant: Plant, name: str, duty: Signal, max_duty: float, only_if: Signal | None = None
+) -> None:
+    """A loop whose duty stays at either end of its range has lost control."""
+    remedy = "Its loop has lost control. Check that the converter can reach the voltage asked for"
+    # With no load, a voltage loop may rightly use a tiny duty; an active source's loop never does.
+    near = _AT_LIMIT if only_if is None else _NEAR_LIMIT
+    for side, bound, end, hint in (
+        ("above", max_duty - near, "`max_duty`", ", or raise `max_duty`."),
+        ("below", near, "zero", "."),
+    ):
+        plant.check(
+            Limit(
+                f"The duty of '{name}' is held at {end}",
+                "it",
+                duty,
+                side,  # type: ignore[arg-type]
+                bound,
+                "",
+                remedy + hint,
+                only_if=only_if,
+                after_start_up=plant.from_rest,
+                shows_bound=False,
+            )
+        )
+
+
+def check_control(stage: Stage, control: Control, duty: Signal) -> None:
+    """For a source's converter whose duty is set by feedback."""
+    plant, name, harvest = stage.plant, stage.name, stage.harvest
+    blocks, remedy = plant.diagram.blocks, f"Lower the gains of the control of '{name}'"
+    remedy += (
+        f": `sunwind tune --loop {name}` finds stable ones." if isinstance(control, Gains) else "."
+    )
+    active = harvest.current - _ACTIVE * harvest.rated_current if harvest else None
+    check_duty(plant, name, duty, stage.max_duty, active)
+    search = blocks.get(f"{name}.tracker") or blocks.get(f"{name}.python")
+    slowest = 1.2 / search.period if harvest and search and search.discrete and search.period else 0
+    swing = _TRACKER_SWING if harvest else _DUTY_SWING
+    if isinstance(control, VoltageControl):
+        set_point = blocks[f"{name}.set_point"]
+        started = set_point["time"] - set_point.values["soft_start"]
+        check_bus(plant, stage.bus.voltage, set_point["reference"], only_if=started)
+        if control.sensors.voltage_noise:  # The duty then jitters, with no fault of the loop.
+            swing = 1.0
+    plant.check(Settling(f"the duty of '{name}'", duty, "", None, swing, 1.0, remedy, slowest))
+    if harvest:
+        voltage = f"the voltage of '{name}'", stage.source.voltage, "V"
+        plant.check(
+            Settling(*voltage, _TRACKER_SWING, swing, harvest.rated_voltage, remedy, slowest)
+        )
+
+
+def check_ratings(
+    plant: Plant, name: str, converter: Converter, units: float, terminals: tuple[Signal, Signal]
+) -> None:
+    """`terminals` are the voltage and current at the input of all the `units` together."""
+    voltage, current = terminals
+    ratings = (
+        ("rated_power", "power", "W", current, voltage, units),
+        ("max_input_current", "current", "A", current, None, units),
+        ("max_input_voltage", "voltage", "V", voltage, None, 1.0),
+    )
+    for key, quantity, unit, signal, factor, count in ratings:
+        if rating := getattr(converter, key):
+            plant.check(
+                Limit(
+                    f"The converter of '{name}' is beyond its {key}",
+                    f"its input {quantity}",
+                    signal,
+                    "above",
+                    rating * count,
+                    unit,
+                    "The run does not clip it. Choose a larger converter.",
+                    margin=0.0 if unit == "V" else _BEYOND_RATING,
+                    factor=factor,
+                    judged="peak" if unit == "V" else "mean",
+                )
+            )
+
+
+def check_rotor(plant: Plant, name: str, speed: Signal, pole_pairs: int) -> None:
+    """Its `speed` (rad/s) should settle, and sets the frequency of the bridge's ripple."""
+    plant.check(Settling(f"the rotor speed of '{name}'", speed, "rad/s", _TRACKER_SWING))
+    if plant.switched:
+        six_pulse = plant.recordable(f"{name}.ripple_frequency", 6 * pole_pairs / math.tau * speed)
+        plant.model.ripple_frequencies.append(six_pulse)
+
+
+def check_battery(
+    plant: Plant, name: str, cells: Instance, most_current: float, most_voltage: float
+) -> None:
+    """The limits are in A and V. A converter holds the current at its limit, which is no excess."""
+    remedy = "Choose a larger battery, or raise its `c_rate`."
+    for title, quantity, signal, bound, unit, margin, advice in (
+        ("discharged too fast", "its current", cells["current"], most_current, "A", _FAR, remedy),
+        ("charged too fast", "its current", -cells["current"], most_current, "A", _FAR, remedy),
+        ("overcharged", "its voltage", cells["voltage"], most_voltage, "V", 0.02, "Add load."),
+    ):
+        limit = Limit(
+            f"The {name} is {title}", quantity, signal, "above", bound, unit, advice, margin
+        )
+        plant.check(limit)
+
+
+def check_saturation(
+    plant: Plant, title: str, quantity: str, signal: Signal, bound: float, unit: str, remedy: str
+) -> None:
+    """A controller's `signal` should not stay at the `bound` to which the controller limits it."""
+    plant.check(
+        Limit(
+            title,
+            quantity,
+            signal,
+            "above",
+            bound,
+            unit,
+            remedy,
+            -0.002,
+            after_start_up=plant.from_rest,
+        )
+    )
+
+
+def check_inverter(plant: Plant, control: Instance, rated_current: float) -> None:
+    """`control` is its current loop. Currents are peak values, in A."""
+    current, limit = control["reference_magnitude"], control.values["current_limit"]
+    title, remedy = "The inverter is held at its limit of", "Raise inverter.kw, or ask less of it."
+    check_saturation(plant, f"{title} current", "the peak current", current, limit, "A", remedy)
+    check_saturation(
+        plant,
+        f"{title} voltage",
+        "the modulation, as a share of the most,",
+        control["modulation_depth"],
+        1.0,
+        "",
+        "Raise bus.voltage, or use space-vector modulation.",
+    )
+    plant.check(
+        Limit(
+            "The inverter is beyond its rating",
+            "the peak current",
+            current,
+            "above",
+            rated_current,
+            "A",
+            remedy,
+            _BEYOND_RATING,
+            only_if=0.998 * limit - current,
+        )
+    )
+    remedy = (
+        "Lower the inverter's gains: `sunwind tune --loop current` (or bus, or pll) finds some."
+    )
+    for axis in ("id", "iq"):
+        plant.check(Settling(axis, control[axis], "A", None, 0.2, rated_current, remedy))
