@@ -22,6 +22,7 @@ from sunwind.circuit.model import Model
 from sunwind.circuit.plant import Plant
 from sunwind.circuit.pwm import SawtoothPwm
 from sunwind.circuit.waveforms import Driven, Pulse
+from sunwind.controllers.optimal_torque import OptimalTorque
 from sunwind.controllers.pi import Gains, derivative_filter_speed
 from sunwind.controllers.tracker import InputVoltageControl, Tracker
 from sunwind.controllers.voltage import VoltageControl
@@ -38,13 +39,17 @@ _CASCADE_RATIO = 5  # of an inner loop's crossover to that of the loop around it
 
 @dataclass(frozen=True)
 class Rig:
-    """A switched model with the loop closed. A step goes into `fields` of `block`, times `sense`."""
+    """A switched model with the loop closed. A step goes into `fields` of `block`, times `sense`.
+
+    The `output` is to be averaged over `ripple_period` (s), that of a generator's diode bridge.
+    """
 
     model: Model
     block: str
     fields: tuple[str, ...]
     output: Signal
     sense: float = 1.0
+    ripple_period: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -113,9 +118,14 @@ def system_loop(system: System, name: str) -> Loop:
             changes[f"{key}.control.period"] = 10 * duration
         model = build(system.replace(changes), "switched", duration)
         fields = ("error", "differentiated") if holds_bus else ("error",)
-        return Rig(
-            model, f"{name}.voltage_loop", fields, model.signals[output], 1 if holds_bus else -1
-        )
+        blocks, ripple = model.diagram.blocks, 0.0
+        if isinstance(control, OptimalTorque):  # Its reference would follow the rotor, so hold it.
+            blocks[f"{name}.tracker"].period = 10 * duration
+        if isinstance(part, Wind) and part.generator:
+            speed = part.generator.pole_pairs * blocks[f"{name}.rotor"].values["speed"]
+            ripple = math.tau / (6 * speed) if speed else 0.0
+        sense = 1 if holds_bus else -1
+        return Rig(model, f"{name}.voltage_loop", fields, model.signals[output], sense, ripple)
 
     built = build(system, "averaged", 1.0).diagram.blocks.get(f"{name}.voltage_loop")
     if built is None:

@@ -3,6 +3,7 @@
 import control as ct
 import numpy as np
 import pandas as pd
+from scipy.ndimage import uniform_filter1d
 
 from sunwind.analysis.gains import Designer
 from sunwind.analysis.loops import (
@@ -16,6 +17,7 @@ from sunwind.solvers.solver import Floats
 from sunwind.solvers.switched.solver import SwitchedSolver
 
 _MOST_STEP_SAMPLES = 100_000
+_ASTRAY = 0.25  # of the step, on average over the second half of its response
 
 
 def step_response(
@@ -38,6 +40,13 @@ def step_response(
     table = pd.DataFrame(
         {"time": times, "linear": ct.step_response(closed, times).outputs, "switched": switched}
     )
+    if (gap := (table["linear"] - table["switched"]).tail(len(table) // 2).abs().mean()) > _ASTRAY:
+        notes.insert(
+            0,
+            f"The switched circuit does not follow the linear model: it ends {gap:.0%} of the step "
+            "away. At this operating point a limit, or another loop such as curtailment, is in "
+            "charge, so the margins do not show that the system is stable. Simulate it switched.",
+        )
     return table, {key: float(figures[key]) for key in ("RiseTime", "Overshoot", "SettlingTime")}
 
 
@@ -60,7 +69,13 @@ def _switched_step(loop: Loop, gains: Gains, times: Floats) -> Floats:
         # A tick far finer than usual, or rounding of the duty would show beside so small a step.
         solver, rows = SwitchedSolver(rig.model, resolution=1e-7), list[Floats]()
         solver.advance(solver.ticks(wait))
-        solver.record("samples", [rig.output], stride, rows.append)
-        solver.advance(solver.ticks(2 * wait))
-        outputs.append(np.vstack(rows)[: len(times), 1])
+        # A bridge's ripple drifts out of phase between the two runs, and would swamp the step.
+        width = round(rig.ripple_period / loop.sample_period)
+        every = round(stride / loop.sample_period) if width > 1 else 1
+        solver.record("samples", [rig.output], stride / every, rows.append)
+        solver.advance(solver.ticks(2 * wait + 2 * rig.ripple_period))
+        samples = np.vstack(rows)[:, 1]
+        for _ in range(2 * (width > 1)):
+            samples = uniform_filter1d(samples, width)
+        outputs.append(samples[::every][: len(times)])
     return (outputs[1] - outputs[0]) / size

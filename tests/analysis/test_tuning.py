@@ -155,3 +155,10 @@ def test_t12_the_worst_of_several_crossovers_is_reported():
     found = sunwind.margins(loop)
     assert found.phase_margin_deg == pytest.approx(np.abs(phases).min(), abs=0.1)
     assert math.tau * found.crossover_hz == pytest.approx(crossovers[-1], rel=1e-3)
+
+
+@pytest.mark.parametrize(("speed", "curtailed"), [(5, False), (8, True)])
+def test_a_loop_that_is_not_in_charge_is_not_passed_in_silence(speed, curtailed):
+    system = sunwind.load("desalination", {"wind.speed": speed})
+    tuning = sunwind.tune(system, loop="wind", check=True, corners={})
+    assert any("does not follow" in note for note in tuning.notes) == curtailed
