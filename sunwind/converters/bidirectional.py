@@ -13,7 +13,6 @@ class Bidirectional(Boost):
     """A boost toward the bus and a buck from it. A second switch takes the diode's place."""
 
     type: Literal["bidirectional"] = "bidirectional"  # type: ignore[assignment]
-    output_element = "S2"
 
     @property
     def series_resistance(self) -> float:
@@ -24,7 +23,3 @@ class Bidirectional(Boost):
         inductor, lower, _ = super().circuit(ports, start)
         switch = self.switch(ports, f"{ports.name}.sw", ports.bus.plus)
         return [inductor, lower, complement(switch, f"{ports.name}.S2")]
-
-    def constants(self) -> dict[str, float]:
-        ideal = {"synchronous": 1.0, "diode_drop": 0.0, "off_resistance": self.series_resistance}
-        return super().constants() | ideal

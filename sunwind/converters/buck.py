@@ -13,7 +13,6 @@ class Buck(CellConverter):
 
     type: Literal["buck"] = "buck"
     feeds_when_on = True
-    output_element = "L1"
 
     def ideal_duty(self, gain: float) -> float:
         return gain

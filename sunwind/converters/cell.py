@@ -1,17 +1,25 @@
 """The switch, diode and inductor that boost, buck and buck-boost arrange in their three ways."""
 
+import contextlib
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field
 
+from sunwind.base.errors import InputError
 from sunwind.base.numerics import clip
 from sunwind.base.parameters import Henries
 from sunwind.base.signal import Signal
-from sunwind.circuit.elements import Inductor
-from sunwind.circuit.expression import Current
+from sunwind.circuit.elements import GROUND, Element, Inductor
+from sunwind.circuit.expression import Voltage
+from sunwind.circuit.model import current_from, current_through
+from sunwind.circuit.plant import BUS, Link
+from sunwind.converters.cell_circuit import GATE, Cell, read_cell
 from sunwind.converters.converter import AveragedConverter, Converter, Ports
 from sunwind.converters.specification import CellSpecification, Quantity, Range, with_parts
+
+_DUTY_ERROR = 0.05  # `ideal_duty` may allow for losses
 
 
 class AveragedCell(AveragedConverter):
@@ -20,6 +28,7 @@ class AveragedCell(AveragedConverter):
     inductance: float
     on_resistance: float  # of the inductor's loop while the switch conducts
     off_resistance: float  # and while the diode does
+    on_drop: float  # V, of any diode that conducts with the switch
     feeds_when_on: float  # 1 if the inductor's current passes through the output then
     draws_when_off: float  # 1 if it passes through the input then
     synchronous: float  # 1 if a switch takes the diode's place, so that the current can reverse
@@ -28,7 +37,7 @@ class AveragedCell(AveragedConverter):
 
     def step(self) -> None:
         duty = clip(self.duty, 0.0, 1.0)
-        on_voltage = self.input_voltage - self.feeds_when_on * self.output_voltage
+        on_voltage = self.input_voltage - self.feeds_when_on * self.output_voltage - self.on_drop
         off_voltage = self.draws_when_off * self.input_voltage - self.output_voltage
         off_voltage -= self.diode_drop
         # The floor lets the current die away smoothly where the switch never closes.
@@ -46,12 +55,19 @@ class AveragedCell(AveragedConverter):
         self.current_rate = (duty * on_voltage + diode_time * off_voltage - drop) / self.inductance
         self.input_current = flowing * (duty + self.draws_when_off * diode_time)
         self.output_current = flowing * (self.feeds_when_on * duty + diode_time)
-        self.loss = flowing * (drop + diode_time * self.diode_drop)
+        self.loss = flowing * (drop + duty * self.on_drop + diode_time * self.diode_drop)
         self.stored = self.inductance * self.current**2 / 2
 
 
 class CellConverter(Converter):
+    """A converter with one inductor. A subclass writes `circuit` and `ideal_duty`.
+
+    The averaged equations are read off that circuit. One that they cannot describe is refused
+    wherever they are needed.
+    """
+
     equations = AveragedCell
+    # Only for a subclass with `equations` of its own, whose circuit is not read.
     feeds_when_on: ClassVar[bool] = False
     draws_when_off: ClassVar[bool] = False
 
@@ -91,24 +107,24 @@ class CellConverter(Converter):
                 {"frequency": spec.frequency, "inductance": 1.0, "output_capacitance": 0.0}, parts
             )
         )
-        cases = []
+        cases, feeds = [], draft._fields()["feeds_when_on"]
         for voltage in spec.input_voltages:
             duty = draft.design_duty(voltage, spec.output_voltage)
-            flux = (voltage - cls.feeds_when_on * spec.output_voltage) * duty / spec.frequency
+            flux = (voltage - feeds * spec.output_voltage) * duty / spec.frequency
             cases.append((duty, flux, draft.guess_states(duty, voltage, spec.power)["current"]))
         inductance = max(flux / (spec.current_ripple * current) for _, flux, current in cases)
         charge = max(
-            cls._surplus(duty, current, flux / inductance) / spec.frequency
+            cls._surplus(duty, current, flux / inductance, bool(feeds)) / spec.frequency
             for duty, flux, current in cases
         )
         return draft.replace(
             {"inductance": inductance, "output_capacitance": spec.output_capacitance(charge)}
         )
 
-    @classmethod
-    def _surplus(cls, duty: float, current: float, ripple: float) -> float:
+    @staticmethod
+    def _surplus(duty: float, current: float, ripple: float, feeds_when_on: bool) -> float:
         """The output capacitor's swing of charge over the period (A), from the inductor's current."""
-        if cls.feeds_when_on:
+        if feeds_when_on:
             return ripple / 8
         load = current * (1 - duty)
         # The capacitor also helps out where the diode's current has fallen below the load's.
@@ -118,8 +134,9 @@ class CellConverter(Converter):
     def draws(
         self, input_voltage: float, output_voltage: float, duty: float, power: float
     ) -> float:
-        drop = (self.inductor_resistance + self.diode_resistance) * power / input_voltage
-        if self.draws_when_off and input_voltage - self.diode_drop - drop > output_voltage:
+        fields = self._fields()
+        drop = fields["diode_drop"] + fields["off_resistance"] * power / input_voltage
+        if fields["draws_when_off"] and input_voltage - drop > output_voltage:
             return 1.0  # The diode alone passes more, and a search for the duty would fail slowly.
         return super().draws(input_voltage, output_voltage, duty, power)
 
@@ -138,8 +155,78 @@ class CellConverter(Converter):
         }
 
     def guess_states(self, duty: float, input_voltage: float, power: float) -> dict[str, float]:
-        return {"current": power / input_voltage / (1.0 if self.draws_when_off else duty)}
+        share = 1.0 if self._fields()["draws_when_off"] else duty
+        return {"current": power / input_voltage / share}
 
     def inner_signals(self, name: str, switched: bool) -> dict[str, tuple[Signal, str]]:
-        current = Current(f"{name}.L1") if switched else f"{name}.converter.current"
-        return {"il": (Signal.of(current), "A")}
+        if not switched:
+            return {"il": (Signal.of(f"{name}.converter.current"), "A")}
+        found = self._inductor(name)
+        return {"il": (found[1] * current_through(found[0]), "A")} if found else {}
+
+    def output_current(self, name: str, switched: bool) -> Signal:
+        if not switched:
+            return super().output_current(name, switched)
+        ports = self._ports(name)
+        elements = self.circuit(ports, {})
+        # A source that stands on the bus returns its own current through the positive rail.
+        if ports.source.minus == BUS:
+            return current_from(GROUND, elements)
+        return -current_from(BUS, elements)
+
+    def _elements(self, ports: Ports, start: Mapping[str, float]) -> list[Element]:
+        elements = self.circuit(ports, start)
+        if "current" not in start or not (found := self._inductor(ports.name)):
+            return elements
+        inductor, direction = found
+        return [
+            replace(each, initial=direction * start["current"])
+            if isinstance(each, Inductor) and each.name == inductor.name
+            else each
+            for each in elements
+        ]
+
+    def _fields(self) -> dict[str, float]:
+        if self.equations is not AveragedCell:
+            return super()._fields()
+        try:
+            cell = self._cell(self.type)
+        except InputError as error:
+            raise InputError(
+                f"The averaged equations of CellConverter do not describe {type(self).__name__}: "
+                f"{error}. Subclass Converter and give it `equations` of its own. Without them it "
+                "runs only switched, from rest, at a fixed duty."
+            ) from None
+        gain = 0.5 if cell.on.by_output else 2.0
+        given, right = self.ideal_duty(gain), cell.ideal_duty(gain)
+        if not abs(given - right) < _DUTY_ERROR:
+            raise InputError(
+                f"{type(self).__name__}.ideal_duty does not suit its circuit: for a gain of "
+                f"{gain:g} it gives {given:.3g}, and the circuit needs {right:.3g}."
+            )
+        return {"period": 1 / self.frequency, **cell.constants()}
+
+    def _ports(self, name: str) -> Ports:
+        """As a system would give them, to look at the circuit outside of one."""
+        source, bus = (
+            Link(plus, minus, Signal.of(Voltage(plus, minus)), 0.0, None)
+            for plus, minus in ((f"{name}.in", self.input_return(name)), (BUS, GROUND))
+        )
+        return Ports(name, source, bus, GATE)
+
+    def _cell(self, name: str) -> Cell:
+        ports = self._ports(name)
+        source, bus = ((link.plus, link.minus) for link in (ports.source, ports.bus))
+        return read_cell(tuple(self.circuit(ports, {})), source, bus, 1 / self.frequency)
+
+    def _inductor(self, name: str) -> tuple[Inductor, float] | None:
+        """The main inductor and its direction; or else the first, in a circuit that is no cell."""
+        with contextlib.suppress(InputError):
+            cell = self._cell(name)
+            return cell.inductor, cell.direction
+        elements = self.circuit(self._ports(name), {})
+        inductors = sorted(
+            (each for each in elements if isinstance(each, Inductor)),
+            key=lambda each: each.name != f"{name}.L1",
+        )
+        return (inductors[0], 1.0) if inductors else None
