@@ -22,7 +22,7 @@ from sunwind.solvers.solver import Floats
 _HELD_SHARE, _HELD_SECONDS, _HELD_AT_THE_END = 0.1, 1.0, 0.02
 _BRIEF = 0.25
 _LEAST_BINS = 8
-_MEAN_WINDOWS = 20
+_MEAN_WINDOWS = 50
 _FINAL_SHARE, _FINAL_PARTS = 0.2, 4  # of the run, in which it should be at rest
 
 

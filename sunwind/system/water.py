@@ -17,7 +17,7 @@ from sunwind.system.component import Assembly
 from sunwind.system.hourly import ByMonth
 from sunwind.system.load import Load
 
-_SENSING = 2e-3  # s, of the filter on the bus voltage
+_BUS_FILTER, _POWER_FILTER = 2e-3, 5e-3  # s
 _BAND = (
     60.0  # s of full flow: the tank's top and bottom, over which the plant is throttled or driven
 )
@@ -73,10 +73,10 @@ class WaterLoad(Load):
         level = tank / 2 if self.start_m3 is None else min(self.start_m3, tank)
         start = min(max(sum(assembly.supplies) - assembly.demand + least, least), most)
         assembly.demand += start - least
-        bus = assembly.bus.voltage
-        if plant.switched:  # At full power, the ripple could only ever throttle it.
-            mean = plant.mean_voltage(assembly.bus, plant.period)
-            bus = plant.low_pass(f"{name}.sensed", mean, _SENSING, assembly.bus.start_voltage)
+        bus, spare = assembly.bus.voltage, assembly.shared("spare")
+        if plant.switched:  # Near full power, a turbine's ripple could only ever throttle it.
+            bus = plant.low_pass(f"{name}.bus", bus, _BUS_FILTER, assembly.bus.start_voltage)
+            spare = plant.low_pass(f"{name}.spare", spare, _POWER_FILTER, 0.0)
         works = plant.diagram.add(
             f"{name}.works",
             Waterworks,
@@ -87,7 +87,7 @@ class WaterLoad(Load):
             demand=max(self.daily_m3 or (0.0,)) / DAY,
             tank=tank,
             band=band,
-            spare=assembly.shared("spare"),
+            spare=spare,
             headroom=bus / assembly.bus_voltage - 1 if assembly.regulated else 0.0,
             share=assembly.load_share,
             setting=start,
