@@ -11,8 +11,9 @@ from validation.trial import Trial
 
 TOLERANCE = 0.01
 REQUIRED_SHARE = 0.99  # of the seeds with a reference, within TOLERANCE
-GROSS_ERROR = 0.05  # which no seed may pass without a finding
+GROSS_ERROR = 0.05  # which no seed may pass without a finding that doubts the result
 BALANCE_TOLERANCE = 1e-4  # of the energy turned over
+_DOUBTS = ("self-check failed", "energy balance is out")
 SLOW_SECONDS = 1.0  # A run is slow if it takes over this, and longer than converged ngspice.
 
 
@@ -42,7 +43,9 @@ class Comparison:
 
     @property
     def silently_wrong(self) -> bool:
-        return self.error > GROSS_ERROR and not (self.trial.failure or self.trial.findings)
+        """Findings about the circuit, such as that it has not settled, excuse no error."""
+        warned = any(doubt in finding for finding in self.trial.findings for doubt in _DOUBTS)
+        return self.error > GROSS_ERROR and not (self.trial.failure or warned)
 
     @property
     def balanced(self) -> bool:

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,9 @@ from sunwind.base.signal import Signal
 from sunwind.base.units import engineering, parse_quantity
 from sunwind.circuit.datasheet import ABSOLUTE_ZERO, Datasheet
 from sunwind.circuit.elements import Branch, Diode, Inductor, Resistor, Switch
-from sunwind.circuit.model import Model, current_through, voltage_across
+from sunwind.circuit.expression import Current
+from sunwind.circuit.model import Model, voltage_across
+from sunwind.circuit.regions import junction_branch
 from sunwind.solvers.solver import Tally
 from sunwind.solvers.switched.solver import SwitchedSolver
 
@@ -75,7 +77,7 @@ def losses_of(
     sheets = _datasheets(model, datasheets, devices)
     stresses, powers = _measure(replay, window, parts)
     flows = _Flows.of(model, powers, load)
-    terminals = {n: (voltage_across(parts[n]), current_through(parts[n])) for n in sheets}
+    terminals = {n: (voltage_across(parts[n]), _conducted(parts[n])) for n in sheets}
     transitions = transitions_of(replay, solver, window, terminals)
     rows = {}
     for name in dict.fromkeys([*devices, *flows.lost]):
@@ -146,7 +148,7 @@ class _Flows:
         lost: dict[str, float] = defaultdict(float)
         for (name, role), power in powers.items():
             if role == "lost":
-                # A device's own account already covers the parts ("D1#1") that stand for it.
+                # A device's own account already covers the parts ("E1#series") that stand for it.
                 owner, _, inner = name.partition("#")
                 lost[owner] += 0.0 if inner and (owner, role) in powers else power
             elif role != "stored" or name in ports:
@@ -177,15 +179,14 @@ def _temperature(ambient: float) -> float:
 
 
 def _lossy_parts(model: Model) -> dict[str, Branch]:
-    """The elements that can dissipate. A diode fitted by several in series is one again."""
-    parts: dict[str, Branch] = {}
-    for element in model.elements:
-        owner, _, inner = element.name.partition("#")
-        if isinstance(element, Diode) and inner and owner in parts:
-            parts[owner] = replace(parts[owner], minus=element.minus)
-        elif isinstance(element, Switch | Diode | Resistor | Inductor):
-            parts[element.name] = element
-    return parts
+    """The elements that can dissipate."""
+    lossy = Switch | Diode | Resistor | Inductor
+    return {element.name: element for element in model.elements if isinstance(element, lossy)}
+
+
+def _conducted(part: Branch) -> Signal:
+    """Its current, less the spike that charges a junction's capacitance."""
+    return Signal.of(Current(junction_branch(part)))
 
 
 def _named(name: object, known: Iterable[str], key: str, what: str) -> str:
@@ -217,7 +218,7 @@ def _measure(
 ) -> tuple[dict[str, dict[str, float]], dict[tuple[str, str], float]]:
     """Each part's stresses, and each energy account's mean power."""
     solver = replay.seek(window[0])
-    squares = [current_through(part) ** 2 for part in parts.values()]
+    squares = [_conducted(part) ** 2 for part in parts.values()]
     start, before = solver.now, solver.energies()
     tally = solver.advance(solver.ticks(window[1]), squares, _stressed(parts))
     span = (solver.now - start) * solver.tick
@@ -233,7 +234,7 @@ def _measure(
 def _stressed(parts: Mapping[str, Branch]) -> list[Signal]:
     """Every part's current, then the voltage across each switch and diode."""
     devices = [part for part in parts.values() if isinstance(part, Switch | Diode)]
-    return [*map(current_through, parts.values()), *map(voltage_across, devices)]
+    return [*map(_conducted, parts.values()), *map(voltage_across, devices)]
 
 
 def _peaks(parts: Mapping[str, Branch], tally: Tally) -> dict[str, list[float]]:

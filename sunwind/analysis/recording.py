@@ -42,14 +42,23 @@ class Record:
         self._sampled = bool(output_step) or not model.elements
         self._step = output_step or overview_step(solver, model.duration)
         short = bool(solver.periods) and model.duration <= _SHORT_RUN * replay.period
-        if self._sampled or not short:
+        self._traced = short and not self._sampled
+        if self._traced:
+            step = _trace_step(replay, model.duration)
+            solver.record("trace", self._signals, step, self._pieces.append)
+        else:
             kind: RecordingKind = "samples" if self._sampled else "envelope"
             solver.record(kind, self._signals, self._step, self._pieces.append)
         solver.arrive()
         self._first_row = [] if short else [0.0, *map(solver.value, self._signals)]
 
     def stop(self) -> None:
-        self._replay.solver.record("samples", (), self._step, None)
+        solver = self._replay.solver
+        if self._traced:
+            self._pieces.append(
+                np.array([[solver.model.duration, *map(solver.value, self._signals)]])
+            )
+        solver.record("samples", (), self._step, None)
 
     def bands(self, rows: Floats) -> Bands:
         """The finished `rows`, binned."""
@@ -67,7 +76,7 @@ class Record:
     def finish(self) -> tuple[Floats, float, float]:
         """The rows, when the detail in them begins, and when the report's close-up does."""
         detail_from, zoom_from = _last_periods(self._replay)
-        if self._sampled:
+        if self._sampled or self._traced:
             return np.vstack(self._pieces), 0.0, zoom_from
         detail_from = self._step * math.floor(detail_from / self._step + 1e-9)
         window = detail_from, self._replay.model.duration
@@ -131,8 +140,11 @@ def detailed_rows(
         return _rows(
             replay, "envelope", signals, window, overview_step(replay.solver, span)
         ), window[1]
-    step = max(span / _DETAILED_ROWS, min(replay.period / 200, span / 600))
-    return _rows(replay, "trace", signals, window, step), window[0]
+    return _rows(replay, "trace", signals, window, _trace_step(replay, span)), window[0]
+
+
+def _trace_step(replay: Replay, span: float) -> float:
+    return max(span / _DETAILED_ROWS, min(replay.period / 200, span / 600))
 
 
 def _rows(

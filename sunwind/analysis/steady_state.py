@@ -23,6 +23,7 @@ from sunwind.system.open_loop import SINK_NOTE, open_loop
 from sunwind.system.system import System
 
 _SHOWN_PERIODS = 3
+_PILOT_PERIODS = 40, 400  # least and most, of the run from which junctions are fitted
 _MOST_MEASURED_PERIODS = 2000
 _VERIFIED = 1e-5
 _UNSTABLE = 1 + 1e-6
@@ -32,8 +33,8 @@ _UNSTABLE = 1 + 1e-6
 def steady_state(subject: System | Circuit) -> Run:
     """A few periods of the steady state, with the measurements taken on the periodic waveform.
 
-    A netlist's sources are as they finally become. A system is held at its first instant, and a
-    voltage loop is given the duty at which it has no error.
+    Delays and start-up ramps are skipped: each source takes its final periodic waveform. A system
+    is held at its first instant, and a voltage loop is given the duty at which it has no error.
     """
     started = time.perf_counter()
     if isinstance(subject, Circuit):
@@ -51,14 +52,14 @@ def steady_state(subject: System | Circuit) -> Run:
     solver = SwitchedSolver(replace(model, measurements=measurements, duration=duration))
     found = _verified(solver, find_orbit(solver, period))
     run = run_solver(solver, subject)
-    notes = list(run.notes)
     if not found.stable:
-        notes.append(
+        finding = (
             f"This steady state is unstable: a disturbance grows {found.largest_multiplier:.4g} "
             "times each period, so the real circuit will not stay in it."
         )
+        run = replace(run, findings=(finding, *run.findings), notes=(finding, *run.notes))
     seconds = time.perf_counter() - started
-    return replace(run, steady_state=found, notes=tuple(notes), solve_seconds=seconds)
+    return replace(run, steady_state=found, solve_seconds=seconds)
 
 
 def _keep_measures(model: Model, system: System) -> None:
@@ -84,7 +85,7 @@ def _verified(solver: SwitchedSolver, orbit: Orbit) -> SteadyState:
     moved = float(np.linalg.norm(weights * solver.state[own] - begun))
     drift = moved / max(float(np.linalg.norm(begun)), 1e-30)
     solver.restore(orbit.start)
-    solver.library.forget_moments()
+    solver.forget_history()
     largest = float(np.abs(orbit.multipliers).max(initial=0.0))
     stable = largest <= _UNSTABLE
     if stable and drift > _VERIFIED:
@@ -95,7 +96,9 @@ def _verified(solver: SwitchedSolver, orbit: Orbit) -> SteadyState:
 def circuit_in_steady_state(circuit: Circuit) -> Model:
     final = replace(circuit, elements=for_ever(circuit.elements), from_operating_point=False)
     period = common_period(periods_of(final.elements))
-    return started_model(final, max(circuit.duration or 0.0, 200 * period))
+    least, most = (count * period for count in _PILOT_PERIODS)
+    duration = max(circuit.duration or 0.0, least)
+    return replace(started_model(final, min(duration, most)), duration=duration)
 
 
 def period_of(model: Model) -> float:
@@ -109,14 +112,14 @@ def open_loop_model(opened: System) -> Model:
 
 @dataclass(frozen=True)
 class OnOrbit:
-    """An open-loop model on its orbit."""
+    """An open-loop model on its orbit. Its gate sources are states, which can be perturbed."""
 
     solver: SwitchedSolver
     orbit: Orbit
 
     @classmethod
     def of(cls, model: Model) -> "OnOrbit":
-        solver = SwitchedSolver(model)
+        solver = SwitchedSolver(model, schedule_gates=False)
         return cls(solver, find_orbit(solver, period_of(model)))
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from sunwind.analysis.replay import Replay
 from sunwind.base.signal import Signal
-from sunwind.solvers.switched.library import SignalRows
 from sunwind.solvers.switched.solver import SwitchedSolver
 
 # Each side is read a moment away, past the spike with which a stray capacitance empties.
@@ -43,13 +42,12 @@ def transitions_of(
             before, after = max(tick - reach[index], 0), tick + reach[index + 1]
             sides[name].append((True, before, after) if turns_on else (False, after, before))
     ticks = sorted({tick for each in sides.values() for _, *pair in each for tick in pair})
-    rows = SignalRows(solver.network, [signal for pair in terminals.values() for signal in pair])
+    signals = [signal for pair in terminals.values() for signal in pair]
     replay.seek(min(ticks, default=0) * solver.tick)
     values = {}
     for tick in ticks:
         solver.advance(tick)
-        mode = solver.library.modes[int(solver.clock["mode"])]
-        values[tick] = (rows.over(mode.solution) @ (mode.to_local @ solver.state)).tolist()
+        values[tick] = solver.values(signals)
     return {
         name: [
             Transition(turns_on, values[off][2 * i], values[on][2 * i + 1])
@@ -67,14 +65,15 @@ def _events(
     events: dict[str, list[tuple[int, bool]]] = {name: [] for name in names}
     replay.seek(window[0])
     end, stride = solver.ticks(window[1]), solver.ticks(_PERIODS_AT_ONCE * replay.period)
-    closed = solver.machine.devices["closed"].astype(bool).tolist()
-    while (tick := solver.now) < end:
-        spans = [(s.mode.closed, s.ticks) for s in solver.segments(min(tick + stride, end))]
+    closed = solver.closed
+    while solver.now < end:
+        tick = float(solver.now)
+        spans = [(s.mode.closed, s.ticks) for s in solver.segments(min(solver.now + stride, end))]
         # A device that trips on the very last tick has no segment after it.
-        spans.append((tuple(solver.machine.devices["closed"].astype(bool).tolist()), 0))
+        spans.append((solver.closed, 0.0))
         for states, ticks in spans:
             for name in names:
                 if (state := states[places[name]]) != closed[places[name]]:
-                    events[name].append((tick, state))
-            closed, tick = list(states), tick + ticks
+                    events[name].append((round(tick), bool(state)))
+            closed, tick = states, tick + ticks
     return events

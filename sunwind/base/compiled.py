@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import caching, ccallback, event, serialize, sigutils
 from numba.extending import intrinsic
 
@@ -27,9 +28,20 @@ def compiled(function: Function) -> Function:
     return cast(Function, _cached(numba.njit(nogil=True, **_OPTIONS)(function), function))
 
 
+def compiled_with_blas(function: Function) -> Function:
+    """As `compiled`, with the reference counting that `np.dot` needs. Not for hot loops."""
+    return cast(Function, _cached(numba.njit(**_OPTIONS | {"_nrt": True})(function), function))
+
+
 def inlined(function: Function) -> Function:
     """As `compiled`, for a step of a hot loop that is to be merged into its caller."""
     return cast(Function, _cached(numba.njit(forceinline=True, **_OPTIONS)(function), function))
+
+
+def internal(function: Function) -> Function:
+    """As `inlined`, for a function that Python never calls, which compiles in far less time."""
+    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(forceinline=True, **wrappers, **_OPTIONS)(function))
 
 
 def shared_step(function: Function) -> Function:
@@ -121,20 +133,27 @@ def _cache_folder(function: Callable[..., Any]) -> Iterator[None]:
         numba.config.CACHE_DIR = configured
 
 
-@intrinsic
-def floats_at(typing: Any, address: Any, count: Any) -> Any:
-    """floats_at(address, count): the array at a memory address. Only for compiled callers."""
-    kind = numba.float64[::1]
+def array_reader(dtype: Any) -> Any:
+    """Makes read(address, count), which gives compiled code the array at a memory address."""
+    kind = numba.from_dtype(np.dtype(dtype))[::1]
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         array = context.make_array(kind)(context, builder)
-        data, width = builder.inttoptr(arguments[0], array.data.type), arguments[1].type(8)
+        data = builder.inttoptr(arguments[0], array.data.type)
+        width = arguments[1].type(np.dtype(dtype).itemsize)
         context.populate_array(
             array, data=data, shape=[arguments[1]], strides=[width], itemsize=width, meminfo=None
         )
         return array._getvalue()
 
-    return kind(numba.int64, numba.int64), generate
+    @intrinsic
+    def read(typing: Any, address: Any, count: Any) -> Any:
+        return kind(numba.int64, numba.int64), generate
+
+    return read
+
+
+floats_at = array_reader(float)
 
 
 class _Announcer(event.Listener):

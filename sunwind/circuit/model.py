@@ -23,6 +23,7 @@ from sunwind.circuit.elements import (
 )
 from sunwind.circuit.expression import Current, Reference, Voltage
 from sunwind.circuit.health import Limit, Modulation, Settling
+from sunwind.circuit.junction_fit import JunctionFit
 
 Role = Literal["supplied", "delivered", "lost", "stored"]
 MOST_RECORDED = 64
@@ -67,6 +68,8 @@ class Model:
     line_period: float | None = None
     rated_line_current: float | None = None  # A, RMS
     initial_voltages: dict[str, float] = field(default_factory=dict)
+    initial_currents: dict[str, float] = field(default_factory=dict)  # held in the DC solution
+    junction_fits: dict[str, JunctionFit] = field(default_factory=dict)  # by diode name
     datasheets: dict[str, Datasheet] = field(default_factory=dict)  # by element name
     notes: list[str] = field(default_factory=list)
     bus_powers: dict[str, Signal] = field(default_factory=dict)  # W into the bus, by part
@@ -141,6 +144,7 @@ def circuit_model(circuit: Circuit, duration: float) -> Model:
         list(circuit.elements),
         measurements=list(circuit.measurements),
         initial_voltages=dict(circuit.initial_voltages),
+        initial_currents=dict(circuit.initial_currents),
         notes=list(circuit.notes),
     )
     branches = [element for element in circuit.elements if isinstance(element, Branch)]

@@ -1,10 +1,16 @@
-"""Nodal analysis: the linear equations of a circuit in each state of its switches and diodes."""
+"""Nodal analysis: a circuit as one sparse linear system, M·x = N·z, in each region of its devices.
+
+z holds the states: those of the sources, the capacitors, the inductors and the junctions' charges.
+x holds the unknowns: node voltages, branch currents, the constant 1, the rates dz/dt, and the
+currents that perfect coupling leaves free. A device's region changes only a few entries.
+"""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import spsolve
 
 from sunwind.base.errors import InputError, suggestion
 from sunwind.circuit.checks import check_elements, listed
@@ -24,100 +30,137 @@ from sunwind.circuit.elements import (
     VoltageSource,
 )
 from sunwind.circuit.expression import Current, Voltage
+from sunwind.circuit.gate_drive import GateDrive, find_gate_drive
+from sunwind.circuit.model import Model
+from sunwind.circuit.regions import (
+    LEAST_RESISTANCE,
+    Region,
+    junction_branch,
+    junction_capacitance,
+    regions_of,
+)
 from sunwind.circuit.sources import UNITY, Matrix, SourceStates
 from sunwind.circuit.storage import capacitor_storage, inductor_storage
 from sunwind.circuit.topology import Forest
 
-# Beyond these, slow dynamics would be lost in the rounding of fast ones.
-LEAST_RESISTANCE = 1e-6
-MOST_OFF_RESISTANCE = 1e9
-MOST_STATES = 200
-
-
-@dataclass(frozen=True)
-class Equations:
-    """One switch state. z is the sources' states followed by the circuit's own."""
-
-    dynamics: Matrix  # dz/dt = dynamics·z
-    solution: Matrix  # node voltages and branch currents = solution·z
-    guards: Matrix  # each self-switching device keeps its state while its row·z is not negative
+MOST_STATES = 500
+# An open device that alone joins two parts of a circuit sets their voltages by its leakage, and
+# less leakage than this would be lost in the rounding of other currents.
+_OFF_RESISTANCES = 1e9, 1e12  # Ω: the limit in a power circuit, and in one of high impedance
+_OPEN = 1e18  # Ω: the limit for a device that has another path across it
+# An entry of M or N, by its row and its column. N's columns follow M's.
+Place = tuple[int, int]
 
 
 class Network:
-    """A circuit, numbered and reduced to independent states."""
+    """A circuit, numbered and reduced to independent states.
 
-    def __init__(self, elements: Sequence[Element]) -> None:
-        check_elements(elements)
+    Without `schedule_gates`, gate sources stay states, so that they can be perturbed.
+    """
+
+    def __init__(self, model: Model, schedule_gates: bool = True) -> None:
+        check_elements(elements := model.elements)
         self.branches = _regularised(elements)
         self.nodes = list(
             dict.fromkeys([GROUND, *(n for b in self.branches for n in (b.plus, b.minus))])
         )
         self._node = {node: index for index, node in enumerate(self.nodes)}
         self._branch = {b.name.lower(): len(self.nodes) + i for i, b in enumerate(self.branches)}
-        sources = [b for b in self.branches if isinstance(b, VoltageSource | CurrentSource)]
+        self.gate_drive = find_gate_drive(self.branches) if schedule_gates else GateDrive()
+        self.gates = SourceStates(self.gate_drive.sources)
+        timing = {source.name for source in self.gate_drive.sources}
+        sources = [
+            branch
+            for branch in self.branches
+            if isinstance(branch, VoltageSource | CurrentSource) and branch.name not in timing
+        ]
         self.sources = SourceStates(sources)
         self._values = dict(zip((s.name for s in sources), self.sources.values, strict=True))
-        self._values[""] = np.zeros(self.sources.size)
+        self._values |= dict.fromkeys(["", *timing], np.zeros(self.sources.size))
         couplings = [element for element in elements if isinstance(element, Coupling)]
         self.capacitors = capacitor_storage(self.branches, self._values)
         self.inductors = inductor_storage(self.branches, couplings, self._values)
-        self.size = self.sources.size + self.capacitors.size + self.inductors.size
+
+        # Devices with guards come first, so that guards and devices share numbers.
+        devices = [b for b in self.branches if isinstance(b, Switch | Diode)]
+        scheduled = {switch.name for switch in self.gate_drive.switches}
+        self.devices = sorted(devices, key=lambda d: (is_commanded(d), d.name in scheduled))
+        self.guarded = sum(not is_commanded(d) and d.name not in scheduled for d in devices)
+        limits = _resistance_limits(self.branches, self.devices, model.duration)
+        fits = [model.junction_fits.get(device.name) for device in self.devices]
+        self.regions = list(map(regions_of, self.devices, limits, fits))
+
+        self._charges = slice(self.sources.size, self.sources.size + self.capacitors.size)
+        self._fluxes = slice(self._charges.stop, self._charges.stop + self.inductors.size)
+        charged = [index for index, d in enumerate(self.devices) if junction_capacitance(d)]
+        self._junction_state = {d: s for s, d in enumerate(charged, start=self._fluxes.stop)}
+        self.size = self._fluxes.stop + len(charged)
         if self.size > MOST_STATES:
             raise InputError(f"The circuit has {self.size} states; the limit is {MOST_STATES}.")
-        self._charges = slice(self.sources.size, self.sources.size + self.capacitors.size)
-        self._fluxes = slice(self._charges.stop, self.size)
-        # Devices that switch themselves come first, so that guards and devices share numbers.
-        devices = [b for b in self.branches if isinstance(b, Switch | Diode)]
-        self.devices = sorted(devices, key=is_commanded)
-        self.guarded = sum(not is_commanded(device) for device in devices)
-        self._known = len(self.nodes) + len(self.branches)
-        self._assemble()
+        for index in charged:
+            name = junction_branch(self.devices[index]).lower()
+            self._branch[name] = len(self.nodes) + len(self._branch)
+        self.one = len(self.nodes) + len(self._branch)  # the unknown that is always 1
+        self.rates = slice(self.one + 1, self.one + 1 + self.size)
+        self.unknowns = self.rates.stop + self.inductors.by_free.shape[1]
+        self.entries = self._assemble()
 
-    def selector(self, quantity: Hashable) -> Matrix:
-        """The row that picks a Voltage or Current out of `Equations.solution`; else zeros."""
-        row = np.zeros(self._known)
+    def pair(self, quantity: Hashable) -> tuple[int, int]:
+        """The two unknowns whose difference is a Voltage or Current; for all else, ground twice."""
         if isinstance(quantity, Voltage):
-            row[self._node_index(quantity.plus)] += 1
-            row[self._node_index(quantity.minus)] -= 1
-        elif isinstance(quantity, Current):
-            if quantity.element.lower() not in self._branch:
-                raise InputError(
-                    f"There is no element '{quantity.element}'. "
-                    + suggestion(quantity.element, (branch.name for branch in self.branches))
-                )
-            row[self._branch[quantity.element.lower()]] = 1
-        return row
+            return self._node_index(quantity.plus), self._node_index(quantity.minus)
+        if not isinstance(quantity, Current):
+            return 0, 0
+        if quantity.element.lower() not in self._branch:
+            raise InputError(
+                f"There is no element '{quantity.element}'. "
+                + suggestion(quantity.element, (branch.name for branch in self.branches))
+            )
+        return self._branch[quantity.element.lower()], 0
 
     def initial_state(self, node_voltages: Mapping[str, float]) -> Matrix:
         """z from the elements' initial values, sharing charge and flux where they disagree."""
         nodes = np.zeros(len(self.nodes))
         for node, voltage in node_voltages.items():
             nodes[self._node_index(node)] = voltage
+
+        def across(branch: Branch) -> float:
+            return float(nodes[self._node[branch.plus]] - nodes[self._node[branch.minus]])
+
         voltages, currents = [], []
         for branch in self.branches:
             if isinstance(branch, Capacitor):
-                across = nodes[self._node[branch.plus]] - nodes[self._node[branch.minus]]
-                voltages.append(across if branch.initial is None else branch.initial)
+                voltages.append(across(branch) if branch.initial is None else branch.initial)
             elif isinstance(branch, Inductor):
                 currents.append(branch.initial or 0.0)
         charges = self.capacitors.states_for(np.array(voltages))
         fluxes = self.inductors.states_for(np.array(currents))
-        return np.concatenate([self.sources.initial, charges, fluxes])
+        junctions = [
+            _settled_charge(self.regions[index], across(self.devices[index]))
+            for index in self._junction_state
+        ]
+        return np.concatenate([self.sources.initial, charges, fluxes, junctions])
 
     def stored_energy(self, state: Matrix) -> tuple[float, float]:
-        """In the capacitors and in the inductors, in J."""
+        """In the capacitors and in the inductors, in J. A junction's is in its own account."""
         sources = state[: self.sources.size]
         return (
             self.capacitors.energy(state[self._charges], sources),
             self.inductors.energy(state[self._fluxes], sources),
         )
 
+    def largest_voltage(self, state: Matrix) -> float:
+        """That any source or capacitor holds, in V."""
+        sources, capacitors = state[: self.sources.size], self.capacitors
+        held = capacitors.by_state @ state[self._charges] + capacitors.by_source @ sources
+        return float(np.abs([*held, *(self.sources.values @ sources), 0.0]).max())
+
     def state_weights(self) -> Matrix:
         """The capacitance or inductance of each of the circuit's own states, to compare them by."""
         parts = (self.capacitors, self.inductors)
-        return np.concatenate(
-            [np.diag(part.by_state.T @ part.matrix @ part.by_state) for part in parts]
-        )
+        stores = [np.diag(part.by_state.T @ part.matrix @ part.by_state) for part in parts]
+        junctions = [junction_capacitance(self.devices[index]) for index in self._junction_state]
+        return np.concatenate([*stores, junctions])
 
     def holder_of_largest(self, state: Matrix) -> Branch:
         """The element to name when a state has run away."""
@@ -132,53 +175,76 @@ class Network:
         ]
         return max(held, key=lambda pair: pair[0])[1] if held else self.branches[0]
 
-    def equations(self, closed: Sequence[bool]) -> Equations:
-        """Solve the network with each of `devices` closed or open."""
-        matrix, given = self._matrix.copy(), self._given.copy()
-        for device, is_closed in zip(self.devices, closed, strict=True):
-            resistance = device.on_resistance if is_closed else device.off_resistance
-            drop = 0.0
-            if isinstance(device, Diode) and is_closed:
-                drop = device.forward_voltage * (1 - resistance / device.off_resistance)
-            row, scale = self._branch[device.name.lower()], max(resistance, 1.0)
-            matrix[row, row], given[row, UNITY] = -resistance, drop
-            matrix[row] /= scale
-            given[row] /= scale
-        solution = self._solve(matrix, given)
-        dynamics = np.zeros((self.size, self.size))
-        count = self.sources.size
-        dynamics[:count, :count] = self.sources.dynamics
-        dynamics[count:] = solution[self._known :][: self.size - count]
-        guards = np.zeros((self.guarded, self.size))
-        for index in range(self.guarded):
-            guards[index] = self._guard(self.devices[index], closed[index], solution)
-        return Equations(dynamics, solution[: self._known], guards)
+    def stamp(self, index: int, region: Region) -> dict[Place, float]:
+        """The entries that a device sets in a region. Their places are the same in every region."""
+        device, given = self.devices[index], self.unknowns
+        row, scale = self._branch[device.name.lower()], max(region.resistance, 1.0)
+        entries = {
+            (row, row): -region.resistance / scale,
+            (row, given + UNITY): region.drop / scale,
+        }
+        if device.plus != device.minus:
+            entries[row, self._node[device.plus]] = 1 / scale
+            entries[row, self._node[device.minus]] = -1 / scale
+            entries.pop((row, 0), None)
+        if (state := self._junction_state.get(index)) is not None:
+            inner = self._branch[junction_branch(device).lower()]
+            entries[row, given + state] = region.elastance / scale
+            entries[inner, given + UNITY] = region.leakage
+            entries[inner, given + state] = region.conductance
+        return entries
 
-    def _guard(self, device: Switch | Diode, closed: bool, solution: Matrix) -> Matrix:
-        if isinstance(device, Diode) and closed:
-            row = solution[self._branch[device.name.lower()]].copy()
-            row[UNITY] -= device.forward_voltage / device.off_resistance
-            return row
-        if isinstance(device, Diode):
-            plus, minus, level = device.plus, device.minus, device.forward_voltage
-        else:
-            plus, minus = device.control[0], device.control[1]
-            level = device.threshold + (-device.hysteresis if closed else device.hysteresis)
-        row = solution[self._node[plus]] - solution[self._node[minus]]
-        row[UNITY] -= level
-        return row if closed else -row
+    def matrix(self, regions: Sequence[int]) -> csc_array:
+        """M and N side by side, with each device in the region of this number."""
+        entries = dict(self.entries)
+        for index, number in enumerate(regions):
+            entries |= self.stamp(index, self.regions[index][number])
+        rows, columns = np.array(list(entries), dtype=np.int32).T
+        shape = self.unknowns, self.unknowns + self.size
+        return csc_array((list(entries.values()), (rows, columns)), shape)
 
-    def _solve(self, matrix: Matrix, given: Matrix) -> Matrix:
-        factors, pivots, solution, singular = lapack.dgesv(matrix, given)
-        if singular or not np.isfinite(solution).all():
-            weights = np.abs(np.linalg.svd(matrix)[0][:, -1])[len(self.nodes) : self._known]
-            blamed = [b for b, w in zip(self.branches, weights, strict=True) if w > 1e-6]
-            raise InputError(
-                f"{listed(blamed)}: these elements leave a voltage or current undefined. "
-                "Give the loop a resistance, or the node a path to ground."
-            )
-        # One refinement recovers the small entries beside conductances 1e15 times larger.
-        return solution + lapack.dgetrs(factors, pivots, given - matrix @ solution)[0]
+    def undefined(self, regions: Sequence[int]) -> InputError:
+        """The error for regions in which M is singular."""
+        matrix = self.matrix(regions)[:, : self.unknowns].toarray()
+        weights = np.abs(np.linalg.svd(matrix)[0][:, -1])[len(self.nodes) :]
+        blamed = [b for b, w in zip(self.branches, weights, strict=False) if w > 1e-6]
+        return InputError(
+            f"{listed(blamed)}: these elements leave a voltage or current undefined. "
+            "Give the loop a resistance, or the node a path to ground."
+        )
+
+    def response_to_gates(self) -> Matrix:
+        """What a volt of each gate source adds to each unknown, which is alike in every region.
+
+        A last column holds what the gate drive's DC sources add.
+        Outside the gate drive no current changes, so every other branch is taken as a short.
+        """
+        drive = {branch.name for branch in self.gate_drive.branches}
+        column = {source.name: index for index, source in enumerate(self.gate_drive.sources)}
+        joined = Forest(self.gate_drive.branches)
+        inner = range(len(self.nodes) + len(self.branches), self.one)
+        entries: dict[Place, float] = {(row, row): 1.0 for row in inner}
+        given = np.zeros((self.one, len(column) + 1))
+        for branch in self.branches:
+            row = self._branch[branch.name.lower()]
+            if branch.name in drive or (
+                not isinstance(branch, CurrentSource) and joined.add(branch)
+            ):
+                for node, sign in ((branch.plus, 1.0), (branch.minus, -1.0)):
+                    for place in ((row, self._node[node]), (self._node[node], row)):
+                        entries[place] = entries.get(place, 0.0) + sign
+                if branch.name in drive and isinstance(branch, Resistor):
+                    entries[row, row] = -branch.resistance
+            else:
+                entries[row, row] = 1.0
+            if branch.name in column:
+                given[row, column[branch.name]] = 1.0
+            elif branch.name in drive and isinstance(branch, VoltageSource):
+                given[row, -1] = self._values[branch.name][UNITY]
+        entries = self._grounded(entries)
+        rows, columns = np.array(list(entries), dtype=np.int32).T
+        matrix = csc_array((list(entries.values()), (rows, columns)), (self.one, self.one))
+        return spsolve(matrix, given).reshape(given.shape)
 
     def _node_index(self, node: str) -> int:
         if node in self._node:
@@ -188,60 +254,81 @@ class Network:
                 return index
         raise InputError(f"There is no node '{node}'. " + suggestion(node, self.nodes))
 
-    def _assemble(self) -> None:
-        """Unknowns: node voltages, branch currents, the states' rates, and the free currents.
+    def _assemble(self) -> dict[Place, float]:
+        """The entries that no region changes.
 
         Each node's row is its current law, each branch's row its own law, and each state's row
         ties it to an independent capacitor's voltage or inductor's current.
         """
-        count = self._known + self.size - self.sources.size + self.inductors.by_free.shape[1]
-        self._matrix = matrix = np.zeros((count, count))
-        self._given = given = np.zeros((count, self.size))
-        known, sources = slice(self._known), slice(self.sources.size)
-        for branch in self.branches:
-            row = self._branch[branch.name.lower()]
-            across = self.selector(Voltage(branch.plus, branch.minus))
-            matrix[known, row] += across
-            if isinstance(branch, Capacitor | CurrentSource | Transconductor):
-                matrix[row, row] = 1.0
-            else:
-                matrix[row, known] = across
-            match branch:
-                case Resistor() | Inductor():
-                    matrix[row, row] = -branch.resistance
-                    if isinstance(branch, Resistor):
-                        matrix[row] /= max(branch.resistance, 1.0)
-                case VoltageSource() | CurrentSource():
-                    given[row, sources] = self._values[branch.name]
-                case VoltageAmplifier() | Transconductor():
-                    matrix[row, known] -= branch.gain * self.selector(Voltage(*branch.control))
-        self._assemble_storage()
-        # Ground is at zero, and so is one node of each part that floats.
-        parts = Forest(b for b in self.branches if not isinstance(b, CurrentSource))
-        for node in {parts.root(node): node for node in reversed(self.nodes)}.values():
-            matrix[self._node[node]] = 0.0
-            matrix[self._node[node], self._node[node]] = 1.0
+        entries: dict[Place, float] = {}
+        given = self.unknowns
 
-    def _assemble_storage(self) -> None:
-        matrix, given, sources = self._matrix, self._given, slice(self.sources.size)
-        shift = self._known - self.sources.size
+        def add(row: int, first: int, values: Matrix | Sequence[float]) -> None:
+            for offset in np.flatnonzero(values).tolist():
+                place = row, first + offset
+                entries[place] = entries.get(place, 0.0) + values[offset]
+
+        def add_quantity(row: int, quantity: Voltage | Current, gain: float = 1.0) -> None:
+            for column, sign in zip(self.pair(quantity), (gain, -gain), strict=True):
+                add(row, column, [sign])
+
+        for branch in self.branches:
+            row, across = self._branch[branch.name.lower()], Voltage(branch.plus, branch.minus)
+            add(self._node[branch.plus], row, [1.0])
+            add(self._node[branch.minus], row, [-1.0])
+            if isinstance(branch, Capacitor | CurrentSource | Transconductor):
+                add(row, row, [1.0])
+            elif isinstance(branch, Resistor | Inductor):
+                scale = max(branch.resistance, 1.0)
+                scale = scale if isinstance(branch, Resistor) else 1.0
+                add_quantity(row, across, 1 / scale)
+                add(row, row, [-branch.resistance / scale])
+            elif not isinstance(branch, Switch | Diode):
+                add_quantity(row, across)
+            if isinstance(branch, VoltageSource | CurrentSource):
+                add(row, given, self._values[branch.name])
+            elif isinstance(branch, VoltageAmplifier | Transconductor):
+                add_quantity(row, Voltage(*branch.control), -branch.gain)
+        add(self.one, self.one, [1.0])
+        add(self.one, given + UNITY, [1.0])
+        for row, dynamics in enumerate(self.sources.dynamics, start=self.rates.start):
+            add(row, row, [1.0])
+            add(row, given, dynamics)
+        ties = self.rates.start + self._charges.start
         for storage, states in ((self.capacitors, self._charges), (self.inductors, self._fluxes)):
-            rows = [self._branch[element.name.lower()] for element in storage.elements]
-            rates = slice(states.start + shift, states.stop + shift)
-            free = slice(rates.stop, rates.stop + storage.by_free.shape[1])
-            matrix[rows, rates] = -storage.matrix @ storage.by_state
-            given[rows, sources] = storage.matrix @ storage.by_source @ self.sources.dynamics
-            for row, index in enumerate(storage.independent, start=rates.start):
+            by_rate = -storage.matrix @ storage.by_state
+            by_source = storage.matrix @ storage.by_source @ self.sources.dynamics
+            for index, element in enumerate(storage.elements):
+                row = self._branch[element.name.lower()]
+                add(row, self.rates.start + states.start, by_rate[index])
+                add(row, given, by_source[index])
+            for number, index in enumerate(storage.independent):
+                # Ties beyond the number of states take the rows of the free currents.
+                row = ties + number
+                row += (self.rates.stop - ties - storage.size) * (number >= storage.size)
                 element = storage.elements[index]
-                held = (
-                    Voltage(element.plus, element.minus)
-                    if storage is self.capacitors
-                    else Current(element.name)
-                )
-                matrix[row, : self._known] = self.selector(held)
-                matrix[row, free] = -storage.by_free[index]
-                given[row, states] = storage.by_state[index]
-                given[row, sources] = storage.by_source[index]
+                held = Voltage(element.plus, element.minus)
+                add_quantity(row, held if storage is self.capacitors else Current(element.name))
+                add(row, self.rates.stop, -storage.by_free[index])
+                add(row, given + states.start, storage.by_state[index])
+                add(row, given, storage.by_source[index])
+            ties += storage.size
+        for index, state in self._junction_state.items():
+            device, row = self.devices[index], self.rates.start + state
+            add(row, row, [junction_capacitance(device)])
+            add_quantity(row, Current(device.name), -1.0)
+            inner = self._branch[junction_branch(device).lower()]
+            add(row, inner, [1.0])
+            add(inner, inner, [1.0])
+        return self._grounded(entries)
+
+    def _grounded(self, entries: dict[Place, float]) -> dict[Place, float]:
+        """Ground is at zero, and so is one node of each part that floats."""
+        parts = Forest(b for b in self.branches if not isinstance(b, CurrentSource))
+        first = {parts.root(node): self._node[node] for node in reversed(self.nodes)}
+        zeros = set(first.values())
+        kept = {(r, c): value for (r, c), value in entries.items() if c and r not in zeros}
+        return kept | {(row, row): 1.0 for row in zeros}
 
 
 def is_commanded(device: Switch | Diode) -> bool:
@@ -249,8 +336,44 @@ def is_commanded(device: Switch | Diode) -> bool:
     return isinstance(device, Switch) and isinstance(device.control, str)
 
 
+def _settled_charge(regions: Sequence[Region], voltage: float) -> float:
+    """A junction's state q when it is not changing, with this voltage (V) at its terminals."""
+    for region in regions:
+        resistance = region.resistance
+        charge = (voltage - region.drop - resistance * region.leakage) / (
+            region.elastance + resistance * region.conductance
+        )
+        if region.drop + region.elastance * charge <= region.high:
+            break
+    return charge
+
+
+def _resistance_limits(
+    branches: Sequence[Branch], devices: Sequence[Switch | Diode], duration: float
+) -> list[float]:
+    """The largest resistance (Ω) that each device may have.
+
+    No leakage that this adds should load a resistor, or drain a capacitor in the `duration` (s).
+    """
+    terminals = {frozenset((device.plus, device.minus)) for device in devices}
+    impedances = [b.resistance for b in branches if isinstance(b, Resistor)] + [
+        duration / b.capacitance
+        for b in branches
+        if isinstance(b, Capacitor) and frozenset((b.plus, b.minus)) not in terminals
+    ]
+    limit = float(np.clip(1e3 * max(impedances, default=0.0), *_OFF_RESISTANCES))
+    bridged = Forest(
+        branch
+        for branch in branches
+        if isinstance(branch, Capacitor | VoltageSource | VoltageAmplifier)
+        or (isinstance(branch, Resistor) and branch.resistance <= _OFF_RESISTANCES[1])
+        or (isinstance(branch, Diode) and junction_capacitance(branch))
+    )
+    return [_OPEN if bridged.joins(device.plus, device.minus) else limit for device in devices]
+
+
 def _regularised(elements: Sequence[Element]) -> list[Branch]:
-    """The branches, with the least resistance added that keeps every switch state solvable."""
+    """The branches, with the least resistance added that keeps every region solvable."""
     perfect = {
         name.lower()
         for element in elements
@@ -263,14 +386,6 @@ def _regularised(elements: Sequence[Element]) -> list[Branch]:
     branches: list[Branch] = []
     for branch in given:
         match branch:
-            case Switch() | Diode():
-                branch = replace(
-                    branch,
-                    on_resistance=min(
-                        max(branch.on_resistance, LEAST_RESISTANCE), MOST_OFF_RESISTANCE
-                    ),
-                    off_resistance=min(branch.off_resistance, MOST_OFF_RESISTANCE),
-                )
             case Resistor() if branch.resistance == 0:
                 branch = replace(branch, resistance=LEAST_RESISTANCE)
             case Inductor() if branch.name.lower() in perfect:
@@ -283,8 +398,7 @@ def _regularised(elements: Sequence[Element]) -> list[Branch]:
                 )
                 branch = replace(branch, plus=inner)
             case Transconductor() if paths.add(branch):
-                branches.append(
-                    Resistor(f"{branch.name}#shunt", branch.plus, branch.minus, MOST_OFF_RESISTANCE)
-                )
+                shunt = f"{branch.name}#shunt", branch.plus, branch.minus, _OFF_RESISTANCES[0]
+                branches.append(Resistor(*shunt))
         branches.append(branch)
     return branches

@@ -58,7 +58,7 @@ def present(kind: str, result: Any, folder: Path, inputs: list[Path], as_json: b
         return
     terminal.say(result.name, "bold")
     terminal.say(layout.headline(result))
-    terminal.say_rows((item.label, item.value) for item in layout.key_figures(result))
+    terminal.say_rows((item.label, item.value, item.window) for item in layout.key_figures(result))
     if lines := layout.lines(result) if hasattr(layout, "lines") else getattr(result, "lines", ""):
         terminal.say(f"\n{lines}\n")
     terminal.tell_notes(result.notes)

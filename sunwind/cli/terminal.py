@@ -41,13 +41,16 @@ def write(text: str) -> None:
         print(text, end="", flush=True)
 
 
-def say_rows(rows: Iterable[tuple[str, str]]) -> None:
-    """Print names and their values in two columns."""
+def say_rows(rows: Iterable[tuple[str, ...]]) -> None:
+    """Print names and their values in columns, with any remark on each in a third."""
     table = Table(box=None, show_header=False, padding=(0, 0, 0, 2))
     table.add_column(style="cyan", overflow="fold")
     table.add_column(overflow="fold")
+    rows = list(rows)
+    if any(remark for row in rows for remark in row[2:]):
+        table.add_column(style="dim", overflow="fold")
     for row in rows:
-        table.add_row(*map(_printable, row))
+        table.add_row(*map(_printable, row[: len(table.columns)]))
     with status.hidden():
         _out.print(table)
 

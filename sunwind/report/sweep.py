@@ -42,7 +42,8 @@ def build(sweep: "Sweep") -> Report:
         description=f"Over {', '.join(sweep.keys)}.",
         key_figures=_counts(sweep),
         sections=[section for make in sections for section in make(sweep)],
-        notes=sweep.notes,
+        findings=sweep.findings,
+        notes=[note for note in sweep.notes if note not in sweep.findings],
         tables=tables,
     )
 

@@ -204,7 +204,7 @@ def _column(table: Any, name: str) -> Floats:
         raise InputError(f"The table has no column '{name}'. {known}")
     if table[name].ndim > 1:
         raise InputError(f"The table has several columns called '{name}'. Keep one.")
-    return _numbers(name, table[name].to_numpy(na_value=np.nan))
+    return _numbers(name, table[name].astype(object).to_numpy(na_value=np.nan))
 
 
 def _usable_rows(table: Any, output: str, inputs: Sequence[str] | None) -> tuple[list[str], Floats]:

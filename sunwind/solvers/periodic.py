@@ -13,6 +13,7 @@ from sunwind.solvers.switched.mode import Segment
 from sunwind.solvers.switched.solver import SwitchedSolver
 
 _WARM_UP = 400  # cycles of the fastest source, to get past the inrush
+_WARM_UP_STEPS = 400_000
 _BOLD_ITERATIONS, _MOST_ITERATIONS = 50, 200
 _CONVERGED = 1e-7  # the Newton step, over the state, in the norm of stored energy
 _NOISE_FLOOR = 1e-5  # accepted instead, should rounding keep the step from shrinking further
@@ -49,12 +50,12 @@ def monodromy(solver: SwitchedSolver, segments: list[Segment]) -> Matrix:
     """The derivative of the circuit's own states at a period's end by those at its start."""
     own = slice(solver.network.sources.size, None)
     product = np.eye(solver.network.size)[:, own]
-    ticks = 0
+    ticks = 0.0
     for segment, following in zip(segments, [*segments[1:], segments[0]], strict=True):
         ticks += segment.ticks
         if following.mode is segment.mode and segment is not segments[-1]:
             continue  # Only a source's corner parts them.
-        product, ticks = segment.mode.transition(ticks) @ product, 0
+        product, ticks = segment.mode.transition(ticks) @ product, 0.0
         if jump := saltation(solver, segment, following):
             product += np.outer(jump[1], jump[0] @ product)
     return product[own]
@@ -81,7 +82,11 @@ def find_orbit(solver: SwitchedSolver, period: float) -> Orbit:
     def run_on(states: Matrix, cycles: int) -> Matrix:
         """Plain time stepping, which costs far less a period than a step of Newton's."""
         solver.restart(first, states)
-        solver.advance(ticks * math.ceil(cycles * min(solver.periods) / period))
+        periods = math.ceil(cycles * min(solver.periods) / period)
+        solver.advance(ticks)
+        # A circuit that rings through thousands of events in each period gets fewer periods.
+        periods = min(periods, 1 + _WARM_UP_STEPS // max(int(solver.clock["steps"]), 1))
+        solver.advance(ticks * periods)
         return solver.state[own].copy()
 
     states = solver.state[own].copy()

@@ -7,7 +7,6 @@ import numpy as np
 from sunwind.base.signal import Signal
 from sunwind.circuit.sources import Matrix
 from sunwind.solvers.periodic import Orbit, saltation
-from sunwind.solvers.switched.library import SignalRows
 from sunwind.solvers.switched.solver import SwitchedSolver
 
 FITTED_BAND = 0.3  # of the orbit's frequency
@@ -39,7 +38,11 @@ def frequency_response(
     network, s = solver.network, 1j * speeds[:, None, None]
     sources, own = slice(network.sources.size), slice(network.sources.size, None)
     count = network.size - network.sources.size
-    identity, reader = np.eye(count), SignalRows(network, [output])
+    identity, selector = np.eye(count), np.zeros((1, network.rates.start))
+    for product, gain in output.terms.items():
+        plus, minus = network.pair(product[0]) if product else (network.one, 0)
+        selector[0, plus] += gain
+        selector[0, minus] -= gain
     carried = np.tile(np.eye(count, count + 1, dtype=complex), (len(speeds), 1, 1))
     area = np.zeros((len(speeds), 1, count + 1), dtype=complex)
     segments = orbit.segments
@@ -53,14 +56,14 @@ def frequency_response(
         forced = -np.linalg.solve(shifted, equations.dynamics[own, sources] @ inputs)
         transition = segment.mode.transition(segment.ticks)[own, own] * np.exp(-s * length)
         ended = transition @ (carried - forced) + forced
-        row = reader.over(equations.solution)
+        row = selector @ equations.solution
         area += row[:, own] @ (np.linalg.solve(shifted, ended - carried) + forced * length)
         area += row[:, sources] @ inputs * length
         carried = ended
         if jump := saltation(solver, segment, following):
             earlier = (jump[0] @ np.concatenate([inputs, carried], axis=1))[:, None]
             carried = carried + jump[1][own, None] * earlier
-            area += (reader.over(following.mode.equations.solution) - row) @ segment.end * earlier
+            area += (selector @ following.mode.equations.solution - row) @ segment.end * earlier
     start = np.linalg.solve(identity - carried[:, :, :-1], carried[:, :, -1:])
     if stimulus.sampled:
         return (row[:, own] @ start + row[:, sources] @ inputs[:, :, -1:])[:, 0, 0]

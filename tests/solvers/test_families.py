@@ -12,13 +12,6 @@ FOLDER = Path(__file__).parents[1] / "data" / "families"
 CIRCUITS = sorted(path.stem for path in FOLDER.glob("*.cir"))
 REFERENCES = list(csv.DictReader((FOLDER / "expected.csv").read_text("utf-8").splitlines()))
 STRAIGHT_LINES, JUNCTIONS = 1e-3, 5e-3
-NARROW_PULSES = "lines in place of the junction narrow the current pulses"
-SHARP_KNEE = "breakdown is a line from BV, without the rounded knee"
-KNOWN_MISSES = {
-    ("rectifier", "iin"): NARROW_PULSES,
-    ("zener_junction", "vout"): SHARP_KNEE,
-    ("zener_junction", "high"): SHARP_KNEE,
-}
 
 
 def netlist(circuit):
@@ -32,9 +25,7 @@ def run(circuit):
 
 def case(row):
     key = row["circuit"], row["measurement"]
-    miss = KNOWN_MISSES.get(key)
-    marks = [pytest.mark.xfail(reason=miss, strict=True, raises=AssertionError)] if miss else []
-    return pytest.param(*key, float(row["value"]), id="-".join(key), marks=marks)
+    return pytest.param(*key, float(row["value"]), id="-".join(key))
 
 
 @pytest.mark.parametrize(("circuit", "measurement", "expected"), [case(row) for row in REFERENCES])

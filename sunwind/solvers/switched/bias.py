@@ -8,6 +8,8 @@ from sunwind.circuit.elements import (
     GROUND,
     Capacitor,
     Coupling,
+    CurrentSource,
+    Diode,
     Element,
     Inductor,
     Resistor,
@@ -27,10 +29,17 @@ _REMEDY = "Add `uic` to the .tran line, to start from the initial values instead
 
 def at_dc_operating_point(model: Model) -> Model:
     """The model with its capacitors, inductors and switches starting from the DC solution."""
-    Network(model.elements).initial_state(model.initial_voltages)  # for its plainer refusals
+    Network(model).initial_state(model.initial_voltages)  # for its plainer refusals
+    held_currents = {name.lower(): value for name, value in model.initial_currents.items()}
     resistive: list[Element] = []
     for element in model.elements:
-        if isinstance(element, Capacitor | Inductor):
+        if isinstance(element, Inductor) and element.name.lower() in held_currents:
+            nodes, current = (element.plus, element.minus), held_currents[element.name.lower()]
+            resistive.append(CurrentSource(element.name, *nodes, current))
+            resistive.append(Resistor(f"{element.name}#ic", *nodes, _OPEN))
+        elif isinstance(element, Diode) and element.junction:
+            resistive.append(replace(element, junction=replace(element.junction, capacitance=0.0)))
+        elif isinstance(element, Capacitor | Inductor):
             ohms = _OPEN if isinstance(element, Capacitor) else max(element.resistance, _SHORT)
             resistive.append(Resistor(element.name, element.plus, element.minus, ohms))
         elif not isinstance(element, Coupling):
@@ -42,11 +51,11 @@ def at_dc_operating_point(model: Model) -> Model:
             Resistor(held + "r", held, node, _HOLD),
         ]
     try:
-        solver = SwitchedSolver(Model(model.duration, resistive))
+        solver = SwitchedSolver(Model(model.duration, resistive, junction_fits=model.junction_fits))
     except SimulationError as error:
         raise SimulationError(f"There is no DC operating point. {error} {_REMEDY}") from None
     names = (device.name for device in solver.network.devices)
-    closed = dict(zip(names, solver.machine.devices["closed"], strict=True))
+    closed = dict(zip(names, solver.closed, strict=True))
 
     def biased(element: Element) -> Element:
         if isinstance(element, Switch):
@@ -66,4 +75,7 @@ def at_dc_operating_point(model: Model) -> Model:
             )
         return replace(element, initial=value)
 
-    return replace(model, elements=[biased(element) for element in model.elements])
+    # The junctions take their charges from their nodes.
+    terminals = {n for e in model.elements if isinstance(e, Diode) for n in (e.plus, e.minus)}
+    voltages = {node: solver.value(Signal.of(Voltage(node))) for node in terminals}
+    return replace(model, elements=list(map(biased, model.elements)), initial_voltages=voltages)

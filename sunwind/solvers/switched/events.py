@@ -1,146 +1,216 @@
-"""Compiled handling of events: sources' corners, blocks' samples, and devices changing state."""
+"""Compiled handling of events: sources' corners, blocks' samples, and devices changing region."""
 
 from typing import Any
 
-from sunwind.base.compiled import compiled, inlined
+from sunwind.base.compiled import internal
 from sunwind.solvers.schedule import NEVER, ONE, run_due
+from sunwind.solvers.switched.factors import refactor, solve
+from sunwind.solvers.switched.gates import THRESHOLD_NOISE, next_switching, turn_corner, turn_gate
 from sunwind.solvers.switched.layout import (
     ARRIVED,
     INCONSISTENT,
     NEW_MODE,
-    Floats,
+    SINGULAR,
     Machine,
-    Sources,
 )
 from sunwind.solvers.switched.panels import multiply
+from sunwind.solvers.switched.series import STRAIGHT
 
-# How far a guard may fall below zero, in V or A, before it counts: just above rounding noise.
-NOISE = 1e-9
-_MOST_OVERLOOKED = 1e-3
-
-
-@inlined
-def flip(machine: Machine, index: int) -> None:
-    clock, device = machine.clock[0], machine.devices[index]
-    device.closed = 1 - device.closed
-    clock.key ^= device.key
-    clock.culprit = index
-    clock.switchings += 1
+WAYS = 8  # places in the table of modes that one key may take
+_MOST_NOISE = 1e-3  # V or A
+MOST_CAUTION = 1e9
+# A mode is solved sparsely this often, and once more for each state, before it earns a ladder.
+SPARSE_VISITS = 100
+_TRUSTED = 1e-2  # V or A: how far a diode at a located event may be out of bounds, and stay
 
 
-@compiled
-def find_mode(modes: Any, key: int) -> int:
-    """The place in the hash table that holds this mode, or is free for it."""
-    place = key & (len(modes) - 1)
-    while modes[place].levels and modes[place].key != key:
-        place = (place + 1) & (len(modes) - 1)
-    return place
-
-
-@inlined
-def _corner_time(ramp: Any, corner: Any) -> int:
-    return round(min(corner.time + ramp.cycle * ramp.period, NEVER))
-
-
-@compiled
-def turn_corner(sources: Sources, ramp: Any, state: Floats, clock: Any) -> None:
-    """Put a ramp on its corner and aim it at the next. A jump takes one tick."""
-    level = sources.corners[ramp.next].value
-    state[ramp.state], state[ramp.state + 1], ramp.due = level, 0.0, NEVER
-    while True:
-        if ramp.next + 1 < ramp.end:
-            ramp.next += 1
-        elif ramp.cycle + 1 < ramp.cycles:
-            ramp.next, ramp.cycle = ramp.loop, ramp.cycle + 1
-        else:
-            return
-        corner = sources.corners[ramp.next]
-        due = _corner_time(ramp, corner)
-        if due > clock.now or corner.value != level:
-            ramp.due = max(due, clock.now + 1)
-            state[ramp.state + 1] = (corner.value - level) / ((ramp.due - clock.now) * clock.tick)
-            return
-
-
-@inlined
-def _run_blocks(machine: Machine) -> None:
-    clock, memory = machine.clock[0], machine.program.memory
-    if machine.sensed:
-        sensed = machine.modes[clock.mode].sensed
-        multiply(sensed, machine.sensed, machine.size, machine.state, machine.scratch)
-        for index in range(machine.sensed):
-            memory[ONE + 1 + index] = machine.scratch[index]
-    clock.blocks_due = run_due(machine.program, clock.now, clock.tick, False)
-    for drive in machine.sources.drives:
-        # Between its block's samples, a sloping source has moved on from the level in the slot.
-        if memory[drive.stamp] == clock.now * clock.tick:
-            machine.state[drive.state] = memory[drive.slot]
-    for index in range(machine.guarded, len(machine.devices)):
-        device = machine.devices[index]
-        if (memory[device.command] > 0.5) != device.closed:
-            flip(machine, index)
-
-
-@inlined
-def keep_appointments(machine: Machine) -> None:
-    """Do all that is scheduled for now. A block's fault leaves `clock.due` negative."""
-    clock, sources = machine.clock[0], machine.sources
-    if clock.blocks_due <= clock.now:
-        _run_blocks(machine)
-    clock.due = clock.blocks_due
-    for ramp in sources.ramps:
-        if ramp.due <= clock.now:
-            turn_corner(sources, ramp, machine.state, clock)
-        clock.due = min(clock.due, ramp.due)
-    for kick in sources.kicks:
-        if kick.due <= clock.now:
-            machine.state[kick.state], kick.due = kick.value, NEVER
-        clock.due = min(clock.due, kick.due)
+@internal
+def move(clock: Any, device: Any, regions: Any, region: int) -> None:
+    """Put a device in a region."""
+    entry = regions[region]
+    clock.key ^= regions[device.region].key ^ entry.key
+    clock.switchings += (device.region <= device.rest) != (region <= device.rest)
+    device.region, device.low, device.high = region, entry.low, entry.high
+    device.slack, device.noise = entry.slack, min(entry.noise * device.caution, _MOST_NOISE)
     clock.unsettled = 1
 
 
-@inlined
-def _flip_violators(machine: Machine) -> bool:
-    """Flip every switch that is in the wrong state or, if none is, the worst diode."""
-    clock = machine.clock[0]
-    # Taking the worst can go round in circles; taking the first cannot (Murty's rule).
-    take_first = clock.flips > 2 * machine.guarded
-    # Diodes that reach zero together, as in a bridge, can hand a trace of current back and forth
-    # while the state stands still. Leaving ever larger violations to the next tick ends that.
-    hurried = clock.hurried if clock.last_event == clock.now else 0
-    worst, depth, switched = -1, -min(NOISE * (1 + hurried) ** 3, _MOST_OVERLOOKED), False
-    for index in range(machine.guarded):
-        device, guard = machine.devices[index], machine.here[machine.size + index]
-        if guard >= -NOISE or device.located:
-            continue
-        if not device.is_diode:
-            if not (take_first and switched):
-                flip(machine, index)
-            switched = True
-        elif guard < depth and not (take_first and worst >= 0):
-            worst, depth = index, guard
-    if worst >= 0 and not switched:
-        flip(machine, worst)
-    return switched or worst >= 0
+@internal
+def toggle(clock: Any, device: Any, regions: Any) -> None:
+    move(clock, device, regions, device.first + device.last - device.region)
 
 
-@inlined
-def settle(machine: Machine) -> int:
-    """Enter the mode in which every device is consistent with the present state."""
-    clock = machine.clock[0]
-    while True:
-        clock.mode = find_mode(machine.modes, clock.key)
+@internal
+def _find_mode(modes: Any, key: int) -> int:
+    """The place that holds this mode. If none does, it takes that of the least visited.
+
+    Should Python have to free a ladder there first, the result is −1 less the place.
+    """
+    first = key & (len(modes) - 1 - WAYS)
+    place = first
+    for other in range(first, first + WAYS):
+        if modes[other].key == key:
+            return other
+        if (modes[other].ladder > 0, modes[other].visits) < (
+            modes[place].ladder > 0,
+            modes[place].visits,
+        ):
+            place = other
+    if modes[place].ladder:
+        return -1 - place
+    modes[place].key, modes[place].visits = key, 0
+    return place
+
+
+@internal
+def fire_scheduled_events(machine: Machine) -> None:
+    """Do all that is scheduled for now. A block's fault leaves `clock.due` negative."""
+    clock, sources, gates = machine.clock[0], machine.sources, machine.gates
+    devices, memory = machine.devices, machine.program.memory
+    if clock.blocks_due <= clock.now:
         mode = machine.modes[clock.mode]
-        if not mode.ready:
+        multiply(mode.sensed, machine.sensed, mode.size, machine.here, machine.scratch)
+        for index in range(machine.sensed):
+            memory[ONE + 1 + index] = machine.scratch[index]
+        clock.blocks_due = run_due(machine.program, clock.now, clock.tick, False)
+        clock.after_event = 1
+        for drive in sources.drives:
+            # Between its block's samples, a sloping source has moved on from the level in the slot.
+            fresh = memory[drive.stamp] == clock.now * clock.tick
+            if fresh and machine.state[drive.state] != memory[drive.slot]:
+                machine.state[drive.state], clock.unsettled = memory[drive.slot], 1
+        for index in range(machine.scheduled, len(devices)):
+            device = devices[index]
+            if (memory[device.command] > 0.5) != (device.region > device.first):
+                toggle(clock, device, machine.regions)
+    clock.due, clock.longest_straight = clock.blocks_due, clock.drives_straight
+    for ramp in sources.ramps:
+        if ramp.due <= clock.now:
+            turn_corner(sources.corners, ramp, machine.state, clock.now, clock.tick)
+            clock.unsettled = 1
+        clock.due = min(clock.due, ramp.due)
+        if machine.state[ramp.state + 1]:  # A ramp bends the state without any pole to show it.
+            straight = max(STRAIGHT * (ramp.due - ramp.since), 1.0)
+            clock.longest_straight = min(clock.longest_straight, straight)
+    for kick in sources.kicks:
+        if kick.due <= clock.now:
+            machine.state[kick.state], kick.due, clock.unsettled = kick.value, NEVER, 1
+        clock.due = min(clock.due, kick.due)
+    # A switch that is due acts on the gate's old slope, before the corner that may end it.
+    for index in range(machine.guarded, machine.scheduled):
+        if devices[index].due <= clock.now:
+            toggle(clock, devices[index], machine.regions)
+    for gate in gates.table:
+        if gate.due <= clock.now:
+            turn_gate(gates, gate, clock)
+        clock.due = min(clock.due, gate.due)
+    for index in range(machine.guarded, machine.scheduled):
+        device = devices[index]
+        stale = device.due <= clock.now
+        for term in range(device.first_term, device.end_term):
+            stale |= gates.table[machine.control_terms[term].gate].turned == clock.now
+        if stale:
+            device.due = next_switching(gates, machine.control_terms, device, clock)
+        clock.due = min(clock.due, device.due)
+
+
+@internal
+def _next_region(device: Any, regions: Any, guard: float, leaping: bool) -> int:
+    """The region to try for a diode whose guard is out of bounds.
+
+    A junction leaps to the region that holds its charge or its current, which limits the step as
+    SPICE's Newton iteration does. It stops at the region that blocks.
+    """
+    direction = 1 if guard > device.high else -1
+    region, own = device.region + direction, regions[device.region]
+    wanted = own.slope * guard + own.offset
+    while leaping and region != device.rest and device.first < region < device.last:
+        entry = regions[region]
+        edge = entry.slope * (entry.high if direction > 0 else entry.low) + entry.offset
+        if (wanted - edge) * direction <= 0:
+            break
+        region += direction
+    return region
+
+
+@internal
+def _flip_violators(machine: Machine) -> bool:
+    """Move the diode that is furthest out of bounds or, if none is, every such switch.
+
+    Diodes go first, because until they agree the voltages are not those that a switch will see.
+    """
+    clock, devices, guards = machine.clock[0], machine.devices, machine.here[machine.size :]
+    # Taking the worst can go round in circles; taking the first cannot (Murty's rule).
+    cautious = clock.flips > 10 + 4 * machine.guarded
+    worst, depth = -1, 0.0
+    for index in range(machine.guarded):
+        device = devices[index]
+        excess = max(device.low - guards[index], guards[index] - device.high)
+        if excess <= device.noise or not device.is_diode or (cautious and worst >= 0):
+            continue
+        if excess > depth and not (device.located and (excess < _TRUSTED or not clock.flips)):
+            worst, depth = index, excess
+    if worst >= 0:
+        device, clock.culprit = devices[worst], worst
+        region = _next_region(device, machine.regions, guards[worst], not cautious)
+        direction = 1 if region > device.region else -1
+        if cautious and direction != device.direction:  # Rounding can keep even this going.
+            device.caution = min(4 * device.caution, MOST_CAUTION)
+        device.direction = direction
+        move(clock, device, machine.regions, region)
+        return True
+    switched = False
+    for index in range(machine.guarded):
+        device = devices[index]
+        if device.is_diode or device.located or (cautious and switched):
+            continue
+        excess = max(device.low - guards[index], guards[index] - device.high)
+        # As in SPICE, a control that comes to rest on the threshold has crossed it.
+        touches = device.armed and abs(excess) <= THRESHOLD_NOISE
+        if excess > THRESHOLD_NOISE or touches:
+            toggle(clock, device, machine.regions)
+            device.located, device.armed, clock.culprit, switched = touches, 0, index, True
+    return switched
+
+
+@internal
+def settle(machine: Machine) -> int:
+    """Find the mode in which every device is consistent with the present state.
+
+    It leaves the guards in `here`, after the mode's local state if the mode has a ladder.
+    """
+    clock, size, unknowns = machine.clock[0], machine.size, machine.unknowns
+    while True:
+        clock.place = _find_mode(machine.modes, clock.key)
+        if clock.place < 0:
             return NEW_MODE
-        rows = machine.size + 2 * machine.guarded
-        multiply(mode.entry, rows, machine.size, machine.state, machine.here)
+        mode = machine.modes[clock.place]
+        mode.visits += 1
+        if mode.ladder:
+            multiply(mode.entry, size + machine.guarded, size, machine.state, machine.here)
+        elif mode.visits > SPARSE_VISITS + size:
+            return NEW_MODE
+        elif machine.guarded and clock.unsettled:
+            if not refactor(machine.factors, machine.stamps, machine.devices):
+                return SINGULAR
+            solve(machine.factors, machine.state, unknowns, size > 0)
+            clock.budget -= len(unknowns) // 4
+            for index in range(machine.guarded):
+                device = machine.devices[index]
+                region = machine.regions[device.region]
+                guard = region.by_voltage * (unknowns[device.plus] - unknowns[device.minus])
+                machine.here[size + index] = guard + region.by_current * unknowns[device.branch]
         if not clock.unsettled or not _flip_violators(machine):
             break
         clock.flips += 1
-        if clock.flips > 200 + 50 * machine.guarded:
+        if clock.flips > 200 + 50 * len(machine.regions):
             return INCONSISTENT
-    clock.flips = 0
-    for index in range(machine.guarded):
-        machine.devices[index].located = 0
+    if clock.unsettled:
+        clock.after_event = 1
+        for index in range(machine.guarded):
+            device, guard = machine.devices[index], machine.here[size + index]
+            sharp = machine.regions[device.first].high == machine.regions[device.last].low
+            device.armed = sharp and min(guard - device.low, device.high - guard) > THRESHOLD_NOISE
+            device.located = 0
+    clock.flips = clock.unsettled = 0
     return ARRIVED

@@ -1,47 +1,89 @@
-"""The data that the compiled solver works on. Times are in integer ticks."""
+"""The data that the compiled solver works on. Times are in ticks.
+
+A mode is one choice of region for every device. Each mode has its own local coordinates y, in
+which it is stepped. A panel is a matrix in the layout of `panels.py`, held by its address.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sunwind.base.compiled import array_reader
 from sunwind.solvers.schedule import Program, record_type
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 # Why the compiled loop hands control back.
-ARRIVED, PAUSED, NEW_MODE, INCONSISTENT, CHATTER, FAULT = range(6)
+ARRIVED, PAUSED, NEW_MODE, INCONSISTENT, CHATTER, FAULT, SINGULAR = range(7)
 
 CLOCK = record_type(
     "now "
-    "due "  # the next corner of a source or sample of a block
+    "due "  # the next corner of a source, sample of a block or scheduled switching
     "blocks_due "
-    "disturbed "  # the last event, which ringing dates from
-    "key mode "  # the hash of the closed devices, and its place in the table of modes
+    "key place "  # the hash of the devices' regions, and its place in the table of modes
+    "mode "  # the place of the mode being stepped: `place`, or that of the series
     "unsettled flips "  # whether devices may be inconsistent, and flips made so far to mend that
+    "after_event "  # whether a signal may have jumped since the recorder last looked
     "culprit "  # the device that flipped last
-    "last_event hurried "  # the last located event, and how many in a row came at once
+    "last_event chatter_count "  # the last located event, and how many in a row came at once
     "switchings "  # changes of state of all devices
-    "budget "  # steps left before Python gets a turn, for progress and Ctrl-C
+    "steps "  # whole steps taken so far
+    "budget "  # work left before Python gets a turn, for progress and Ctrl-C
+    "alive "  # fast poles that have not yet died away
     "logged",
-    "tick",  # in s
+    "tick "  # in s
+    "longest_step "
+    "longest_straight drives_straight "  # the longest steps that sloping sources leave straight
+    "phase "  # the fraction of a tick by which the time is past `now`
+    "age",  # since the mode was entered
 )
 DEVICE = record_type(
-    "closed key is_diode "
+    "region first last rest "  # places in the table of regions; `rest` is the one that blocks
+    "is_diode "
+    "stamped "  # the region whose entries the matrix holds
+    "plus minus branch "  # the unknowns that make its guard
     "command "  # the slot of the diagram that works it, if one does
-    "located",  # whether it has just been flipped by a located event, and so must stay
-    "floor",  # the guard's value below which it has tripped
+    "due first_term end_term "  # for a scheduled switch: its next change, and its gate terms
+    "located "  # whether it has just been flipped by a located event, and so must stay
+    "armed "  # whether a switch's control has left the threshold since the switch changed
+    "direction flipped_at "  # of its last located flip, and `steps` then
+    "strayed_region",
+    "low high slack noise "  # from its region
+    "caution "  # the factor by which chatter has raised `noise`
+    "bias "  # the constant part of a scheduled switch's control, in V
+    "strayed strayed_at",  # the furthest that the self-check found its guard out of bounds
 )
-# Addresses of a Mode's panels. Those of signals are zero until Python has made them.
-MODE = record_type("key ready used levels calm_after entry exit ladder starts sensed shown watched")
+REGION = record_type("key", "low high by_voltage by_current noise slack slope offset")
+# Addresses of a Mode's arrays. Those of signals are zero until Python has made them.
+MODE = record_type(
+    "key ready used visits entries size levels below pole_count "
+    "poles decays amplitudes reach entry exit ladder starts worst_entry "
+    "sensed shown watched shown_reach watched_reach",
+    "longest "  # step
+    "straight "  # the longest step over which the slow poles leave the state a straight line
+    "worst_leak worst_at",  # the largest current in open devices on entry, and its time
+)
+POLE = record_type(
+    "rings",
+    "speed decay "  # |λ| and −Re λ, per tick
+    "resolved",  # the longest step that follows it
+)
+poles_at = array_reader(POLE)
 RAMP = record_type(
-    "state loop end next cycle cycles due",  # loop, end and next index the corners
+    "state loop end next cycle cycles due since",  # loop, end and next index the corners
     "period",
 )
 CORNER = record_type("", "time value")
 KICK = record_type("due state", "value")  # sets a state once: the start of a delayed sine
 DRIVE = record_type("state slot stamp")  # `stamp` is the slot of its block's time
+GATE = record_type(
+    "ramp due turned",  # its ramp, or −1 for a sine; its next corner; the tick of its last
+    "offset amplitude omega damping phase delay",  # a sine's, per tick
+)
+GATE_TERM = record_type("owner gate other", "gain")  # gain × gate × other, where −1 stands for 1
+TERM = record_type("owner plus minus other_plus other_minus", "gain")  # of differences of unknowns
 RECORDING = record_type(
     "kind rows due samples origin "
     "probe",  # a gap, growing, to the extra samples that catch the transient after an event
@@ -50,9 +92,11 @@ RECORDING = record_type(
 OFF, SAMPLES, TRACE, ENVELOPE = range(4)
 PROBE = record_type(
     "slot active low_at high_at",  # `slot` is that of a diagram's signal, or else ZERO
-    "low high area square_area slope",
+    "low high area square_area last peak",  # `peak` is its largest size so far
 )
-SEGMENT = record_type("mode ticks guard")  # guard: the device that ended it, or −1
+SEGMENT = record_type("mode guard", "ticks")  # guard: the device that ended it, or −1
+ELIMINATION = np.dtype([("target", "u4"), ("source", "u4"), ("factor", "f8")], align=True)
+PIVOT = record_type("row lower_end upper_end", "inverse")
 
 
 class Sources(NamedTuple):
@@ -62,32 +106,96 @@ class Sources(NamedTuple):
     drives: NDArray[Any]
 
 
+class Gates(NamedTuple):
+    """The gate sources. `levels` holds each ramp's level at its last corner, and its slope."""
+
+    table: NDArray[Any]
+    ramps: NDArray[Any]
+    corners: NDArray[Any]
+    levels: Floats
+
+
+class Factors(NamedTuple):
+    """M and N by columns, M's in the order of elimination, and M's LU factors."""
+
+    starts: Integers
+    rows: Integers
+    values: Floats
+    unknown: Integers  # that each of M's columns stands for
+    pivots: NDArray[Any]
+    pivot_of: Integers  # for each row, the column that it is the pivot of
+    crowding: Integers  # each row's number of entries
+    lower: NDArray[Any]
+    upper: NDArray[Any]
+    valid: Integers  # holds how many columns' factors are up to date
+    marks: Integers
+    work: Floats
+
+
+class Stamps(NamedTuple):
+    """For each device its places in `Factors.values` and first column; for each region, values."""
+
+    places: Integers
+    columns: Integers
+    values: Floats
+
+
+class Readings(NamedTuple):
+    """Some signals, as terms in the circuit's unknowns and terms in the gate sources."""
+
+    terms: NDArray[Any]
+    gate_terms: NDArray[Any]
+
+
 class Recorder(NamedTuple):
     """Signals `shown` go into `rows`; those `watched` have their extremes found exactly."""
 
     recording: NDArray[Any]
     shown: NDArray[Any]
     watched: NDArray[Any]
+    shown_readings: Readings
+    watched_readings: Readings
     rows: Floats  # a tick, then a value for each shown signal
     values: Floats  # scratch
+    middles: Floats  # scratch
 
 
 class Machine(NamedTuple):
-    """`here` and `ahead` hold the local state, then the guards, then the guards' slopes."""
+    """`here` holds y and then the guards; `ahead` the same after a step, then the guards midway."""
 
     clock: NDArray[Any]
     state: Floats
+    entered: Floats  # y on entering the mode
     here: Floats
     ahead: Floats
     scratch: Floats
+    unknowns: Floats  # scratch
     size: int
-    source_states: int
+    first_rate: int
     guarded: int
+    scheduled: int  # the devices after the guarded ones, up to this number, follow the gates
     sensed: int
     devices: NDArray[Any]
+    regions: NDArray[Any]
     modes: NDArray[Any]
+    transients: NDArray[Any]
+    strays: NDArray[Any]
     log: NDArray[Any]
     logged_states: Floats  # at the end of each segment
+    factors: Factors
+    stamps: Stamps
+    series: Floats  # each unknown's Taylor coefficients
+    sensed_terms: NDArray[Any]
+    integrands: Readings
+    integrals: Floats
     sources: Sources
+    gates: Gates
+    control_terms: NDArray[Any]
     program: Program
     recorder: Recorder
+
+
+# A fast pole that is alive: its amplitude now, in V or A.
+TRANSIENT = record_type("pole", "amplitude")
+# How far the poles that a step does not follow can move a guard from its straight path.
+STRAY = record_type("", "fall rise swing bend")

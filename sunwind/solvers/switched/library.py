@@ -1,121 +1,125 @@
-"""The modes met so far, and the table through which compiled code finds them."""
+"""The modes that have ladders, and the table through which compiled code finds every mode."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from sunwind.base.signal import Signal
-from sunwind.circuit.network import Network
-from sunwind.circuit.sources import UNITY, Matrix
-from sunwind.solvers.switched.layout import MODE
+from sunwind.base.machine import aligned_zeros
+from sunwind.circuit.sources import Matrix
+from sunwind.solvers.switched.layout import Machine
 from sunwind.solvers.switched.mode import Mode
-from sunwind.solvers.switched.panels import pack
+from sunwind.solvers.switched.panels import LANES, pack, padded, unpack
+from sunwind.solvers.switched.series import TERMS, add_integrals, fill_panel
 
-_PLACES = 2**13
-_MOST_BYTES = 250e6
-
-
-class SignalRows:
-    """Sums of voltages, currents and a constant, as rows over any mode's coordinates.
-
-    A diagram's fields are left out: compiled code adds those itself.
-    """
-
-    def __init__(self, network: Network, signals: Sequence[Signal]) -> None:
-        self._constants = np.array([signal.terms.get((), 0.0) for signal in signals])
-        self._selectors = np.zeros((len(signals), len(network.selector(None))))
-        for row, signal in zip(self._selectors, signals, strict=True):
-            for product, gain in signal.terms.items():
-                if product:
-                    row += gain * network.selector(product[0])
-
-    def over(self, solution: Matrix) -> Matrix:
-        rows = self._selectors @ solution
-        rows[:, UNITY] += self._constants
-        return rows
-
-
-class Integrands:
-    """Signals of degree two at most, whose integrals follow from a mode's moments."""
-
-    def __init__(self, network: Network, signals: Sequence[Signal]) -> None:
-        terms = [(i, *term) for i, signal in enumerate(signals) for term in signal.terms.items()]
-        self._owners = np.array([owner for owner, _, _ in terms], dtype=int)
-        self._left = SignalRows(network, [Signal({p[:1]: gain}) for _, p, gain in terms])
-        self._right = SignalRows(network, [Signal({p[1:]: 1.0}) for _, p, _ in terms])
-        self.totals = np.zeros(len(signals))
-
-    def add(self, mode: Mode, moments: Matrix) -> None:
-        terms = self._left.over(mode.solution) @ moments * self._right.over(mode.solution)
-        np.add.at(self.totals, self._owners, terms.sum(axis=1))
+_MOST_BYTES = 350e6
+_ARRAYS = (
+    "poles",
+    "decays",
+    "amplitudes",
+    "reach",
+    "entry",
+    "exit",
+    "ladder",
+    "starts",
+    "worst_entry",
+)
 
 
 class ModeLibrary:
-    """Builds each mode when it is first met, and forgets them all should they outgrow memory."""
+    """Builds a ladder when the compiled loop asks, and evicts modes one at a time to bound memory.
 
-    def __init__(
-        self, network: Network, tick: float, longest_step: float, sensed: Sequence[Signal]
-    ) -> None:
-        self.network, self._tick, self._longest_step = network, tick, longest_step
-        self.table = np.zeros(_PLACES, MODE)
-        self.modes: dict[int, Mode] = {}
+    `on_moments` is told of each mode's moments, with its entry in the table, as they are taken.
+    """
+
+    def __init__(self, machine: Machine, on_moments: Callable[[Mode, Any, Matrix], None]) -> None:
+        self.table, self._on_moments = machine.modes, on_moments
+        self.modes: dict[int, Mode] = {}  # by place, oldest first
         self._bytes = 0
-        self._signals = {"sensed": SignalRows(network, sensed)}
-        self._panels: dict[tuple[int, str], Matrix] = {}
-        self.set_signals("shown", ())
-        self.set_signals("watched", ())
+        self._arrays: dict[int, dict[str, Matrix]] = {}  # kept alive for their addresses
+        self._entries: dict[int, int] = {}  # each mode's, when it was last spared
+        self._make_series(exit=machine.size, ladder=machine.guarded, starts=TERMS)
+        self._make_series(sensed=machine.sensed)
 
     @property
     def full(self) -> bool:
-        return len(self.modes) > _PLACES // 2 or self._bytes > _MOST_BYTES
+        return self._bytes > _MOST_BYTES and len(self.modes) > 1
 
-    def clear(self) -> None:
-        self.table[:] = 0
-        self.modes.clear()
-        self._panels.clear()
-        self._bytes = 0
-
-    def set_signals(self, use: str, signals: Sequence[Signal]) -> None:
-        """Change the signals that are "shown" or "watched"."""
-        self._signals[use] = SignalRows(self.network, signals)
-        if signals:
+    def signals_changed(self, machine: Machine, use: str) -> None:
+        """Drop the panels of the signals that are "shown" or "watched"."""
+        count = len(getattr(machine.recorder, use))
+        self._make_series(**{use: count})
+        if count:
             places = list(self.modes)
             self.table[use][places] = self.table["ready"][places] = 0
 
-    def prepare(self, place: int, key: int, closed: Sequence[bool]) -> None:
+    def prepare(self, machine: Machine, place: int) -> None:
         """Make the mode at this place in the table ready to be run."""
         entry = self.table[place]
         if place not in self.modes:
-            mode = Mode(
-                self.network.equations(closed), tuple(closed), self._tick, self._longest_step
-            )
-            self.modes[place] = mode
+            self.modes[place] = mode = Mode(machine)
             self._bytes += mode.bytes
-            entry["key"], entry["levels"] = key, mode.levels
-            for name in ("calm_after", "entry", "exit", "ladder", "starts"):
-                entry[name] = getattr(mode, name).ctypes.data
-        mode = self.modes[place]
-        for use, signals in self._signals.items():
-            if not entry[use]:
-                # Sensors read the circuit's own coordinates; the rest, the mode's.
-                rows = signals.over(mode.equations.solution if use == "sensed" else mode.solution)
-                if use == "watched":
-                    rows = np.vstack([rows, rows @ mode.slope])
-                self._panels[place, use] = pack(rows)
-                entry[use] = self._panels[place, use].ctypes.data
+            self._arrays[place] = {}
+            for name in _ARRAYS:
+                entry[name] = _address(getattr(mode, name))
+            for name in ("size", "levels", "below", "longest", "straight"):
+                entry[name] = getattr(mode, name)
+            entry["pole_count"] = len(mode.poles)
+        mode, recorder = self.modes[place], machine.recorder
+        for use, terms, count in (
+            ("sensed", machine.sensed_terms, machine.sensed),
+            ("shown", recorder.shown_readings.terms, len(recorder.shown)),
+            ("watched", recorder.watched_readings.terms, len(recorder.watched)),
+        ):
+            if count and not entry[use]:
+                panel = aligned_zeros(padded(count) // LANES, mode.size, LANES)
+                fill_panel(terms, mode.solution, self._keep(place, use, panel), count)
+                if use != "sensed":
+                    self._keep(place, f"{use}_reach", mode.fast.reach(unpack(panel, count)))
         entry["ready"] = 1
 
-    def forget_moments(self) -> None:
-        """Leave all that has been run since the last call out of every integral."""
-        for mode in self.modes.values():
-            mode.starts[:] = 0.0
-        self.table["used"] = 0
+    def evict(self, machine: Machine, place: int | None = None) -> None:
+        """Free this place, or else that of the oldest mode not entered since it was last spared."""
+        while place is None:
+            oldest = next(iter(self.modes))
+            if self._entries.get(oldest, 1) >= (entries := self.table["entries"][oldest]):
+                place = oldest
+            self._entries[oldest], self.modes[oldest] = entries, self.modes.pop(oldest)
+        self._take_moments(machine, place)
+        self._bytes -= self.modes.pop(place).bytes
+        del self._arrays[place]
+        self._entries.pop(place, None)
+        self.table[place] = 0
 
-    def hand_over_moments(self, takers: Sequence[Integrands]) -> None:
-        """Add all that has been run since the last call to these integrals."""
-        for place in np.flatnonzero(self.table["used"]):
-            mode = self.modes[int(place)]
-            moments = mode.take_moments()
-            for taker in takers:
-                taker.add(mode, moments)
-        self.table["used"] = 0
+    def hand_over_moments(self, machine: Machine) -> None:
+        """Add all that has been run since the last call to the machine's integrals."""
+        for place in self.modes:
+            self._take_moments(machine, place)
+
+    def _take_moments(self, machine: Machine, place: int) -> None:
+        entry = self.table[place]
+        if entry["used"]:
+            entry["used"], mode = 0, self.modes[place]
+            moments = pack(mode.take_moments())
+            integrate(machine.integrands.terms, mode, moments, machine.integrals)
+            self._on_moments(mode, entry, moments)
+
+    def _make_series(self, **rows: int) -> None:
+        place = len(self.table) - 1
+        self.table["size"][place] = TERMS
+        self._arrays.setdefault(place, {})
+        for name, count in rows.items():
+            self._keep(place, name, aligned_zeros(padded(count) * TERMS))
+
+    def _keep(self, place: int, name: str, array: Matrix) -> int:
+        self._arrays[place][name], self.table[name][place] = array, (address := _address(array))
+        return address
+
+
+def integrate(terms: np.ndarray, mode: Mode, moments: Matrix, totals: Matrix) -> None:
+    """Add the integrals of some terms to `totals`, given a mode's moments as a panel."""
+    add_integrals(terms, mode.solution, _address(moments), np.empty(2 * padded(mode.size)), totals)
+
+
+def _address(array: np.ndarray) -> int:
+    return int(array.__array_interface__["data"][0])

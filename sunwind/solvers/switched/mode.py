@@ -1,94 +1,92 @@
-"""A mode: one state of all switches and diodes, with its matrix exponentials."""
+"""A mode that recurs or is stiff: its equations, its ladder of exponentials and its fast poles."""
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
 from sunwind.base.machine import aligned_zeros
-from sunwind.circuit.network import Equations
 from sunwind.circuit.sources import Matrix
-from sunwind.solvers.switched.panels import LANES, pack, padded, unpack
+from sunwind.solvers.switched.factors import solve_columns
+from sunwind.solvers.switched.ladder import carry, fill_ladder, find_local_coordinates, take_moments
+from sunwind.solvers.switched.layout import Machine
+from sunwind.solvers.switched.marching import STRAIGHT_WITHIN_TICK
+from sunwind.solvers.switched.panels import LANES, pack, padded
+from sunwind.solvers.switched.poles import FastPoles
 
-STEPS_PER_RING = 10
-# Slopes are taken over ticks 2^this to 2^(this + 1), past the fastest transients and their noise.
-SLOPE_LEVEL = 6
-_DECAYED = 20.0  # time constants after which ringing no longer limits the step
-_STIFF = 1e5  # 1/s
+_MOST_LEVELS_BELOW = 200
+
+
+@dataclass(frozen=True)
+class Equations:
+    """One mode, in terms of the circuit's states z."""
+
+    dynamics: Matrix  # dz/dt = dynamics·z
+    solution: Matrix  # node voltages, branch currents and the constant 1 = solution·z
+    guards: Matrix
 
 
 class Mode:
-    """`ladder[k]` steps 2^k ticks, and gives the guards and their slopes (per tick) at its end.
+    """Built from a machine whose factors are those of the mode.
 
     It works in coordinates y = `to_local`·z. There, a small difference of large states, such as
-    the current through an open switch between two inductors, is a state of its own, and so survives
-    being squared.
+    the current through an open switch between two inductors, is a state of its own. The network is
+    solved again for y, so that no slow rate is the small difference of huge ones.
+
+    Rung k of the `ladder` steps 2^(k − `below`) ticks.
     """
 
-    def __init__(
-        self, equations: Equations, closed: tuple[bool, ...], tick: float, longest_step: float
-    ) -> None:
-        self.equations, self.closed, self.tick = equations, closed, tick
-        self.size = size = len(equations.dynamics)
-        self.to_local = _local_coordinates(equations.dynamics)
-        self.to_circuit = np.linalg.inv(self.to_local).astype(float)
-        self.solution = equations.solution @ self.to_circuit
-        self._per_tick = self.to_local @ equations.dynamics @ self.to_circuit * tick
-        self.calm_after = _step_limits(self._per_tick, longest_step / tick)
-        self.levels = len(self.calm_after)
-        changes, below = _doublings(self._per_tick, max(self.levels, SLOPE_LEVEL + 2))
-        self._within_tick, changes = changes[:below] + np.eye(size), changes[below:]
-        self.slope = (changes[SLOPE_LEVEL + 1] - changes[SLOPE_LEVEL]) / 2**SLOPE_LEVEL
-        guards = equations.guards @ self.to_circuit
-        view = np.vstack([np.eye(size), guards, guards @ self.slope])
-        self.entry = pack(view @ self.to_local)
-        self.exit = pack(self.to_circuit)
-        self.ladder = pack(view + view @ changes[: self.levels])
-        # Σ y·yᵀ over the starts of the steps taken at each level.
-        self.starts = aligned_zeros(self.levels, padded(size) // LANES, size, LANES)
+    def __init__(self, machine: Machine) -> None:
+        devices, size, clock = machine.devices, machine.size, machine.clock[0]
+        self.regions, self.size, self.tick = devices["region"].copy(), size, float(clock["tick"])
+        self.closed = self.regions > devices["rest"]
+        self.to_local, self.to_circuit = np.eye(size), np.eye(size)
+        self.equations = local = _solve(machine, self.to_circuit)
+        order = np.empty(size, np.int64)
+        fast = find_local_coordinates(local.dynamics.copy(), self.to_local, self.to_circuit, order)
+        if fast:
+            local = _solve(machine, np.ascontiguousarray(self.to_circuit.T))
+        self.solution = local.solution
+        per_tick = self.to_local @ local.dynamics * self.tick
+        self.fast = FastPoles(per_tick, order[:fast], self.solution, float(clock["longest_step"]))
+        self.poles, self.straight = self.fast.table, self.fast.straight
 
-    @property
-    def bytes(self) -> int:
-        return (
-            2 * self.ladder.nbytes
-            + self._within_tick.nbytes
-            + self.starts.nbytes
-            + 2 * self.solution.nbytes
+        norm = max(float(np.abs(per_tick).sum(axis=1).max()), 1e-30)
+        self.below = (
+            min(max(math.ceil(math.log2(norm / STRAIGHT_WITHIN_TICK)), 0), _MOST_LEVELS_BELOW) + 1
         )
+        self.longest = max(self.fast.longest, 2.0 ** (1 - self.below))
+        self.levels = self.below + math.floor(math.log2(self.longest)) + 1
+        guarded = len(local.guards)
+        self.ladder = aligned_zeros(self.levels, padded(size + 2 * guarded) // LANES, size, LANES)
+        work = np.zeros((3, size, size)), np.zeros((guarded, size))
+        fill_ladder(per_tick / 2.0**self.below, local.guards, self.ladder, *work)
+        self.starts = aligned_zeros(self.levels, padded(size) // LANES, size, LANES)
+        self.entry = pack(np.concatenate([self.to_local, self.equations.guards]))
+        self.exit = pack(self.to_circuit)
+
+        halves = 2.0 ** np.arange(-self.below - 1.0, self.levels - self.below - 1.0)
+        self.decays = np.exp(np.outer(halves, -self.poles["decay"]))
+        self.reach = self.fast.reach(local.guards)
+        # Unequal weights, so that the currents of devices in series or in a bridge cannot cancel.
+        blocking = devices["branch"][self.regions == devices["rest"]]
+        leak = np.sqrt(np.arange(2.0, 2 + len(blocking))) @ self.solution[blocking]
+        self.amplitudes = pack(np.concatenate([self.fast.amplitudes, leak[None]]))
+        self.worst_entry = np.zeros(size)
+        self.bytes = self.ladder.nbytes + self.starts.nbytes + 3 * self.solution.nbytes
 
     def take_moments(self) -> Matrix:
-        """∫ y·yᵀ dt over the steps taken since the last call: every mean, RMS and energy.
+        """∫ y·yᵀ dt over the steps taken since the last call: every mean, RMS and energy."""
+        work = np.zeros((5, self.size, self.size))
+        take_moments(self.ladder, self.starts, work)
+        return work[0] * (self.tick * 2.0 ** (1 - self.below))
 
-        A step is two of the level below, so the sums are handed down until a step is short enough
-        for the midpoint rule to be exact.
-        """
-        starts = np.triu(unpack(self.starts, self.size))
-        starts += np.triu(starts, 1).swapaxes(1, 2)
-        total, below = starts[-1].copy(), self._within_tick
-        for step, own in zip(self._steps[-2::-1], starts[-2::-1], strict=True):
-            total += step.dot(total).dot(step.T) + own
-        for step in below[:0:-1]:
-            total += step.dot(total).dot(step.T)
-        self.starts[:] = 0.0
-        return below[0] @ total @ below[0].T * (self.tick / 2 ** (len(below) - 1))
-
-    @cached_property
-    def _steps(self) -> list[Matrix]:
-        return list(np.ascontiguousarray(unpack(self.ladder, self.size)))
-
-    def transition(self, ticks: int) -> Matrix:
+    def transition(self, ticks: float) -> Matrix:
         """The matrix that carries z through this many ticks."""
-        steps = self._steps
-        whole, rest = divmod(ticks, 2 ** (self.levels - 1))
-        product = (
-            np.linalg.matrix_power(steps[-1], whole) @ self.to_local if whole else self.to_local
-        )
-        for level in range(rest.bit_length()):
-            if rest >> level & 1:
-                product = steps[level].dot(product)
-        return self.to_circuit @ product
+        work = np.empty((3, self.size, self.size))
+        work[0] = self.to_local
+        carry(self.ladder, self.below, float(ticks), work)
+        return self.to_circuit @ work[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,52 +94,20 @@ class Segment:
     """A stretch of a run in one mode. It ends in the state z, where `guard` trips if not −1."""
 
     mode: Mode
-    ticks: int
+    ticks: float
     guard: int
     end: Matrix
 
 
-def _doublings(per_tick: Matrix, levels: int) -> tuple[Matrix, int]:
-    """expm(A·2^k) − I for k from −below up to `levels`, and `below`.
-
-    Squaring the difference from I keeps the slow dynamics, which I + A·tick would round away.
-    """
-    norm = max(float(np.abs(per_tick).sum(axis=1).max()), 1e-3)
-    below = max(math.ceil(math.log2(norm / 2e-3)), 1)
-    small = per_tick / 2.0**below
-    change = small
-    for order in (5, 4, 3, 2):
-        change = small + small @ change / order
-    changes = np.empty((below + levels, *small.shape))
-    changes[0], twice = change, 2 * np.eye(len(small))
-    for last, doubled in pairwise(changes):
-        last.dot(last + twice, doubled)
-    return changes, below
-
-
-def _step_limits(per_tick: Matrix, longest: float) -> Matrix:
-    """For each level, the ticks after an event from which a step that long is safe.
-
-    A step must not span a swing of any ringing that is still alive, nor much growth.
-    """
-    poles = np.linalg.eigvals(per_tick)
-    speeds = np.maximum(np.abs(poles.imag) * STEPS_PER_RING / (2 * math.pi), poles.real)
-    lives = _DECAYED / np.maximum(-poles.real, 1e-300)
-    steps = 2.0 ** np.arange(int(math.log2(max(longest, 1.0))) + 1)
-    waits = np.where(np.outer(steps, speeds) > 1, lives, 0.0).max(axis=1)
-    waits[0] = 0.0
-    return waits[waits < 1e18]
-
-
-def _local_coordinates(dynamics: Matrix) -> Matrix:
-    """Replace each fast state by its distance from the value to which it decays."""
-    remaining = dynamics.copy()
-    change = np.eye(len(dynamics))
-    while (decays := -np.diag(remaining)).max() > _STIFF:
-        fast = int(decays.argmax())
-        distance = remaining[fast] / remaining[fast, fast]
-        remaining -= np.outer(remaining[:, fast], distance)
-        remaining[:, fast] = 0.0
-        # A large weight would bury the state itself instead.
-        change[fast] = np.where(np.abs(distance) < 1e4, distance, 0.0)
-    return change
+def _solve(machine: Machine, states: Matrix) -> Equations:
+    """The equations in terms of a basis of z, whose vectors are the rows of `states`."""
+    unknowns = np.empty((machine.size, len(machine.unknowns)))
+    solve_columns(machine.factors, states, unknowns)
+    unknowns = np.ascontiguousarray(unknowns.T)
+    devices, rates = machine.devices[: machine.guarded], machine.first_rate
+    regions = machine.regions[devices["region"]]
+    guards = regions["by_voltage"][:, None] * (
+        unknowns[devices["plus"]] - unknowns[devices["minus"]]
+    )
+    guards += regions["by_current"][:, None] * unknowns[devices["branch"]]
+    return Equations(unknowns[rates : rates + machine.size], unknowns[:rates], guards)

@@ -124,3 +124,24 @@ def leading_zeros(typing: Any, number: Any) -> Any:
         return builder.ctlz(arguments[0], ir.IntType(1)(0))
 
     return numba.int64(numba.int64), generate
+
+
+@intrinsic
+def exponent_of(typing: Any, number: Any) -> Any:
+    """The floor of the base-two logarithm of a positive float."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = ir.IntType(64)
+        return builder.sub(builder.lshr(builder.bitcast(arguments[0], word), word(52)), word(1023))
+
+    return numba.int64(numba.float64), generate
+
+
+@intrinsic
+def power_of_two(typing: Any, exponent: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = ir.IntType(64)
+        bits = builder.shl(builder.add(arguments[0], word(1023)), word(52))
+        return builder.bitcast(bits, ir.DoubleType())
+
+    return numba.float64(numba.int64), generate

@@ -4,50 +4,50 @@ from typing import Any
 
 import numpy as np
 
-from sunwind.base.compiled import compiled, inlined
+from sunwind.base.compiled import compiled, internal
 from sunwind.solvers.schedule import NEVER
-from sunwind.solvers.switched.layout import ENVELOPE, TRACE, Floats, Machine
+from sunwind.solvers.switched.bounds import lowest, peak_tolerance
+from sunwind.solvers.switched.gates import add_gate_values
+from sunwind.solvers.switched.layout import ENVELOPE, TRACE, Machine, Recorder
 from sunwind.solvers.switched.panels import multiply
 
 _PROBE_GROWTH = 16
 
 
-@inlined
+@internal
 def _stretch(probe: Any, value: float, now: int) -> None:
     if value < probe.low:
-        probe.low, probe.low_at = value, now
+        probe.low, probe.low_at, probe.peak = value, now, max(probe.peak, -value)
     if value > probe.high:
-        probe.high, probe.high_at = value, now
+        probe.high, probe.high_at, probe.peak = value, now, max(probe.peak, value)
 
 
-@inlined
-def stretch_envelope(machine: Machine, mode: Any, local: Floats) -> None:
-    shown, values = machine.recorder.shown, machine.recorder.values
-    multiply(mode.shown, len(shown), machine.size, local, values)
-    memory, now = machine.program.memory, machine.clock[0].now
+@internal
+def show(machine: Machine, mode: Any) -> None:
+    """Take the shown signals at the present time into the envelope, or else into a new row."""
+    recorder, recording, clock = machine.recorder, machine.recorder.recording[0], machine.clock[0]
+    shown, values, memory = recorder.shown, recorder.values, machine.program.memory
+    multiply(mode.shown, len(shown), mode.size, machine.here, values)
+    if len(recorder.shown_readings.gate_terms):
+        add_gate_values(machine.gates, recorder.shown_readings.gate_terms, clock, 0.0, values)
+    if recording.kind == ENVELOPE:
+        for index in range(len(shown)):
+            probe = shown[index]
+            _stretch(probe, values[index] + memory[np.uint64(probe.slot)], clock.now)
+        return
+    recorder.rows[recording.rows, 0] = clock.now + clock.phase
     for index in range(len(shown)):
-        probe = shown[index]
-        _stretch(probe, values[index] + memory[np.uint64(probe.slot)], now)
-
-
-@compiled
-def write_row(machine: Machine, mode: Any) -> None:
-    recorder, recording = machine.recorder, machine.recorder.recording[0]
-    multiply(mode.shown, len(recorder.shown), machine.size, machine.here, recorder.values)
-    recorder.rows[recording.rows, 0] = machine.clock[0].now
-    for index in range(len(recorder.shown)):
-        held = machine.program.memory[recorder.shown[index].slot]
-        recorder.rows[recording.rows, index + 1] = recorder.values[index] + held
+        recorder.rows[recording.rows, index + 1] = values[index] + memory[shown[index].slot]
     recording.rows += 1
 
 
 @compiled
-def close_bin(machine: Machine) -> None:
+def close_bin(recorder: Recorder, now: int) -> None:
     """Write each signal's extremes, in the order they came, at the bin's start and end."""
-    recorder, recording = machine.recorder, machine.recorder.recording[0]
+    recording = recorder.recording[0]
     row = recording.rows
     recorder.rows[row, 0] = recording.origin + round((recording.samples - 1) * recording.step)
-    recorder.rows[row + 1, 0] = machine.clock[0].now
+    recorder.rows[row + 1, 0] = now
     for index in range(len(recorder.shown)):
         probe = recorder.shown[index]
         rising = probe.low_at <= probe.high_at
@@ -57,55 +57,64 @@ def close_bin(machine: Machine) -> None:
     recording.rows += 2
 
 
-@inlined
-def record(machine: Machine, mode: Any, after_event: bool) -> int:
-    """Record what is due now. Gives the tick at which to be called next."""
-    recording, now = machine.recorder.recording[0], machine.clock[0].now
-    sampled = now >= recording.due
+@internal
+def plan_recording(recorder: Recorder, clock: Any) -> tuple[bool, int]:
+    """Whether the shown signals are to be taken now, and the tick at which to be asked next."""
+    recording, now = recorder.recording[0], clock.now
+    wanted = sampled = now >= recording.due
     if recording.kind == ENVELOPE:
+        wanted = sampled or clock.after_event > 0
         if sampled and recording.samples:
-            close_bin(machine)
-    elif sampled or (recording.kind == TRACE and (after_event or recording.probe)):
-        write_row(machine, mode)
+            close_bin(recorder, now)
     if sampled:
         recording.samples += 1
         recording.due = recording.origin + round(recording.samples * recording.step)
     if recording.kind != TRACE:
-        return int(recording.due)
-    if after_event:
+        return wanted, int(recording.due)
+    wanted |= clock.after_event > 0 or recording.probe > 0
+    if clock.after_event and clock.alive:
         recording.probe = max(int(recording.step) // _PROBE_GROWTH**2, 1)
     else:
         recording.probe *= _PROBE_GROWTH
     if 2 * recording.probe > recording.step:
         recording.probe = 0
-    return int(min(recording.due, now + recording.probe if recording.probe else NEVER))
+    return wanted, int(min(recording.due, now + recording.probe if recording.probe else NEVER))
 
 
-@inlined
-def passes_extreme(machine: Machine, mode: Any, ticks: int) -> bool:
-    """Whether the step to `ahead` may pass over a new extreme of a watched signal."""
-    watched, values = machine.recorder.watched, machine.recorder.values
-    count = len(watched)
-    multiply(mode.watched, 2 * count, machine.size, machine.ahead, values)
-    for index in range(count):
-        probe, value, slope = watched[index], values[index], values[count + index]
-        if probe.active and probe.slope * slope < 0:
-            reach = max(abs(slope), abs(probe.slope)) * ticks
-            if value + reach > probe.high if slope < 0 else value - reach < probe.low:
+@internal
+def passes_extreme(machine: Machine, mode: Any, span: float) -> bool:
+    """Whether a step may pass over a new extreme. y is in `scratch` midway and `ahead` at its end."""
+    recorder, clock = machine.recorder, machine.clock[0]
+    watched, ends, middles = recorder.watched, recorder.values, recorder.middles
+    multiply(mode.watched, len(watched), mode.size, machine.scratch, middles)
+    multiply(mode.watched, len(watched), mode.size, machine.ahead, ends)
+    terms = recorder.watched_readings.gate_terms
+    if len(terms):
+        add_gate_values(machine.gates, terms, clock, span / 2, middles)
+        add_gate_values(machine.gates, terms, clock, span, ends)
+    for index in range(len(watched)):
+        probe, end = watched[index], ends[index]
+        if probe.active and not probe.slot:
+            sag, slack = (probe.last + end) / 2 - middles[index], peak_tolerance(probe)
+            if lowest(probe.last, end, sag) < min(probe.low, end) - slack:
+                return True
+            if -lowest(-probe.last, -end, -sag) > max(probe.high, end) + slack:
                 return True
     return False
 
 
-@inlined
-def watch(machine: Machine, mode: Any, local: Floats, ticks: int) -> None:
+@internal
+def watch(machine: Machine, mode: Any, ticks: float) -> None:
     """Take in the watched signals at the end of a step. Only a diagram's need their areas."""
-    watched, values = machine.recorder.watched, machine.recorder.values
-    count = len(watched)
-    multiply(mode.watched, 2 * count, machine.size, local, values)
-    for index in range(count):
+    recorder, clock = machine.recorder, machine.clock[0]
+    watched, values = recorder.watched, recorder.values
+    multiply(mode.watched, len(watched), mode.size, machine.here, values)
+    if len(recorder.watched_readings.gate_terms):
+        add_gate_values(machine.gates, recorder.watched_readings.gate_terms, clock, 0.0, values)
+    for index in range(len(watched)):
         probe = watched[index]
         held = machine.program.memory[probe.slot]
-        _stretch(probe, values[index] + held, machine.clock[0].now)
-        probe.slope = values[count + index]
+        probe.last = values[index] + held
+        _stretch(probe, probe.last, clock.now)
         probe.area += held * ticks
         probe.square_area += held * held * ticks

@@ -1,158 +1,106 @@
-"""The compiled loop: march in exact steps, and halve them to find where a guard trips."""
+"""The compiled loop: settle the devices, enter their mode, and march to the next event."""
 
 from typing import Any
 
-from numba import uint64  # An unsigned index is spared the check for a negative one.
-
-from sunwind.base.compiled import compiled, floats_at, inlined
-from sunwind.solvers.switched.events import NOISE, flip, keep_appointments, settle
+from sunwind.base.compiled import compiled, internal
+from sunwind.solvers.switched.bounds import find_transients
+from sunwind.solvers.switched.events import SPARSE_VISITS, fire_scheduled_events, settle
+from sunwind.solvers.switched.factors import refactor
+from sunwind.solvers.switched.gates import add_gate_integrals
 from sunwind.solvers.switched.layout import (
     ARRIVED,
     CHATTER,
-    ENVELOPE,
     FAULT,
+    NEW_MODE,
     PAUSED,
+    SINGULAR,
     TRACE,
     Machine,
 )
-from sunwind.solvers.switched.panels import LANES, add_outer, copy, leading_zeros, multiply
-from sunwind.solvers.switched.recording import (
-    passes_extreme,
-    record,
-    stretch_envelope,
-    watch,
-    write_row,
-)
+from sunwind.solvers.switched.marching import REACHED, march
+from sunwind.solvers.switched.panels import LANES, copy, multiply, power_of_two
+from sunwind.solvers.switched.recording import plan_recording, show, watch
+from sunwind.solvers.switched.series import enter_series, integrate_series
 
-_EXTREME_HALVINGS = 9  # finds a peak to 1e-7 of the swing
-_ENVELOPE_LEVELS = 4  # shorter steps than these only home in on an event
-_HURRIED_TICKS, _MOST_HURRIED = 100, 20_000
 SPARE_ROWS = 4
+# Events within so many ticks of each other, for a switch and for a diode, and so many in a row.
+_CHATTER_TICKS, _MOST_CHATTER = (100, 2), 20_000
 
 
-@inlined
-def _clear_ticks(machine: Machine, room: int) -> int:
-    """The ticks, up to `room`, before any guard's tangent reaches zero.
+@internal
+def _enter(machine: Machine) -> int:
+    """Make the settled mode ready to step, by its ladder if it has one, or else by a series."""
+    clock, mode = machine.clock[0], machine.modes[machine.clock[0].place]
+    clock.alive, clock.age = 0, 0.0
+    if mode.ladder:
+        if not mode.ready:
+            return NEW_MODE
+        clock.mode, mode.used = clock.place, 1
+        mode.entries += 1
+        copy(mode.size, machine.here, machine.entered)
+        if mode.pole_count:
+            find_transients(machine, mode)
+        return ARRIVED
+    if len(machine.log):  # Segments are described by their modes' matrices.
+        return NEW_MODE
+    if not refactor(machine.factors, machine.stamps, machine.devices):
+        return SINGULAR
+    clock.mode = len(machine.modes) - 1
+    clock.budget -= len(machine.unknowns)
+    room = min(float(clock.due - clock.now), clock.longest_step)
+    entered = enter_series(machine, room, SPARSE_VISITS + machine.size - mode.visits)
+    return ARRIVED if entered else NEW_MODE
 
-    Stepping no further homes in on an event as Newton's method does, and cannot pass over a guard
-    that dips below zero and comes back.
+
+@internal
+def _check_stay(machine: Machine, mode: Any) -> None:
+    """The self-check: look at the guards at every power of two of the time since entry.
+
+    It uses neither the eigenvectors nor the steps that were taken. A missed event would recur with
+    its mode, so the entries that are checked can thin out.
     """
-    clear = float(room)
-    for row in range(machine.size, machine.size + machine.guarded):
-        guard, fall = machine.here[uint64(row)], -machine.here[uint64(row + machine.guarded)]
-        if guard > NOISE and guard < fall * clear:
-            clear = guard / fall
-    return max(int(clear), 1)
+    clock, size, found = machine.clock[0], mode.size, machine.scratch
+    stride = 8 * size * (-(-(size + 2 * machine.guarded) // LANES) * LANES)
+    for level in range(1, mode.levels):
+        if power_of_two(level - mode.below) >= clock.age:
+            break
+        multiply(mode.ladder + level * stride, size + machine.guarded, size, machine.entered, found)
+        for index in range(machine.guarded):
+            device = machine.devices[index]
+            # A device that has just tripped is in its next region already.
+            region = device.region - device.direction * device.located * clock.unsettled
+            bounds, guard = machine.regions[region], found[size + index]
+            excess = max(bounds.low - guard, guard - bounds.high) - 3 * bounds.slack
+            if excess > device.strayed:
+                device.strayed, device.strayed_at, device.strayed_region = excess, clock.now, region
 
 
-@inlined
-def _trips(machine: Machine) -> bool:
-    """Whether a guard trips in the step from `here` to `ahead`."""
-    tripped = False
-    for index in range(machine.guarded):
-        device, row = machine.devices[uint64(index)], uint64(machine.size + index)
-        if machine.ahead[row] < device.floor:
-            tripped = True
-            if machine.here[row] > 0:
-                device.floor = 0.0  # Now that it is no noise, aim at zero itself.
-    return tripped
+@internal
+def _leave(machine: Machine) -> None:
+    mode = machine.modes[machine.clock[0].mode]
+    if not mode.levels:
+        if machine.clock[0].age > 0:
+            integrate_series(machine)
+    elif mode.entries & (mode.entries - 1) == 0 or mode.entries % 61 == 0:
+        _check_stay(machine, mode)
 
 
-@inlined
-def _cross(machine: Machine, mode: Any) -> int:
-    """Flip what trips in the tick from `here` to `ahead`, and leave the state at the crossing.
-
-    Any current left in a diode that opens would be multiplied by its off resistance, so the
-    circuit's states are interpolated to the first diode's zero. Gives the device.
-    """
-    here, ahead = machine.here, machine.ahead
-    share, diode, switch = 1.0, -1, -1
-    for index in range(machine.guarded):
-        device, row = machine.devices[index], machine.size + index
-        if ahead[row] >= device.floor:
-            continue
-        if not device.is_diode:
-            flip(machine, index)
-            device.located, switch = 1, index
-            continue
-        crossing = here[row] / (here[row] - ahead[row]) if here[row] > 0 else 1.0
-        if diode < 0 or crossing < share:
-            share, diode = crossing, index
-    if diode >= 0:
-        flip(machine, diode)
-        machine.devices[diode].located = 1
-    # Only this share of the tick is kept, and a capacitor can dump much of its energy in the rest.
-    for row in range(machine.size):
-        machine.scratch[row] = share**0.5 * here[row]
-    add_outer(mode.starts, machine.size, machine.scratch)
-    multiply(mode.exit, machine.size, machine.size, ahead, machine.scratch)
-    for row in range(machine.size):
-        here[row] += share * (ahead[row] - here[row])
-    multiply(mode.exit, machine.size, machine.size, here, machine.state)
-    for row in range(machine.source_states):
-        machine.state[row] = machine.scratch[row]
-    return switch if switch >= 0 else diode
-
-
-@inlined
-def _march(machine: Machine, mode: Any, stop: int, watching: bool) -> int:
-    """Go on in one mode until tick `stop` or an event. Gives the device that tripped, or −1."""
-    clock, size, here, ahead = machine.clock[0], machine.size, machine.here, machine.ahead
-    rows = size + 2 * machine.guarded
-    ladder_stride = 8 * size * (-(-rows // LANES) * LANES)
-    starts_stride = 8 * size * (-(-size // LANES) * LANES)
-    calm_after = floats_at(mode.calm_after, mode.levels)
-    enveloping = machine.recorder.recording[0].kind == ENVELOPE
-    for index in range(machine.guarded):
-        machine.devices[index].floor = -NOISE
-    top = 0
-    bracket = -1  # a tick by which a guard is known to have tripped
-    ceiling = mode.levels  # the highest level to try, lowered to close in on an extreme
-    while clock.now < stop and (clock.budget > 0 or bracket > clock.now):
-        while top + 1 < mode.levels and calm_after[top + 1] <= clock.now - clock.disturbed:
-            top += 1
-        room = (bracket - 1 if bracket > clock.now else stop) - clock.now
-        level = min(63 - leading_zeros(_clear_ticks(machine, room)), top, ceiling)
-        ticks = 1 << level
-        multiply(mode.ladder + level * ladder_stride, rows, size, here, ahead)
-        clock.budget -= 1
-        tripping = _trips(machine)
-        if tripping and level > 0:
-            bracket = clock.now + ticks
-            continue
-        if (
-            watching
-            and level > max(top - _EXTREME_HALVINGS, 0)
-            and passes_extreme(machine, mode, ticks)
-        ):
-            ceiling = level - 1
-            continue
-        clock.now += ticks
-        if tripping:
-            tripped = _cross(machine, mode)
-            if watching:
-                watch(machine, mode, here, ticks)
-            return tripped
-        add_outer(mode.starts + level * starts_stride, size, here)
-        copy(rows, ahead, here)
-        if watching:
-            watch(machine, mode, here, ticks)
-        if enveloping and level > top - _ENVELOPE_LEVELS:
-            stretch_envelope(machine, mode, here)
-        ceiling += 1
-    multiply(mode.exit, size, size, here, machine.state)
-    return -1
-
-
-@inlined
-def _log_segment(machine: Machine, ticks: int, tripped: int) -> None:
+@internal
+def _log_segment(machine: Machine, ticks: float, tripped: int) -> None:
     clock = machine.clock[0]
     if clock.logged < len(machine.log):
         segment = machine.log[clock.logged]
-        segment.mode, segment.ticks, segment.guard = clock.mode, ticks, tripped
+        segment.mode, segment.ticks, segment.guard = clock.mode, ticks, max(tripped, -1)
         for row in range(machine.size):
             machine.logged_states[clock.logged, row] = machine.state[row]
         clock.logged += 1
+
+
+@internal
+def _must_pause(machine: Machine) -> bool:
+    clock, recorder = machine.clock[0], machine.recorder
+    full = recorder.recording[0].rows + SPARE_ROWS > len(recorder.rows)
+    return bool(full or clock.budget <= 0 or 0 < len(machine.log) == clock.logged)
 
 
 @compiled
@@ -161,46 +109,51 @@ def advance(machine: Machine, until: int, inclusive: bool, watching: bool) -> in
 
     What is scheduled for `until` itself is left for the next call, unless `inclusive`.
     """
-    clock, recording = machine.clock[0], machine.recorder.recording[0]
-    while clock.now < until or inclusive or clock.unsettled:
-        if clock.budget <= 0 or recording.rows + SPARE_ROWS > len(machine.recorder.rows):
-            return PAUSED
-        if 0 < len(machine.log) == clock.logged:
-            return PAUSED
-        open_now = clock.now < until or inclusive
-        if open_now and clock.due <= clock.now and not clock.unsettled:
-            keep_appointments(machine)
+    clock, recorder = machine.clock[0], machine.recorder
+    inside, status = False, ARRIVED
+    while True:
+        if not inside:
+            status = settle(machine)
+            if status == ARRIVED:
+                status = _enter(machine)
+            if status != ARRIVED:
+                return status
+            inside = True
+        mode = machine.modes[clock.mode]
+        if clock.now >= until and not inclusive:
+            break
+        if _must_pause(machine):
+            status = PAUSED
+            break
+        tripped = REACHED
+        if clock.due <= clock.now:
+            fire_scheduled_events(machine)
             if clock.due < 0:
                 return FAULT
-        status = settle(machine)
-        if status != ARRIVED:
-            return status
-        after_event, clock.unsettled = bool(clock.unsettled), 0
-        if after_event:
-            clock.disturbed = clock.now
-        if not open_now:
-            break
-        if clock.due <= clock.now:
-            continue
-        mode = machine.modes[clock.mode]
-        stop = min(until, clock.due, record(machine, mode, after_event))
-        if clock.now >= until:
-            break
-        if watching:
-            watch(machine, mode, machine.here, 0)
-        if recording.kind == ENVELOPE:
-            stretch_envelope(machine, mode, machine.here)
-        start, mode.used = clock.now, 1
-        tripped = _march(machine, mode, stop, watching)
-        _log_segment(machine, clock.now - start, tripped)
-        if recording.kind == ENVELOPE:
-            stretch_envelope(machine, mode, machine.here)
-        elif recording.kind == TRACE and (tripped >= 0 or clock.due <= clock.now):
-            write_row(machine, mode)
+        else:
+            wanted, stop = plan_recording(recorder, clock)
+            if wanted:
+                show(machine, mode)
+            clock.after_event = 0
+            if clock.now >= until:
+                break
+            if watching:
+                watch(machine, mode, 0.0)
+            age = clock.age
+            tripped = march(machine, mode, min(until, clock.due, stop), watching)
+            _log_segment(machine, clock.age - age, tripped)
+            terms = machine.integrands.gate_terms
+            if len(terms):
+                add_gate_integrals(machine.gates, terms, clock, clock.age - age, machine.integrals)
+            if recorder.recording[0].kind == TRACE and (tripped >= 0 or clock.due <= clock.now):
+                show(machine, mode)
         if tripped >= 0:
-            clock.unsettled = 1
-            hurried = clock.now - clock.last_event < _HURRIED_TICKS
-            clock.hurried, clock.last_event = clock.hurried + 1 if hurried else 0, clock.now
-            if clock.hurried > _MOST_HURRIED:
+            soon = clock.now - clock.last_event < _CHATTER_TICKS[machine.devices[tripped].is_diode]
+            clock.chatter_count, clock.last_event = soon * (clock.chatter_count + 1), clock.now
+            if clock.chatter_count > _MOST_CHATTER:
                 return CHATTER
-    return ARRIVED
+        if clock.unsettled or tripped != REACHED:
+            _leave(machine)
+            inside = False
+    _leave(machine)
+    return status

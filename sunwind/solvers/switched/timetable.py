@@ -1,20 +1,18 @@
 """The sources' corners and starts, laid out for compiled code."""
 
+import math
+
 import numpy as np
 
 from sunwind.circuit.sources import Matrix, Ramp, SourceStates, sine_states
 from sunwind.solvers.schedule import NEVER, Schedule
-from sunwind.solvers.switched.layout import CORNER, DRIVE, KICK, RAMP, Sources
+from sunwind.solvers.switched.layout import CORNER, DRIVE, GATE, KICK, RAMP, Gates, Sources
 
 
 def lay_out_sources(
     sources: SourceStates, schedule: Schedule, tick: float, state: Matrix
 ) -> Sources:
     """Also puts each ramp's level and slope at time zero into `state`."""
-    ramps = np.zeros(len(sources.ramps), RAMP)
-    corners = [np.zeros(0, CORNER)]
-    for entry, ramp in zip(ramps, sources.ramps, strict=True):
-        corners.append(_lay_out_ramp(entry, ramp, sum(map(len, corners)), tick, state))
     kicks = []
     for oscillator in sources.oscillators:
         if oscillator.sine.delay > 0:
@@ -25,7 +23,34 @@ def lay_out_sources(
         (index, schedule.slots[slot], schedule.slots[slot.rpartition(".")[0] + ".time"])
         for index, slot in sources.driven
     ]
-    return Sources(ramps, np.concatenate(corners), np.array(kicks, KICK), np.array(drives, DRIVE))
+    return Sources(
+        *_lay_out_ramps(sources, tick, state), np.array(kicks, KICK), np.array(drives, DRIVE)
+    )
+
+
+def lay_out_gates(sources: SourceStates, tick: float) -> Gates:
+    """The table has a row for each source, in their order."""
+    table, levels = np.zeros(len(sources.values), GATE), np.zeros(sources.size)
+    row = {state: index for index, state in enumerate(sources.first_state.values())}
+    table["ramp"] = -1
+    for number, ramp in enumerate(sources.ramps):
+        table["ramp"][row[ramp.index]] = number
+    for oscillator in sources.oscillators:
+        entry, sine = table[row[oscillator.index]], oscillator.sine
+        entry["offset"], entry["amplitude"] = sine.offset, sine.amplitude
+        entry["omega"], entry["damping"] = math.tau * sine.frequency * tick, sine.damping * tick
+        entry["phase"], entry["delay"] = math.radians(sine.phase), sine.delay / tick
+    return Gates(table, *_lay_out_ramps(sources, tick, levels), levels)
+
+
+def _lay_out_ramps(
+    sources: SourceStates, tick: float, state: Matrix
+) -> tuple[np.ndarray, np.ndarray]:
+    ramps = np.zeros(len(sources.ramps), RAMP)
+    corners = [np.zeros(0, CORNER)]
+    for entry, ramp in zip(ramps, sources.ramps, strict=True):
+        corners.append(_lay_out_ramp(entry, ramp, sum(map(len, corners)), tick, state))
+    return ramps, np.concatenate(corners)
 
 
 def _lay_out_ramp(entry: np.void, ramp: Ramp, first: int, tick: float, state: Matrix) -> np.ndarray:

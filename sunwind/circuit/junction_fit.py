@@ -1,0 +1,192 @@
+"""A junction's curves of current and charge, as straight lines between corners.
+
+The lines cover the whole curve, from breakdown to the largest forward current. Each is as long as
+the `Tolerance` allows, because every corner that a diode passes is an event to solve, and every
+combination of lines among the diodes is another mode.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from sunwind.circuit.elements import Junction
+from sunwind.circuit.junction import JunctionLaw
+from sunwind.circuit.sources import Matrix
+
+_LARGEST_CURRENT = 1e4  # A; the outermost lines continue beyond it
+_LARGEST_VOLTAGE = 1e4  # V
+# The least gap between a chord and the curve, in units of N·kT/q, at these currents (A).
+_CURRENTS, _GAPS = (1e-12, 1e-9, 1e-6, 1e-4), (2.0, 0.4, 0.15, 0.1)
+_WIDEST_GAP = 3.0  # of N·kT/q: the most that is added below the mean current
+_BREAKDOWN_GAP = 1e-3  # of the voltage
+_LEAKAGE_GAP = 0.01  # of the current, where the curve is too flat for a gap in voltage
+_NEGLIGIBLE = 0.01  # of the mean current
+_POINTS_PER_SLOPE = 25
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """How closely lines must follow a junction. The defaults are the closest.
+
+    A chord may lie `voltage` (V) from the curve at the diode's `mean_current` (A) and above, and
+    further at smaller currents, which carry little of its energy. Centring the chords halves that.
+
+    The charge may be out by what a share `charge` of the reverse voltage would put on the junction
+    and on the capacitance `across` it (F). The line through the origin is aimed at the voltage
+    that the diode is `blocking` (V).
+    """
+
+    voltage: float = 0.0
+    mean_current: float = 0.0
+    charge: float = 0.02
+    across: float = 0.0
+    blocking: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class JunctionFit:
+    """The corners: `voltages` (V, inside RS), `currents` (A) and `charges` (C), all rising.
+
+    One line passes through the origin, so that the junction never supplies energy.
+    """
+
+    voltages: Matrix
+    currents: Matrix
+    charges: Matrix
+    resistance: float  # RS, Ω
+    thermal_slope: float  # V
+
+
+@functools.lru_cache(maxsize=256)
+def fit_junction(junction: Junction, tolerance: Tolerance) -> JunctionFit:
+    """Few lines that keep the tolerance. Each curve has its own corners, and the fit has both."""
+    law, voltages, currents, charges = _tabulated(junction)
+    sizes = np.abs(currents) + 1e-300
+    gaps = law.thermal_slope * np.exp(np.interp(np.log(sizes), np.log(_CURRENTS), np.log(_GAPS)))
+    gaps = np.maximum(gaps, np.maximum(-_BREAKDOWN_GAP * voltages, tolerance.voltage))
+    relaxed = gaps * np.maximum(tolerance.mean_current, sizes) / sizes
+    gaps = np.clip(relaxed, gaps, gaps + _WIDEST_GAP * law.thermal_slope)
+    spare = np.maximum(_LEAKAGE_GAP * sizes, _NEGLIGIBLE * tolerance.mean_current)
+    aim = -min(tolerance.blocking, 0.9 * law.breakdown_voltage)
+    corners, flows = _Curve(voltages, currents, gaps, spare).lines(aim)
+    if not junction.capacitance:
+        return JunctionFit(corners, flows, 0 * corners, law.resistance, law.thermal_slope)
+    swing = junction.potential + np.maximum(-voltages, tolerance.blocking / 8)
+    spare = tolerance.charge * swing * (law.capacitance(voltages) + tolerance.across)
+    bends, held = _Curve(voltages, charges, 0 * voltages, spare).lines(aim)
+    # Rounding the corners must not leave a line with no capacitance.
+    least = law.capacitance(bends[:-1]) * np.diff(bends) / 4
+    held = np.concatenate([[0.0], np.cumsum(np.maximum(np.diff(held), least))])
+    held -= np.interp(0.0, bends, held)
+    both = np.union1d(corners, bends)
+    flows, held = np.interp(both, corners, flows), np.interp(both, bends, held)
+    return JunctionFit(both, flows, held, law.resistance, law.thermal_slope)
+
+
+def rough_fit(junction: Junction) -> JunctionFit:
+    """One line that blocks, and a tangent at 1 A each way, which never overstates the current."""
+    law, voltages, currents, _ = _tabulated(junction)
+    points = [(-_LARGEST_VOLTAGE, 0.0)]
+    for sign in (-1, 1) if math.isfinite(law.breakdown_voltage) else (1,):
+        index = int(np.clip(np.searchsorted(currents, sign), 1, len(currents) - 1))
+        run, rise = (
+            np.diff(voltages[index - 1 : index + 1])[0],
+            np.diff(currents[index - 1 : index + 1])[0],
+        )
+        knee = sign * max(
+            sign * (voltages[index] - currents[index] * run / rise), law.thermal_slope
+        )
+        pair = [(knee, 0.0), (knee + sign, sign * rise / run)]
+        points = pair[::-1] if sign < 0 else points + pair
+    corners, flows = np.array(points).T
+    charges = corners * float(law.charge(-10.0)) / -10
+    return JunctionFit(
+        corners, flows + junction.gmin * corners, charges, law.resistance, law.thermal_slope
+    )
+
+
+@functools.lru_cache(maxsize=64)
+def _tabulated(junction: Junction) -> tuple[JunctionLaw, Matrix, Matrix, Matrix]:
+    """Voltages that resolve each exponential and the long stretch between; currents; charges."""
+    law = JunctionLaw(junction)
+    slope, furthest = law.thermal_slope, min(law.breakdown_voltage, _LARGEST_VOLTAGE)
+    near = slope / _POINTS_PER_SLOPE * np.arange(-5 * _POINTS_PER_SLOPE, 100 * _POINTS_PER_SLOPE)
+    parts = [near, -np.geomspace(min(5 * slope, furthest), furthest, 400)]
+    if math.isfinite(knee := law.breakdown_voltage):
+        parts.append(-knee - np.geomspace(slope / 100, _LARGEST_VOLTAGE, 4000))
+    voltages = np.unique(np.concatenate(parts).round(9)).astype(float)
+    origin = int(np.searchsorted(voltages, 0.0))
+    # SPICE's law has small backward steps, which would let two lines hold one current.
+    currents = np.maximum.accumulate(law.current(voltages))
+    within = np.flatnonzero(np.abs(currents) <= _LARGEST_CURRENT)
+    span = slice(min(within[0], origin - 2), max(within[-1], origin + 2) + 1)
+    return law, voltages[span], currents[span], law.charge(voltages[span])
+
+
+class _Curve:
+    """A rising curve through the origin. A line fits where it is within `across` (V) or `up`."""
+
+    def __init__(self, voltages: Matrix, values: Matrix, across: Matrix, up: Matrix) -> None:
+        self._voltages, self._values, self._across, self._up = voltages, values, across, up
+        self._ends = values.copy()  # of chords; near the origin, they lie on the line through it
+
+    def lines(self, aim: float) -> tuple[Matrix, Matrix]:
+        """The corners' voltages and values. The line through the origin meets the curve at `aim`
+        (V), or as far toward it as the tolerance allows."""
+        voltages, top = self._voltages, len(self._voltages) - 1
+        origin = int(np.searchsorted(voltages, 0.0))
+        while True:
+            aimed = min(int(np.searchsorted(voltages, aim)), origin - 1)
+            slope = self._values[aimed] / voltages[aimed]
+            errors = np.abs(slope * voltages - self._values)
+            near = errors <= np.maximum(slope * self._across, self._up) / 2
+            if near[aimed:origin].all() or aimed == origin - 1:
+                break
+            aim /= 2
+        first = max(np.flatnonzero(~near[:origin]).tolist(), default=-1) + 1
+        last = min((np.flatnonzero(~near[origin + 1 :]) + origin).tolist(), default=top)
+        self._ends[first : last + 1] = slope * voltages[first : last + 1]
+        corners = sorted({first, last})
+        while corners[-1] < top:
+            corners.append(self._furthest(corners[-1], top))
+        while corners[0] > 0:
+            corners.insert(0, self._furthest(corners[0], 0))
+        on_line = [first <= corner <= last for corner in corners]
+        return voltages[corners], np.where(on_line, self._ends[corners], self._centred(corners))
+
+    def _excess(self, first: int, last: int) -> tuple[slice, Matrix, float]:
+        """How far the chord between two points lies above the curve, and the chord's slope."""
+        span = slice(min(first, last), max(first, last) + 1)
+        voltages, ends = self._voltages[span], self._ends[span]
+        slope = (ends[-1] - ends[0]) / (voltages[-1] - voltages[0])
+        return span, ends[0] + slope * (voltages - voltages[0]) - self._values[span], slope
+
+    def _fits(self, first: int, last: int) -> bool:
+        span, excess, slope = self._excess(first, last)
+        return bool(
+            (np.abs(excess) <= np.maximum(slope * self._across[span], self._up[span])).all()
+        )
+
+    def _furthest(self, start: int, end: int) -> int:
+        """By bisection, the point toward `end` that a chord from `start` can reach."""
+        if self._fits(start, end):
+            return end
+        good, bad = start + (1 if end > start else -1), end
+        while abs(bad - good) > 1:
+            middle = (good + bad) // 2
+            good, bad = (middle, bad) if self._fits(start, middle) else (good, middle)
+        return good
+
+    def _centred(self, corners: list[int]) -> Matrix:
+        """The values at the corners, moved so that the lines straddle the curve."""
+        sags = []
+        for first, last in pairwise(corners):
+            _, excess, slope = self._excess(first, last)
+            sags.append((excess.max() + excess.min()) / 2 / (slope or 1.0))
+        # A corner moves along the curve by the smaller of its two lines' needs (V).
+        before, after = np.array([sags[0], *sags]), np.array([*sags, sags[-1]])
+        shifts = np.where(np.abs(before) < np.abs(after), before, after) * (before * after > 0)
+        return np.interp(self._voltages[corners] - shifts, self._voltages, self._values)

@@ -1,0 +1,146 @@
+"""Compiled arithmetic for a mode's ladder: the exponentials exp(A·2^k), and integrals over them."""
+
+from typing import Any
+
+import numpy as np
+
+from sunwind.base.compiled import compiled, compiled_with_blas, internal
+from sunwind.solvers.switched.panels import LANES
+
+_STIFF = 1e5  # 1/s
+_TAYLOR_ORDER = 6
+
+
+@compiled
+def find_local_coordinates(remaining: Any, to_local: Any, to_circuit: Any, fast_states: Any) -> int:
+    """Replace each fast state by its distance from the value to which it decays.
+
+    `remaining` is A in 1/s, and is overwritten. The two changes of coordinates start as identities.
+    Gives the number of `fast_states`, which are listed fastest first.
+    """
+    size, count = len(remaining), 0
+    while True:
+        fast, decay = -1, -_STIFF
+        for state in range(size):
+            if remaining[state, state] < decay:
+                # A state that rings with another has no value to decay to.
+                ringing = 0.0
+                for other in range(size):
+                    ringing -= min(remaining[state, other] * remaining[other, state], 0.0)
+                if ringing < remaining[state, state] ** 2:
+                    fast, decay = state, remaining[state, state]
+        if fast < 0:
+            break
+        for row in range(size):
+            share = remaining[row, fast] / decay
+            if row != fast and share != 0:
+                for column in range(size):
+                    remaining[row, column] -= share * remaining[fast, column]
+                remaining[row, fast] = 0.0
+        for column in range(size):
+            # A large weight would bury the state itself instead.
+            weight, remaining[fast, column] = remaining[fast, column] / decay, 0.0
+            to_local[fast, column] = weight if abs(weight) < 1e4 else 0.0
+        fast_states[count] = fast
+        count += 1
+    # Each row involves only slower states, so the inverse follows by back substitution.
+    for index in range(count - 1, -1, -1):
+        fast = fast_states[index]
+        for other in range(size):
+            weight = to_local[fast, other]
+            if other != fast and weight != 0:
+                for column in range(size):
+                    to_circuit[fast, column] -= weight * to_circuit[other, column]
+    return count
+
+
+@internal
+def _write_rows(panels: Any, first: int, rows: Any, added: Any) -> None:
+    for row in range(len(rows)):
+        panel, lane = (first + row) // LANES, (first + row) % LANES
+        for column in range(rows.shape[1]):
+            panels[panel, column, lane] = rows[row, column] + added[row, column]
+
+
+@compiled_with_blas
+def fill_ladder(shortest: Any, guards: Any, ladder: Any, work: Any, moved: Any) -> None:
+    """Rung k gives y after 2^k steps of `shortest` (A times a time), then the guards at that
+    time, then the guards at half of it.
+
+    Squaring the difference from I keeps the slow dynamics, which I + A·t would round away.
+    """
+    size, count = len(shortest), len(guards)
+    change, product, identity = work[0], work[1], work[2]
+    flat_change, flat_product, flat_shortest = change.ravel(), product.ravel(), shortest.ravel()
+    for state in range(size):
+        identity[state, state] = 1.0
+    for order in range(_TAYLOR_ORDER, 0, -1):
+        np.dot(shortest, change, product)
+        for index in range(size * size):
+            flat_change[index] = (flat_shortest[index] + flat_product[index]) / order
+    for level in range(len(ladder)):
+        _write_rows(ladder[level], 0, change, identity)
+        if count:
+            _write_rows(ladder[level], size + count, moved, guards)
+            np.dot(guards, change, moved)
+            _write_rows(ladder[level], size, moved, guards)
+        np.dot(change, change, product)
+        for index in range(size * size):
+            flat_change[index] = 2 * flat_change[index] + flat_product[index]
+
+
+@internal
+def _read_rung(panels: Any, step: Any) -> None:
+    for row in range(len(step)):
+        for column in range(len(step)):
+            step[row, column] = panels[row // LANES, column, row % LANES]
+
+
+@compiled_with_blas
+def take_moments(ladder: Any, starts: Any, work: Any) -> None:
+    """Leave in `work[0]` the ∫ y·yᵀ dt of all steps counted in `starts`, in units of rung 1.
+
+    `starts` holds Σ y·yᵀ over the starts of each rung's steps, and is cleared. A step is two of
+    the rung below, so the sums are handed down to rung 1, where Simpson's rule is exact.
+    """
+    total, step, product, later, middle = work[0], work[1], work[2], work[3], work[4]
+    size, begun = len(total), False
+    for level in range(len(ladder) - 1, 0, -1):
+        if begun:
+            _read_rung(ladder[level], step)
+            np.dot(step, total, product)
+            np.dot(product, step.T, later)
+        sums = starts[level]
+        begun |= sums[0, 0, 0] > 0  # The first state is the constant 1.
+        if begun:
+            for row in range(size):
+                for column in range(row, size):
+                    value = total[row, column] + later[row, column]
+                    value += sums[row // LANES, column, row % LANES]
+                    total[row, column] = total[column, row] = value
+                    sums[row // LANES, column, row % LANES] = 0.0
+    for level in range(2):
+        _read_rung(ladder[level], step)
+        np.dot(step, total, product)
+        np.dot(product, step.T, later if level else middle)
+    for row in range(size):
+        for column in range(size):
+            total[row, column] += 4 * middle[row, column] + later[row, column]
+            total[row, column] /= 6
+
+
+@compiled_with_blas
+def carry(ladder: Any, below: int, ticks: float, work: Any) -> None:
+    """Multiply `work[0]` from the left by the matrix that carries y through this many ticks."""
+    carried, step, product = work[0], work[1], work[2]
+    for level in range(len(ladder) - 1, -1, -1):
+        span = 2.0 ** (level - below)
+        share = 1.0 if level else ticks / span
+        if ticks >= span * share > 0:
+            _read_rung(ladder[level], step)
+        while ticks >= span * share > 0:
+            np.dot(step, carried, product)
+            for row in range(len(step)):
+                for column in range(len(step)):
+                    carried[row, column] += share * (product[row, column] - carried[row, column])
+            ticks -= span * share if level else ticks

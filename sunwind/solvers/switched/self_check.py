@@ -1,0 +1,126 @@
+"""What a switched run checks about itself, beyond its energy balance.
+
+The balance cannot see a missed event, because the energy is duly burnt in an off resistance. So
+the run also reports any device that was found in a state that its own voltage or current forbids,
+and any current that was interrupted with no path.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sunwind.base.units import engineering
+from sunwind.circuit.elements import Diode, Inductor, describe
+from sunwind.circuit.model import current_through, voltage_across
+from sunwind.circuit.network import Network
+from sunwind.circuit.sources import Matrix
+from sunwind.solvers.switched.layout import Machine
+from sunwind.solvers.switched.library import integrate
+from sunwind.solvers.switched.mode import Mode
+from sunwind.solvers.switched.readings import Reader
+
+_STRAYED = 0.02  # V or A out of bounds; rounding through an off resistance stays below this
+_SPIKE = 100.0  # times the largest voltage that a source or capacitor holds
+_LEAST_SHARE = 1e-6  # of the energy supplied
+_LISTED = 4
+
+
+@dataclass(frozen=True)
+class _Interruption:
+    current: float  # A, forced through the open device
+    voltage: float  # V, that this takes
+    inductor: str
+    time: float  # s
+
+
+class SelfCheck:
+    """Gathers evidence mode by mode, and words it as findings."""
+
+    def __init__(self, network: Network, reader: Reader) -> None:
+        self._network = network
+        powers = [voltage_across(device) * current_through(device) for device in network.devices]
+        self._powers = reader.readings(powers).terms
+        self._burnt = np.zeros(len(powers))  # J, in each device while it carried a spike
+        self._worst: dict[int, _Interruption] = {}
+
+        def unknowns(signals: list[Any]) -> np.ndarray:
+            pairs = [network.pair(signal.quantities[0]) for signal in signals]
+            return np.array(pairs, int).reshape(-1, 2).T
+
+        self._across = unknowns([voltage_across(device) for device in network.devices])
+        self._through = unknowns([current_through(device) for device in network.devices])[0]
+        self._inductors = [branch for branch in network.branches if isinstance(branch, Inductor)]
+        self._coils = unknowns([voltage_across(inductor) for inductor in self._inductors])
+        self._coil_currents = unknowns([current_through(each) for each in self._inductors])[0]
+
+    def forget(self) -> None:
+        self._burnt[:] = 0.0
+        self._worst.clear()
+
+    def take(self, mode: Mode, entry: Any, moments: Matrix) -> None:
+        """Look at the entry to a mode at which its open devices carried most current."""
+        if not (entry["worst_leak"] and self._inductors):
+            return
+        values = mode.solution @ mode.worst_entry
+        voltages = np.abs(values[self._across[0]] - values[self._across[1]])
+        held = self._network.largest_voltage(mode.to_circuit @ mode.worst_entry)
+        spiking = (voltages > _SPIKE * max(held, 1.0)) & ~mode.closed
+        if not spiking.any():
+            return
+        burnt = np.zeros(len(self._burnt))
+        integrate(self._powers, mode, moments, burnt)
+        self._burnt += burnt * spiking
+        powers = (values[self._coils[0]] - values[self._coils[1]]) * values[self._coil_currents]
+        inductor, time = self._inductors[powers.argmin()].name, entry["worst_at"] * mode.tick
+        for index in np.flatnonzero(spiking).tolist():
+            current = abs(values[self._through[index]])
+            if index not in self._worst or current > self._worst[index].current:
+                self._worst[index] = _Interruption(current, voltages[index], inductor, time)
+
+    def findings(self, machine: Machine, supplied: float) -> list[str]:
+        """`supplied` (J) is the energy that the run has turned over."""
+        return [*self._wrong_states(machine), *self._interruptions(supplied)]
+
+    def _wrong_states(self, machine: Machine) -> list[str]:
+        strayed = machine.devices["strayed"]
+        if not (strayed > _STRAYED).any():
+            return []
+        entry, device = machine.devices[strayed.argmax()], self._network.devices[strayed.argmax()]
+        by_current = not machine.regions["by_voltage"][entry["strayed_region"]]
+        amount = engineering(float(entry["strayed"]), "A" if by_current else "V", 2)
+        if not isinstance(device, Diode):
+            fault = f"kept its state with its control {amount} past the threshold"
+        elif device.junction:
+            fault = f"was {amount} off its curve"
+        else:
+            fault = f"conducted {amount} in reverse" if by_current else f"blocked {amount} forward"
+        time = engineering(float(entry["strayed_at"] * machine.clock["tick"][0]), "s")
+        return [
+            f"The solver's self-check failed: just before {time}, {describe(device)} {fault}, so "
+            "an event was missed. Do not trust this result. A smaller ratio of Roff to Ron, or a "
+            "snubber across the part, makes the circuit easier to solve."
+        ]
+
+    def _interruptions(self, supplied: float) -> list[str]:
+        devices = self._network.devices
+        burnt = float(self._burnt.sum())
+        if not self._worst or burnt < _LEAST_SHARE * supplied:
+            return []
+        # A diode across an opening switch shares the spike, but the switch is its cause.
+        ranked = sorted(
+            self._worst,
+            key=lambda i: (-round(float(self._burnt[i]) / burnt, 1), isinstance(devices[i], Diode)),
+        )
+        worst = self._worst[ranked[0]]
+        others = [devices[i].name for i in ranked[1:] if self._burnt[i] > 0.02 * burnt]
+        also = f" So do {', '.join(others[:_LISTED])}." if len(others) > 1 else ""
+        also = f" So does {others[0]}." if len(others) == 1 else also
+        share = 100 * burnt / max(supplied, burnt)
+        return [
+            f"{devices[ranked[0]].name} interrupts {engineering(worst.current, 'A', 3)} in "
+            f"{worst.inductor} with no path, at {engineering(worst.time, 's')}.{also} Off "
+            f"resistances burn {engineering(burnt, 'J', 2)} ({share:.2g} % of the run's energy) in "
+            f"spikes of {engineering(worst.voltage, 'V', 2)}, which a real part would not stand. "
+            "Add a clamp, a snubber or the part's own capacitance."
+        ]

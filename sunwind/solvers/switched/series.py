@@ -1,0 +1,142 @@
+"""Stepping by a Taylor series, for a mode that has not earned a ladder of exponentials.
+
+Each term of z(t) is one sparse solve, which also gives that term of every voltage and current. The
+series then serves as a mode whose local state is y = (1, t, t², ...), with t in ticks. It holds for
+a fraction of the fastest time constant, so it suits circuits that are not stiff, and brief stays.
+"""
+
+import math
+from typing import Any
+
+from numba import uint64
+
+from sunwind.base.compiled import compiled, floats_at, internal
+from sunwind.solvers.switched.factors import solve
+from sunwind.solvers.switched.layout import Floats, Machine
+from sunwind.solvers.switched.panels import LANES, multiply
+
+TERMS = LANES
+_REACH = 0.2  # of the fastest time constant; the first term left out is then 6e-11
+# Over this share of a time constant, a straight line is off by 3e-9.
+STRAIGHT = 1.5e-4
+
+
+@compiled
+def fill_panel(terms: Any, solution: Any, address: int, rows: int) -> None:
+    """Write, as a panel, the rows that give some signals from a mode's local state."""
+    width = solution.shape[1]
+    panel = floats_at(address, -(-rows // LANES) * LANES * width)
+    for index in range(len(panel)):
+        panel[index] = 0.0
+    for term in terms:
+        first = term.owner // LANES * LANES * width + term.owner % LANES
+        plus, minus = uint64(term.plus), uint64(term.minus)
+        for column in range(width):
+            across = solution[plus, column] - solution[minus, column]
+            panel[uint64(first + LANES * column)] += term.gain * across
+
+
+@compiled
+def add_integrals(terms: Any, solution: Any, moments: int, work: Floats, totals: Floats) -> None:
+    """Add the integrals of some products. `moments` is the panel of ∫ y·yᵀ dt."""
+    width = solution.shape[1]
+    weighted = work[len(work) // 2 :]
+    for term in terms:
+        plus, minus = uint64(term.plus), uint64(term.minus)
+        for column in range(uint64(width)):
+            work[column] = solution[plus, column] - solution[minus, column]
+        multiply(moments, width, width, work, weighted)
+        plus, minus, total = uint64(term.other_plus), uint64(term.other_minus), 0.0
+        for column in range(uint64(width)):
+            total += weighted[column] * (solution[plus, column] - solution[minus, column])
+        totals[term.owner] += term.gain * total
+
+
+@internal
+def expand(machine: Machine) -> float:
+    """Find the series about the present state. Gives the fastest speed in it, per tick."""
+    series, unknowns, term = machine.series, machine.unknowns, machine.scratch
+    mode, tick = machine.modes[-1], machine.clock[0].tick
+    states = floats_at(mode.exit, -(-machine.size // LANES) * LANES * TERMS)
+    for row in range(machine.size):
+        term[row] = machine.state[row]
+    refined, speed, last, before_last = machine.size > 0, 0.0, 0.0, 0.0
+    for order in range(TERMS):
+        correction = solve(machine.factors, term, unknowns, refined)
+        refined = refined and (order > 0 or correction > 1e-11)
+        for row in range(len(series)):
+            series[row, order] = unknowns[row]
+        largest = 0.0
+        for row in range(machine.size):
+            states[row // LANES * LANES * TERMS + order * LANES + row % LANES] = term[row]
+            largest = max(largest, abs(term[row]))
+            term[row] = unknowns[machine.first_rate + row] * tick / (order + 1)
+        # As in the power method, the growth of the derivatives shows the fastest pole.
+        if order > 3 and largest > 0:
+            speed = max(speed, math.sqrt(order * (order - 1) * largest / before_last))
+        last, before_last = largest, last
+    clock = machine.clock[0]
+    mode.longest = min(_REACH / speed, clock.longest_step)
+    mode.straight = mode.longest * STRAIGHT / _REACH
+    return speed
+
+
+@internal
+def enter_series(machine: Machine, room: float, expansions: int) -> bool:
+    """Make the series the mode to step. False if so many `expansions` would not end the stay."""
+    mode, recorder, series, here = machine.modes[-1], machine.recorder, machine.series, machine.here
+    if not expand(machine) < math.inf:
+        return False
+    guards = floats_at(mode.ladder, -(-machine.guarded // LANES) * LANES * TERMS)
+    for index in range(machine.guarded):
+        device = machine.devices[index]
+        region, first = (
+            machine.regions[device.region],
+            index // LANES * LANES * TERMS + index % LANES,
+        )
+        for order in range(TERMS):
+            guard = region.by_voltage * (series[device.plus, order] - series[device.minus, order])
+            guards[first + LANES * order] = guard + region.by_current * series[device.branch, order]
+        value, slope = guards[first], guards[first + LANES]
+        here[TERMS + index] = value
+        # A guard's tangent says when the stay will end, if that is before a fast pole has died.
+        leaves = ((device.high if slope > 0 else device.low) - value) / slope
+        if 0 <= leaves < 5 * mode.longest:
+            room = min(room, leaves)
+    if not room <= expansions * mode.longest:
+        return False
+    for order in range(TERMS):
+        here[order] = order == 0
+    fill_panel(machine.sensed_terms, series, mode.sensed, machine.sensed)
+    fill_panel(recorder.shown_readings.terms, series, mode.shown, len(recorder.shown))
+    fill_panel(recorder.watched_readings.terms, series, mode.watched, len(recorder.watched))
+    return True
+
+
+@internal
+def step_series(
+    mode: Any, guarded: int, start: float, span: float, out: Floats, work: Floats
+) -> None:
+    """As a rung of a ladder: y at the end of a step, the guards there, and the guards midway."""
+    for half in range(2):
+        time, power = start + span * (half + 1) / 2, 1.0
+        for order in range(TERMS):
+            out[order] = power
+            power *= time
+        multiply(mode.ladder, guarded, TERMS, out, work)
+        for index in range(guarded):
+            out[TERMS + (1 - half) * guarded + index] = work[index]
+
+
+@internal
+def integrate_series(machine: Machine) -> None:
+    """Add what has been stepped since the series was found to the integrals."""
+    mode, elapsed = machine.modes[-1], machine.here[1]
+    moments = floats_at(mode.starts, TERMS * TERMS)
+    power = elapsed * machine.clock[0].tick
+    for degree in range(2 * TERMS - 1):
+        for row in range(max(degree - TERMS + 1, 0), min(degree + 1, TERMS)):
+            moments[row * TERMS + degree - row] = power / (degree + 1)
+        power *= elapsed
+    terms = machine.integrands.terms
+    add_integrals(terms, machine.series, mode.starts, machine.scratch, machine.integrals)
