@@ -10,7 +10,7 @@ from sunwind.analysis.bands import Bands, identity
 from sunwind.analysis.replay import Replay
 from sunwind.base.errors import InputError
 from sunwind.base.signal import Signal
-from sunwind.solvers.solver import Floats, RecordingKind, Solver
+from sunwind.solvers.solver import Floats, RecordingKind, Sink, Solver
 
 MOST_SAMPLES = 5_000_000
 MOST_DETAILED_PERIODS = 1000
@@ -18,6 +18,7 @@ _BINS = 5000
 _LEAST_CHECKED_ROWS = 200
 _CHECKED_SHARE, _JOINED_BINS = 0.25, 4
 _DETAILED_ROWS = 12_000
+_BURST_ROWS = 24
 _AVERAGED_ROWS = 5000, 100_000  # least and most
 _ROWS_PER_CYCLE = 64
 _SHORT_RUN, _DETAILED_PERIODS, _ZOOMED_PERIODS = 300, 20, 4
@@ -45,7 +46,7 @@ class Record:
         self._traced = short and not self._sampled
         if self._traced:
             step = _trace_step(replay, model.duration)
-            solver.record("trace", self._signals, step, self._pieces.append)
+            solver.record("trace", self._signals, step, _thinning(self._pieces, step))
         else:
             kind: RecordingKind = "samples" if self._sampled else "envelope"
             solver.record(kind, self._signals, self._step, self._pieces.append)
@@ -156,16 +157,34 @@ def _rows(
 ) -> Floats:
     pieces: list[Floats] = []
     if all(map(replay.solver.can_record, signals)):
-        replay.rows(kind, signals, window, step, pieces.append)
+        replay.rows(kind, signals, window, step, _thinning(pieces, step))
         return np.vstack(pieces)
     # Products are formed from their factors, which must then be of the same instant.
     factors = list({quantity for signal in signals for quantity in signal.quantities})
     if kind == "envelope":
         kind, step = "samples", step / 2**0.5 / 10  # out of step with any switching
-    replay.rows(kind, [Signal.of(factor) for factor in factors], window, step, pieces.append)
+    replay.rows(
+        kind, [Signal.of(factor) for factor in factors], window, step, _thinning(pieces, step)
+    )
     times, *columns = np.vstack(pieces).T
     values = dict(zip(factors, columns, strict=True))
     return np.column_stack([times, *(signal.evaluate(values) + 0 * times for signal in signals)])
+
+
+def _thinning(pieces: list[Floats], step: float) -> Sink:
+    """Gathers rows. Of a burst of events within one `step` (s) it keeps the first and the last.
+
+    Ringing that a diode clips can make millions of events in a run of a hundred periods.
+    """
+
+    def sink(rows: Floats) -> None:
+        intervals, count = rows[:, 0] // step, _BURST_ROWS // 2
+        inside = np.zeros(len(rows), bool)
+        if len(rows) > _BURST_ROWS:
+            inside[count:-count] = intervals[:-_BURST_ROWS] == intervals[_BURST_ROWS:]
+        pieces.append(rows[~inside] if inside.any() else rows)
+
+    return sink
 
 
 def frame_of(rows: Floats, names: Sequence[str]) -> pd.DataFrame:

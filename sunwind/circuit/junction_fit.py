@@ -25,6 +25,7 @@ _BREAKDOWN_GAP = 1e-3  # of the voltage
 _LEAKAGE_GAP = 0.01  # of the current, where the curve is too flat for a gap in voltage
 _NEGLIGIBLE = 0.01  # of the mean current
 _POINTS_PER_SLOPE = 25
+_DIGITS = 9  # of a voltage, so that corners which should be equal are
 
 
 @dataclass(frozen=True)
@@ -74,10 +75,17 @@ def fit_junction(junction: Junction, tolerance: Tolerance) -> JunctionFit:
     corners, flows = _Curve(voltages, currents, gaps, spare).lines(aim)
     if not junction.capacitance:
         return JunctionFit(corners, flows, 0 * corners, law.resistance, law.thermal_slope)
+    # From the knee up, the charge shares the current's corners. Its first line ends at the knee,
+    # so that even one line takes the right charge between blocking and conducting.
+    knee = corners[corners >= 0][0]
     swing = junction.potential + np.maximum(-voltages, tolerance.blocking / 8)
     spare = tolerance.charge * swing * (law.capacitance(voltages) + tolerance.across)
-    bends, held = _Curve(voltages, charges, 0 * voltages, spare).lines(aim)
-    # Rounding the corners must not leave a line with no capacitance.
+    below = voltages <= knee
+    shifted = voltages[below] - knee, charges[below] - law.charge(knee)
+    bends, held = _Curve(*shifted, 0 * spare[below], spare[below]).lines(aim - knee)
+    bends = np.append(np.round(bends[:-1] + knee, _DIGITS), above := corners[corners >= knee])
+    held = np.append(held[:-1] + law.charge(knee), law.charge(above))
+    # Centring must not leave a line with no capacitance.
     least = law.capacitance(bends[:-1]) * np.diff(bends) / 4
     held = np.concatenate([[0.0], np.cumsum(np.maximum(np.diff(held), least))])
     held -= np.interp(0.0, bends, held)
@@ -117,7 +125,7 @@ def _tabulated(junction: Junction) -> tuple[JunctionLaw, Matrix, Matrix, Matrix]
     parts = [near, -np.geomspace(min(5 * slope, furthest), furthest, 400)]
     if math.isfinite(knee := law.breakdown_voltage):
         parts.append(-knee - np.geomspace(slope / 100, _LARGEST_VOLTAGE, 4000))
-    voltages = np.unique(np.concatenate(parts).round(9)).astype(float)
+    voltages = np.unique(np.concatenate(parts).round(_DIGITS)).astype(float)
     origin = int(np.searchsorted(voltages, 0.0))
     # SPICE's law has small backward steps, which would let two lines hold one current.
     currents = np.maximum.accumulate(law.current(voltages))

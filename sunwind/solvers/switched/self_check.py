@@ -108,12 +108,10 @@ class SelfCheck:
         if not self._worst or burnt < _LEAST_SHARE * supplied:
             return []
         # A diode across an opening switch shares the spike, but the switch is its cause.
-        ranked = sorted(
-            self._worst,
-            key=lambda i: (-round(float(self._burnt[i]) / burnt, 1), isinstance(devices[i], Diode)),
-        )
+        ranked = sorted(self._worst, key=lambda i: (isinstance(devices[i], Diode), -self._burnt[i]))
         worst = self._worst[ranked[0]]
-        others = [devices[i].name for i in ranked[1:] if self._burnt[i] > 0.02 * burnt]
+        alike = [i for i in ranked[1:] if type(devices[i]) is type(devices[ranked[0]])]
+        others = [devices[i].name for i in alike if self._burnt[i] > 0.02 * burnt]
         also = f" So do {', '.join(others[:_LISTED])}." if len(others) > 1 else ""
         also = f" So does {others[0]}." if len(others) == 1 else also
         share = 100 * burnt / max(supplied, burnt)

@@ -1,0 +1,85 @@
+"""Junctions as straight lines, against their law and against SciPy's integration of it."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
+
+import sunwind
+from sunwind import elements as el
+from sunwind.circuit.junction import JunctionLaw
+from sunwind.circuit.junction_fit import Tolerance, fit_junction, rough_fit
+
+
+def decades(low, high):
+    return st.floats(low, high).map(lambda exponent: 10**exponent)
+
+
+junctions = st.builds(
+    el.Junction,
+    decades(-18, -5),
+    st.floats(0.9, 3),
+    decades(-3, 0),
+    st.just(0.0) | decades(-12, -9),
+    breakdown_voltage=st.none() | decades(0.5, 2.5),
+    recombination_current=st.just(0.0) | decades(-12, -7),
+    temperature=st.floats(-20, 100),
+)
+tolerances = st.builds(
+    Tolerance, decades(-4, -1), decades(-9, 2), decades(-1.7, 3), decades(-13, -9), decades(-1, 3)
+)
+
+
+@settings(max_examples=60)
+@given(junctions, tolerances)
+def test_every_fit_is_passive_and_has_capacitance_throughout(junction, tolerance):
+    for fit in fit_junction(junction, tolerance), rough_fit(junction):
+        assert (np.diff(fit.voltages) > 0).all() and (fit.voltages * fit.currents >= 0).all()
+        assert not junction.capacitance or (np.diff(fit.charges) > 0).all()
+
+
+@settings(max_examples=40)
+@given(junctions, decades(-3.5, 1.5), st.booleans())
+def test_a_steady_current_gives_the_laws_voltage(junction, current, reverse):
+    law = JunctionLaw(junction)
+    current *= -1 if reverse and junction.breakdown_voltage else 1
+    parts = [el.CurrentSource("I", "0", "a", current), el.Diode("D", "a", "0", junction=junction)]
+    run = sunwind.simulate(sunwind.Circuit(parts, 1e-3, from_operating_point=True))
+    inner = brentq(lambda v: law.current(v) - current, -400, 5)
+    expected = approx(inner + law.resistance * current, abs=0.07 * law.thermal_slope, rel=1e-3)
+    assert run.at("v(a)", 0) == expected and run.at("v(a)", 1e-3) == expected
+
+
+def test_a_load_that_falls_late_in_the_run_is_fitted_too():
+    junction = el.Junction(1e-9, 1.5)
+    load = el.PiecewiseLinear((0, 8e-3, 8.001e-3), (10, 10, 1e-3))
+    parts = [el.CurrentSource("I", "0", "a", load), el.Diode("D", "a", "0", junction=junction)]
+    run = sunwind.simulate(sunwind.Circuit(parts, 1e-2))
+    slope = JunctionLaw(junction).thermal_slope
+    found = [run.at("v(a)", time) for time in (5e-3, 1e-2)]
+    assert found == approx(slope * np.log([1e10, 1e6]), abs=2.5e-3)
+
+
+@pytest.mark.parametrize("amplitude", [3.0, 100.0])
+def test_the_capacitance_varies_with_the_voltage(amplitude):
+    junction, ohms = el.Junction(1e-12, capacitance=1e-9), 1e3
+    law = JunctionLaw(junction)
+    parts = [
+        el.VoltageSource("V", "a", "0", -amplitude),
+        el.Resistor("R", "a", "b", ohms),
+        el.Diode("D", "b", "0", junction=junction),
+    ]
+    run = sunwind.simulate(sunwind.Circuit(parts, 2e-6))
+    times = np.linspace(0, 2e-6, 41)
+    exact = solve_ivp(
+        lambda _, v: ((-amplitude - v) / ohms - law.current(v)) / law.capacitance(v),
+        (0, 2e-6),
+        [0.0],
+        t_eval=times,
+        rtol=1e-8,
+        max_step=1e-8,
+    )
+    assert [run.at("v(b)", time) for time in times] == approx(exact.y[0], abs=0.02 * amplitude)
