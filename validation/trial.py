@@ -61,6 +61,8 @@ class Worker:
     def run(self, netlist: str) -> Trial:
         if not self._pool:
             threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+            # The modes of a large circuit are no leak, and a restart would lose the warm-up.
+            threads["LOKY_MAX_MEMORY_LEAK_SIZE"] = str(10**12)
             self._pool = loky.ProcessPoolExecutor(1, env=threads)
             self._pid = self._pool.submit(_warm_up).result()
         future: Future[Trial] = self._pool.submit(_simulate, netlist, self._cpu_limit)

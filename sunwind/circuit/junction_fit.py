@@ -19,18 +19,20 @@ from sunwind.circuit.sources import Matrix
 _LARGEST_CURRENT = 1e4  # A; the outermost lines continue beyond it
 _LARGEST_VOLTAGE = 1e4  # V
 # The least gap between a chord and the curve, in units of N·kT/q, at these currents (A).
-_CURRENTS, _GAPS = (1e-12, 1e-9, 1e-6, 1e-4), (2.0, 0.4, 0.15, 0.1)
+USUAL_GAP = 0.1
+_CURRENTS, _GAPS = (1e-12, 1e-9, 1e-6, 1e-4), (1.0, 0.3, 0.15, USUAL_GAP)
 _WIDEST_GAP = 3.0  # of N·kT/q: the most that is added below the mean current
 _BREAKDOWN_GAP = 1e-3  # of the voltage
 _LEAKAGE_GAP = 0.01  # of the current, where the curve is too flat for a gap in voltage
 _NEGLIGIBLE = 0.01  # of the mean current
-_POINTS_PER_SLOPE = 25
+_ABOUT_BIAS = 0.5  # the logarithm of a ratio of currents
+_POINTS_PER_SLOPE = 50
 _DIGITS = 9  # of a voltage, so that corners which should be equal are
 
 
 @dataclass(frozen=True)
 class Tolerance:
-    """How closely lines must follow a junction. The defaults are the closest.
+    """How closely lines must follow a junction.
 
     A chord may lie `voltage` (V) from the curve at the diode's `mean_current` (A) and above, and
     further at smaller currents, which carry little of its energy. Centring the chords halves that.
@@ -38,6 +40,9 @@ class Tolerance:
     The charge may be out by what a share `charge` of the reverse voltage would put on the junction
     and on the capacitance `across` it (F). The line through the origin is aimed at the voltage
     that the diode is `blocking` (V).
+
+    `fineness` scales the least gaps. About a `bias` (A), the lines are short enough to have the
+    curve's slope as well, which sets the response to a ripple.
     """
 
     voltage: float = 0.0
@@ -45,6 +50,8 @@ class Tolerance:
     charge: float = 0.02
     across: float = 0.0
     blocking: float = 1.0
+    fineness: float = 1.0
+    bias: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,10 +74,18 @@ def fit_junction(junction: Junction, tolerance: Tolerance) -> JunctionFit:
     law, voltages, currents, charges = _tabulated(junction)
     sizes = np.abs(currents) + 1e-300
     gaps = law.thermal_slope * np.exp(np.interp(np.log(sizes), np.log(_CURRENTS), np.log(_GAPS)))
-    gaps = np.maximum(gaps, np.maximum(-_BREAKDOWN_GAP * voltages, tolerance.voltage))
+    gaps = np.maximum(gaps, -_BREAKDOWN_GAP * voltages * tolerance.fineness) * tolerance.fineness
+    gaps = np.maximum(gaps, tolerance.voltage)
     relaxed = gaps * np.maximum(tolerance.mean_current, sizes) / sizes
     gaps = np.clip(relaxed, gaps, gaps + _WIDEST_GAP * law.thermal_slope)
-    spare = np.maximum(_LEAKAGE_GAP * sizes, _NEGLIGIBLE * tolerance.mean_current)
+    spare = _LEAKAGE_GAP * math.sqrt(tolerance.fineness) * sizes
+    spare = np.maximum(spare, _NEGLIGIBLE * tolerance.mean_current)
+    if tolerance.bias:
+        about = np.abs(np.log(sizes / abs(tolerance.bias))) < _ABOUT_BIAS
+        about &= (currents * tolerance.bias > 0) & ~(
+            (-law.breakdown_voltage < voltages) & (voltages < 0)
+        )
+        gaps[about] = spare[about] = 0.0
     aim = -min(tolerance.blocking, 0.9 * law.breakdown_voltage)
     corners, flows = _Curve(voltages, currents, gaps, spare).lines(aim)
     if not junction.capacitance:
@@ -124,7 +139,10 @@ def _tabulated(junction: Junction) -> tuple[JunctionLaw, Matrix, Matrix, Matrix]
     near = slope / _POINTS_PER_SLOPE * np.arange(-5 * _POINTS_PER_SLOPE, 100 * _POINTS_PER_SLOPE)
     parts = [near, -np.geomspace(min(5 * slope, furthest), furthest, 400)]
     if math.isfinite(knee := law.breakdown_voltage):
-        parts.append(-knee - np.geomspace(slope / 100, _LARGEST_VOLTAGE, 4000))
+        steps = (
+            near[near > 0] * (junction.breakdown_emission or junction.emission) / junction.emission
+        )
+        parts += [-knee - steps, -knee - np.geomspace(steps[-1], _LARGEST_VOLTAGE, 100)]
     voltages = np.unique(np.concatenate(parts).round(_DIGITS)).astype(float)
     origin = int(np.searchsorted(voltages, 0.0))
     # SPICE's law has small backward steps, which would let two lines hold one current.
@@ -150,7 +168,8 @@ class _Curve:
             aimed = min(int(np.searchsorted(voltages, aim)), origin - 1)
             slope = self._values[aimed] / voltages[aimed]
             errors = np.abs(slope * voltages - self._values)
-            near = errors <= np.maximum(slope * self._across, self._up) / 2
+            # In reverse the curve goes flat, so no later line could make up for a gap across.
+            near = errors <= np.maximum(slope * self._across * (voltages > 0), self._up) / 2
             if near[aimed:origin].all() or aimed == origin - 1:
                 break
             aim /= 2
@@ -179,10 +198,11 @@ class _Curve:
         )
 
     def _furthest(self, start: int, end: int) -> int:
-        """By bisection, the point toward `end` that a chord from `start` can reach."""
-        if self._fits(start, end):
-            return end
-        good, bad = start + (1 if end > start else -1), end
+        """The furthest point toward `end` that a chord from `start` can reach."""
+        good = bad = start + (1 if end > start else -1)
+        while good == bad != end:
+            bad = start + min(8 * (good - start), end - start, key=abs)
+            good = bad if self._fits(start, bad) else good
         while abs(bad - good) > 1:
             middle = (good + bad) // 2
             good, bad = (middle, bad) if self._fits(start, middle) else (good, middle)
@@ -197,4 +217,9 @@ class _Curve:
         # A corner moves along the curve by the smaller of its two lines' needs (V).
         before, after = np.array([sags[0], *sags]), np.array([*sags, sags[-1]])
         shifts = np.where(np.abs(before) < np.abs(after), before, after) * (before * after > 0)
+        shifts = (
+            np.clip(shifts, -self._across[corners], self._across[corners])
+            if self._across.any()
+            else shifts
+        )
         return np.interp(self._voltages[corners] - shifts, self._voltages, self._values)

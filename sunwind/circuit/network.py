@@ -46,8 +46,9 @@ from sunwind.circuit.topology import Forest
 MOST_STATES = 500
 # An open device that alone joins two parts of a circuit sets their voltages by its leakage, and
 # less leakage than this would be lost in the rounding of other currents.
-_OFF_RESISTANCES = 1e9, 1e12  # Ω: the limit in a power circuit, and in one of high impedance
+_MOST_OFF_RESISTANCE = 1e12  # Ω, which is SPICE's 1/GMIN
 _OPEN = 1e18  # Ω: the limit for a device that has another path across it
+_SHUNT = 1e9  # Ω, across a G element whose current has no other path
 # An entry of M or N, by its row and its column. N's columns follow M's.
 Place = tuple[int, int]
 
@@ -86,7 +87,7 @@ class Network:
         scheduled = {switch.name for switch in self.gate_drive.switches}
         self.devices = sorted(devices, key=lambda d: (is_commanded(d), d.name in scheduled))
         self.guarded = sum(not is_commanded(d) and d.name not in scheduled for d in devices)
-        limits = _resistance_limits(self.branches, self.devices, model.duration)
+        limits = _resistance_limits(self.branches, self.devices)
         fits = [model.junction_fits.get(device.name) for device in self.devices]
         self.regions = list(map(regions_of, self.devices, limits, fits))
 
@@ -348,28 +349,19 @@ def _settled_charge(regions: Sequence[Region], voltage: float) -> float:
     return charge
 
 
-def _resistance_limits(
-    branches: Sequence[Branch], devices: Sequence[Switch | Diode], duration: float
-) -> list[float]:
-    """The largest resistance (Ω) that each device may have.
-
-    No leakage that this adds should load a resistor, or drain a capacitor in the `duration` (s).
-    """
-    terminals = {frozenset((device.plus, device.minus)) for device in devices}
-    impedances = [b.resistance for b in branches if isinstance(b, Resistor)] + [
-        duration / b.capacitance
-        for b in branches
-        if isinstance(b, Capacitor) and frozenset((b.plus, b.minus)) not in terminals
-    ]
-    limit = float(np.clip(1e3 * max(impedances, default=0.0), *_OFF_RESISTANCES))
+def _resistance_limits(branches: Sequence[Branch], devices: Sequence[Branch]) -> list[float]:
+    """The largest resistance (Ω) that each device may have."""
     bridged = Forest(
         branch
         for branch in branches
         if isinstance(branch, Capacitor | VoltageSource | VoltageAmplifier)
-        or (isinstance(branch, Resistor) and branch.resistance <= _OFF_RESISTANCES[1])
+        or (isinstance(branch, Resistor) and branch.resistance <= _MOST_OFF_RESISTANCE)
         or (isinstance(branch, Diode) and junction_capacitance(branch))
     )
-    return [_OPEN if bridged.joins(device.plus, device.minus) else limit for device in devices]
+    return [
+        _OPEN if bridged.joins(device.plus, device.minus) else _MOST_OFF_RESISTANCE
+        for device in devices
+    ]
 
 
 def _regularised(elements: Sequence[Element]) -> list[Branch]:
@@ -398,7 +390,7 @@ def _regularised(elements: Sequence[Element]) -> list[Branch]:
                 )
                 branch = replace(branch, plus=inner)
             case Transconductor() if paths.add(branch):
-                shunt = f"{branch.name}#shunt", branch.plus, branch.minus, _OFF_RESISTANCES[0]
+                shunt = f"{branch.name}#shunt", branch.plus, branch.minus, _SHUNT
                 branches.append(Resistor(*shunt))
         branches.append(branch)
     return branches

@@ -54,7 +54,7 @@ def test_a_clamped_or_leaking_switch_is_no_interruption(run_netlist):
 
 
 def test_the_self_check_sees_an_event_that_the_steps_miss(run_netlist, monkeypatch):
-    """With the fast poles hidden from the bounds, the load's current is burnt in Roff."""
+    """With the fast poles hidden from the bounds, an overshoot passes a diode by."""
     build = poles.FastPoles.__init__
 
     def blind(self, *arguments):
@@ -62,8 +62,17 @@ def test_the_self_check_sees_an_event_that_the_steps_miss(run_netlist, monkeypat
         self.amplitudes *= 0
 
     monkeypatch.setattr(poles.FastPoles, "__init__", blind)
-    run = run_netlist(BUCK.format(stray=1e-8, off=1e6))
-    assert run.measurements["vout"] < 5 and run.energy.error < 1e-4
+    run = run_netlist(
+        """V1 a 0 1
+        L1 a b 1n
+        R1 b c 0.1
+        C1 c 0 1n
+        D1 c k d
+        V2 k 0 1.2
+        .model d D(Ron=1m Roff=1meg Vfwd=0)
+        .tran 1m 1 uic"""
+    )
+    assert run.measure("i(V2)").integral < 1e-12 and run.energy.error < 1e-6
     assert "self-check failed" in run.findings[0] and "D1" in run.findings[0]
     assert run.notes[0] == run.findings[0]
 

@@ -12,6 +12,7 @@ import sunwind
 from sunwind import elements as el
 from sunwind.circuit.junction import JunctionLaw
 from sunwind.circuit.junction_fit import Tolerance, fit_junction, rough_fit
+from validation.generator import netlist
 
 
 def decades(low, high):
@@ -55,7 +56,7 @@ def test_a_steady_current_gives_the_laws_voltage(junction, current, reverse):
 
 def test_a_load_that_falls_late_in_the_run_is_fitted_too():
     junction = el.Junction(1e-9, 1.5)
-    load = el.PiecewiseLinear((0, 8e-3, 8.001e-3), (10, 10, 1e-3))
+    load = el.PiecewiseLinear((0, 9.9e-3, 9.901e-3), (10, 10, 1e-3))
     parts = [el.CurrentSource("I", "0", "a", load), el.Diode("D", "a", "0", junction=junction)]
     run = sunwind.simulate(sunwind.Circuit(parts, 1e-2))
     slope = JunctionLaw(junction).thermal_slope
@@ -83,3 +84,37 @@ def test_the_capacitance_varies_with_the_voltage(amplitude):
         max_step=1e-8,
     )
     assert [run.at("v(b)", time) for time in times] == approx(exact.y[0], abs=0.02 * amplitude)
+
+
+@settings(max_examples=15)
+@given(junctions, decades(0, 0.45))
+def test_reverse_leakage_is_the_laws(junction, volts):
+    parts = [el.VoltageSource("V", "a", "0", volts), el.Diode("D", "0", "a", junction=junction)]
+    run = sunwind.simulate(sunwind.Circuit(parts, 1e-3, from_operating_point=True))
+    law = JunctionLaw(junction)
+    if volts < 0.8 * law.breakdown_voltage:
+        assert run.at("i(D)", 1e-3) == approx(float(law.current(-volts)), rel=0.01, abs=1e-14)
+
+
+def test_blocking_junctions_in_series_share_by_their_leakage(run_netlist):
+    run = run_netlist(
+        "V1 a 0 100\nD1 m a one\nD2 0 m two\n.model one D(IS=10p)\n.model two D(IS=30p)\n.tran 1u 1m"
+    )
+    assert run.at("v(m)", 1e-3) == approx(40, rel=0.01)  # 10 pA + 60 V·gmin = 30 pA + 40 V·gmin
+
+
+@settings(max_examples=15)
+@given(decades(-5, 0), st.booleans())
+def test_a_biased_junction_has_its_small_signal_resistance(current, reverse):
+    junction = el.Junction(1e-12, 1.4, breakdown_voltage=5.1)
+    bias = el.Sine(-current if reverse else current, current / 100, 1e3)
+    parts = [el.CurrentSource("I", "0", "a", bias), el.Diode("D", "a", "0", junction=junction)]
+    run = sunwind.simulate(sunwind.Circuit(parts, 1e-2, from_operating_point=True))
+    ripple = run.measure("v(a)", start=5e-3).peak_to_peak
+    assert ripple == approx(2 * JunctionLaw(junction).thermal_slope / 100, rel=0.015)
+
+
+def test_capacitance_that_rings_in_a_bridge_follows_its_voltage():
+    """ngspice, refined until it stops moving. A constant capacitance is 5 % out here."""
+    run = sunwind.simulate(sunwind.parse_netlist(netlist(10566)))
+    assert run.measurements == approx({"iin": -0.454349, "vout": 35.1548, "il": 0.31868}, rel=5e-3)

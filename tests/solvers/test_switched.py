@@ -69,7 +69,7 @@ def test_t1_a_million_edges_in_bounded_memory(open_loop):
     tracemalloc.stop()
     solver = prepare(system.replace({"source.voltage": 0}), "switched", None)
     solver.advance(solver.ticks(100))  # With no supply the diode rests, so only gate edges count.
-    assert solver.clock["switchings"] == 1_000_000
+    assert solver.machine.devices["switchings"].sum() == 1_000_000
 
 
 def test_t1_pulse_source_does_not_drift(run_netlist):

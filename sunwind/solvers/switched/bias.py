@@ -53,7 +53,9 @@ def at_dc_operating_point(model: Model) -> Model:
     try:
         solver = SwitchedSolver(Model(model.duration, resistive, junction_fits=model.junction_fits))
     except SimulationError as error:
-        raise SimulationError(f"There is no DC operating point. {error} {_REMEDY}") from None
+        # The remedies for chatter in time do not apply, since capacitors are open here.
+        cause = str(error).split(": ")[0].partition(", ")[2]
+        raise SimulationError(f"There is no DC operating point: {cause}. {_REMEDY}") from None
     names = (device.name for device in solver.network.devices)
     closed = dict(zip(names, solver.closed, strict=True))
 

@@ -29,7 +29,7 @@ def move(clock: Any, device: Any, regions: Any, region: int) -> None:
     """Put a device in a region."""
     entry = regions[region]
     clock.key ^= regions[device.region].key ^ entry.key
-    clock.switchings += (device.region <= device.rest) != (region <= device.rest)
+    device.switchings += (device.region == device.rest) != (region == device.rest)
     device.region, device.low, device.high = region, entry.low, entry.high
     device.slack, device.noise = entry.slack, min(entry.noise * device.caution, _MOST_NOISE)
     clock.unsettled = 1

@@ -1,34 +1,55 @@
 """How closely each junction is fitted, from a pilot run with rough fits.
 
-The closest fit has some fifty lines, and a bridge of such diodes has more modes than a run can
-afford. A power diode needs few of them: none for currents far below its mean, and none closer than
-a small share of the voltage that it blocks. The pilot finds those two figures for each diode, in
-each of several windows of the run, and the strictest window sets the tolerance.
+Lines that a diode never reaches cost nothing, but each one that it sweeps through is an event, and
+the combinations among diodes are modes. So the tolerance follows what the pilot finds:
+
+- a diode that is biased, or sweeps its curve only a few times, gets very close lines;
+- a diode that switches gets none for currents far below its mean, and none closer than a small
+  share of the voltage that it blocks, in whichever window of the run is strictest;
+- among many junctions, each gets fewer lines.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sunwind.base.stage import stage
 from sunwind.base.units import engineering
-from sunwind.circuit.elements import GROUND, Branch, Capacitor, Diode
+from sunwind.circuit.elements import GROUND, Branch, Capacitor, Diode, Junction
 from sunwind.circuit.junction import JunctionLaw
-from sunwind.circuit.junction_fit import Tolerance, fit_junction, rough_fit
+from sunwind.circuit.junction_fit import USUAL_GAP, Tolerance, fit_junction, rough_fit
 from sunwind.circuit.model import Model, current_through, voltage_across
 from sunwind.solvers.switched.solver import SwitchedSolver
 
-_WINDOWS = 8
+_WINDOWS, _LAST_WINDOW = 8, 1 / 200  # equal ones, and the share of the run in one more at its end
+_MOST_MEASURED = 8  # measurements whose windows the pilot looks at too
 _NEIGHBOURS = 1e-3  # of the RMS current at its terminals: the mean current taken for an idle diode
-# Modes multiply with the number of junctions, so more junctions get fewer lines each. Up to each
-# number, the gap in voltage as a share of the mean blocked voltage:
-_FEW = 2
-_VOLTAGE_SHARES = (_FEW, 3e-4), (4, 5e-4), (math.inf, 2e-3)
-_WIDEST_GAP = 1.0  # of N·kT/q
-_CLOSEST_CHARGE = 0.02
-_CHARGE_SHARE = 3e-3  # of the charge that it conducts in a period: the error allowed in its own
+_IDLE = 0.3  # of the median current among many junctions, likewise
+_FEW_SWEEPS = 12
+_FINEST = 1 / 16  # of the usual gaps
+_FULL_SWEEP = 8.0  # of N·kT/q: an RMS swing that crosses much of the forward curve
+# Up to each number of junctions, the gap in voltage as a share of the mean blocked voltage, and
+# its limit in units of N·kT/q.
+_FEW, _MANY = 4, 10
+_VOLTAGE_GAPS = (2, 3e-4, 1.0), (_FEW, 5e-4, 1.0), (_MANY, 2e-3, 1.0), (math.inf, 4e-3, 4.0)
+_USUAL_CHARGE, _CONSTANT_CHARGE = 0.02, 1e3
+# The usual tolerance of the charge is affordable up to this product of capacitive junctions and
+# states. Beyond it, the error allowed is a share of the charge that the diode conducts in a period.
+_MOST_WORK, _CHARGE_SHARE = 170, 3e-3
+
+
+@dataclass(frozen=True)
+class _Duty:
+    """What a diode does in the pilot, in A and V."""
+
+    mean_current: float  # the least in any window
+    mean_reverse: float  # likewise, counted from the knee
+    blocking: float  # the reverse voltage at which it mostly blocks in the last window
+    swing: float  # RMS, about the mean; the largest but for that of one window
+    bias: float  # its mean current at the end
+    switchings: int
 
 
 def with_fitted_junctions(model: Model, start: Callable[[Model], Model]) -> Model:
@@ -39,81 +60,131 @@ def with_fitted_junctions(model: Model, start: Callable[[Model], Model]) -> Mode
     rough = {diode.name: rough_fit(junction) for diode, junction in junctions.items()}
     with stage("Fitting the junctions"):
         pilot = SwitchedSolver(start(replace(model, junction_fits=rough)))
-        currents, voltages, blocking = _duties(pilot, list(junctions))
-    share = next(share for most, share in _VOLTAGE_SHARES if len(junctions) <= most)
-    period = min(pilot.periods, default=pilot.own_period())
-    fits, widest = {}, 0.0
-    for index, (diode, junction) in enumerate(junctions.items()):
-        law, charge = JunctionLaw(junction), _CLOSEST_CHARGE
-        if len(junctions) > _FEW and junction.capacitance:
-            swept = -float(law.charge(-blocking[index] - junction.potential))
-            charge = max(_rounded(_CHARGE_SHARE * currents[index] * period / swept), charge)
-        tolerance = Tolerance(
-            voltage=min(_rounded(share * voltages[index]), _WIDEST_GAP * law.thermal_slope),
-            mean_current=_rounded(currents[index]),
-            charge=charge,
-            across=_capacitance_across(model, diode),
-            blocking=_rounded(max(blocking[index], 0.1), 8),
-        )
-        fits[diode.name] = fit = fit_junction(junction, tolerance)
-        widest = max(widest, tolerance.voltage, 0.1 * fit.thermal_slope)
-    note = (
-        f"Each junction is fitted by straight lines, within {engineering(widest / 2, 'V', 2)} at "
-        "its mean current and above."
+        duties = _duties(pilot, list(junctions))
+        if len(duties) > _MANY:  # Stages that are idle at first must not get the closest lines.
+            least = _IDLE * float(np.median([abs(duty.bias) for duty in duties]))
+            duties = [replace(d, mean_current=max(d.mean_current, least)) for d in duties]
+        tolerances = {
+            diode: _tolerance(pilot, diode, junction, duty, list(junctions.values()))
+            for (diode, junction), duty in zip(junctions.items(), duties, strict=True)
+        }
+        fits = {d.name: fit_junction(junctions[d], each) for d, each in tolerances.items()}
+    gap = max(
+        max(each.voltage, USUAL_GAP * each.fineness * fits[diode.name].thermal_slope)
+        for diode, each in tolerances.items()
     )
+    note = (
+        f"Each junction is fitted by straight lines. At a given current, from the diode's mean "
+        f"upward, its forward voltage is within {engineering(gap / 2, 'V', 2)}."
+    )
+    if _may_ring(pilot) and any(each.charge > _USUAL_CHARGE for each in tolerances.values()):
+        note += (
+            " With so many junctions, their capacitance takes the right charge but varies less "
+            "than it should. Where it rings for many cycles, figures can be several per cent out."
+        )
     return replace(model, junction_fits=fits, notes=[*model.notes, note])
 
 
-def _duties(
-    pilot: SwitchedSolver, diodes: list[Diode]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each diode's least mean current (A) and mean reverse voltage (V) in any window, and the
-    reverse voltage at which it mostly blocks in the last (V)."""
-    branches, duration = pilot.network.branches, pilot.model.duration
-    ends = [
-        [_at_node(branches, node) for node in (d.plus, d.minus) if node != GROUND] for d in diodes
-    ]
+def _tolerance(
+    pilot: SwitchedSolver, diode: Diode, junction: Junction, duty: _Duty, every: list[Junction]
+) -> Tolerance:
+    law, count = JunctionLaw(junction), len(every)
+    period = min(pilot.periods, default=pilot.own_period())
+    depth = junction.potential + max(duty.blocking, 0.0)
+    sweeps = max(
+        duty.switchings / 2, pilot.model.duration / period * min(3 * duty.swing / depth, 1)
+    )
+    seldom = sweeps <= (_FEW_SWEEPS if count <= _FEW else 1)
+    fineness = _FINEST if seldom else (duty.swing / law.thermal_slope / _FULL_SWEEP) ** 2
+    fineness = float(np.clip(_rounded(fineness), _FINEST if count <= _MANY else 1 / 2, 1.0))
+    if duty.switchings > 2 * _FEW_SWEEPS or (count > _MANY and duty.switchings > 1):
+        fineness = 1.0
+
+    charge = _USUAL_CHARGE * float(np.clip(_rounded((2 * duty.swing / depth) ** 2), 1 / 128, 1.0))
+    charged = sum(each.capacitance > 0 for each in every)
+    if charged > _MANY:
+        charge = _USUAL_CHARGE
+    elif seldom and charged <= 2:
+        charge = min(charge, _USUAL_CHARGE / 8)
+    # Only ringing is sensitive to how the capacitance varies, and that takes an inductor.
+    costly = charged * pilot.network.size > _MOST_WORK if _may_ring(pilot) else charged > _FEW
+    if junction.capacitance and charged > 2 and costly:
+        share = _CHARGE_SHARE * duty.mean_current * period / -float(law.charge(-depth))
+        charge = max(_rounded(share), _USUAL_CHARGE) if charged <= _MANY else _CONSTANT_CHARGE
+
+    across = sum(
+        each.capacitance
+        for each in pilot.model.elements
+        if isinstance(each, Capacitor) and {each.plus, each.minus} == {diode.plus, diode.minus}
+    )
+    closest = Tolerance(0.0, 0.0, charge, across, _rounded(max(duty.blocking, 0.1), 8), fineness)
+    if fineness < 1:
+        biased = duty.swing < law.thermal_slope
+        return replace(closest, bias=biased * math.copysign(_rounded(abs(duty.bias), 8), duty.bias))
+    _, share, widest = next(grade for grade in _VOLTAGE_GAPS if count <= grade[0])
+    voltage = min(_rounded(share * duty.mean_reverse), widest * law.thermal_slope)
+    return replace(closest, voltage=voltage, mean_current=_rounded(duty.mean_current))
+
+
+def _duties(pilot: SwitchedSolver, diodes: list[Diode]) -> list[_Duty]:
+    branches, count = pilot.network.branches, len(diodes)
+    ends = [[_at_node(branches, n) for n in (d.plus, d.minus) if n != GROUND] for d in diodes]
     near = sorted({index for pair in ends for members in pair for index in members})
     # Counted from the knee, so that the voltage is near zero while the diode conducts.
-    knees = np.array([pilot.model.junction_fits[diode.name].voltages[-2] for diode in diodes])
+    knees = [pilot.model.junction_fits[diode.name].voltages[-2] for diode in diodes]
     across = [voltage_across(diode) - knee for diode, knee in zip(diodes, knees, strict=True)]
     integrands = [*map(current_through, diodes), *across, *(v**2 for v in across)]
     integrands += [current_through(branches[index]) ** 2 for index in near]
-    # A window of whole cycles of the slowest source sees every diode take its turn.
-    slowest = max((period for period in pilot.periods if period <= duration), default=0.0)
-    width = slowest * math.ceil(duration / _WINDOWS / slowest) if slowest else duration / _WINDOWS
-    count = len(diodes)
-    currents, voltages, squares = (
-        np.full(count, np.inf),
-        np.full(count, np.inf),
-        np.zeros(len(branches)),
-    )
-    for edge in duration - width * np.arange(int(duration / width * (1 + 1e-9)))[::-1]:
-        begun = pilot.now
-        means = pilot.advance(pilot.ticks(edge), integrands).integrals / (
-            (pilot.now - begun) * pilot.tick
-        )
-        flows, drops, stresses = means[: 3 * count].reshape(3, count)
-        squares[near] = np.abs(means[3 * count :])
-        passing = [min((squares[members].max() for members in pair), default=0.0) for pair in ends]
-        currents = np.minimum(currents, np.maximum(np.abs(flows), _NEIGHBOURS * np.sqrt(passing)))
-        voltages = np.minimum(voltages, np.maximum(-drops, 0.0))
+    windows = []
+    for edge in _window_ends(pilot):
+        span = (edge - pilot.now) * pilot.tick
+        windows.append(pilot.advance(edge, integrands).integrals / span)
+    means = np.array(windows).T
+    flows, drops, squares = means[: 3 * count].reshape(3, count, -1)
+    heating = np.zeros((len(branches), len(windows)))
+    heating[near] = np.abs(means[3 * count :])
+    swings = np.sort(np.sqrt(np.maximum(squares - drops**2, 0.0)))
     # A spike or a symmetrical swing would inflate the ratio of the two means.
-    blocking = np.minimum(stresses / np.maximum(-drops, 1e-9), 3 * np.sqrt(np.abs(stresses)))
-    return currents, voltages, blocking - knees
+    blocking = np.minimum(squares / np.maximum(-drops, 1e-9), 3 * np.sqrt(np.abs(squares)))
+    names = (device.name for device in pilot.network.devices)
+    switchings = dict(zip(names, pilot.machine.devices["switchings"].tolist(), strict=True))
+    duties = []
+    for index, diode in enumerate(diodes):
+        passing = np.min([heating[members].max(axis=0) for members in ends[index]] or [0.0], axis=0)
+        duties.append(
+            _Duty(
+                mean_current=np.maximum(np.abs(flows[index]), _NEIGHBOURS * np.sqrt(passing)).min(),
+                mean_reverse=max(-drops[index].max(), 0.0),
+                blocking=blocking[index, -1] - knees[index],
+                swing=swings[index, -min(2, len(windows))],
+                bias=flows[index, -1],
+                switchings=switchings[diode.name],
+            )
+        )
+    return duties
+
+
+def _window_ends(pilot: SwitchedSolver) -> list[int]:
+    """In ticks. A window of whole cycles of the slowest source sees every diode take its turn."""
+    duration = pilot.model.duration
+    cycle = max((period for period in pilot.periods if period <= duration), default=duration / 1e3)
+    cycles = int(duration / cycle * (1 + 1e-9))
+    # In cycles before the end. A measurement's window may hold a change that a longer one hides.
+    marks = {*range(0, cycles, math.ceil(cycles / _WINDOWS)), math.ceil(cycles * _LAST_WINDOW)}
+    for each in pilot.model.measurements[:_MOST_MEASURED]:
+        stop = each.start if each.kind == "at" else each.stop or duration
+        last = math.floor((duration - stop) / cycle + 1e-6)
+        marks |= {last, max(math.ceil((duration - each.start) / cycle - 1e-6), last + 1)}
+    kept = (mark for mark in marks if 0 <= mark < cycles)
+    return sorted({pilot.ticks(duration - mark * cycle) for mark in kept} - {0})
+
+
+def _may_ring(pilot: SwitchedSolver) -> bool:
+    return bool(pilot.network.inductors.size)
 
 
 def _at_node(branches: list[Branch], node: str) -> list[int]:
     return [index for index, branch in enumerate(branches) if node in (branch.plus, branch.minus)]
-
-
-def _capacitance_across(model: Model, diode: Diode) -> float:
-    return sum(
-        element.capacitance
-        for element in model.elements
-        if isinstance(element, Capacitor)
-        and {element.plus, element.minus} == {diode.plus, diode.minus}
-    )
 
 
 def _rounded(value: float, steps: int = 1) -> float:

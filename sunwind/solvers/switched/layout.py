@@ -28,7 +28,6 @@ CLOCK = record_type(
     "after_event "  # whether a signal may have jumped since the recorder last looked
     "culprit "  # the device that flipped last
     "last_event chatter_count "  # the last located event, and how many in a row came at once
-    "switchings "  # changes of state of all devices
     "steps "  # whole steps taken so far
     "budget "  # work left before Python gets a turn, for progress and Ctrl-C
     "alive "  # fast poles that have not yet died away
@@ -42,6 +41,7 @@ CLOCK = record_type(
 DEVICE = record_type(
     "region first last rest "  # places in the table of regions; `rest` is the one that blocks
     "is_diode "
+    "switchings "  # changes between blocking and conducting, either way
     "stamped "  # the region whose entries the matrix holds
     "plus minus branch "  # the unknowns that make its guard
     "command "  # the slot of the diagram that works it, if one does

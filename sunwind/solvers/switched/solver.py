@@ -87,7 +87,7 @@ class SwitchedSolver(Solver):
 
     def own_period(self) -> float:
         """Roughly, that of a circuit with no periodic source, from its switching so far (s)."""
-        cycles = self.clock["switchings"] / max(2 * len(self.network.devices), 1)
+        cycles = self.machine.devices["switchings"].sum() / max(2 * len(self.network.devices), 1)
         return float(self.now * self.tick / max(cycles, 1))
 
     def can_integrate(self, signal: Signal) -> bool:
