@@ -17,7 +17,7 @@ import numpy as np
 
 from sunwind.base.stage import stage
 from sunwind.base.units import engineering
-from sunwind.circuit.elements import GROUND, Branch, Capacitor, Diode, Junction
+from sunwind.circuit.elements import GROUND, Branch, Capacitor, Diode
 from sunwind.circuit.junction import JunctionLaw
 from sunwind.circuit.junction_fit import USUAL_GAP, Tolerance, fit_junction, rough_fit
 from sunwind.circuit.model import Model, current_through, voltage_across
@@ -50,6 +50,7 @@ class _Duty:
     swing: float  # RMS, about the mean; the largest but for that of one window
     bias: float  # its mean current at the end
     switchings: int
+    sweeps: float  # across its curve and back, in the whole run
 
 
 def with_fitted_junctions(model: Model, start: Callable[[Model], Model]) -> Model:
@@ -64,10 +65,9 @@ def with_fitted_junctions(model: Model, start: Callable[[Model], Model]) -> Mode
         if len(duties) > _MANY:  # Stages that are idle at first must not get the closest lines.
             least = _IDLE * float(np.median([abs(duty.bias) for duty in duties]))
             duties = [replace(d, mean_current=max(d.mean_current, least)) for d in duties]
-        tolerances = {
-            diode: _tolerance(pilot, diode, junction, duty, list(junctions.values()))
-            for (diode, junction), duty in zip(junctions.items(), duties, strict=True)
-        }
+        by_diode = dict(zip(junctions, duties, strict=True))
+        busiest = max(duty.sweeps for duty in duties)
+        tolerances = {diode: _tolerance(pilot, diode, by_diode, busiest) for diode in junctions}
         fits = {d.name: fit_junction(junctions[d], each) for d, each in tolerances.items()}
     gap = max(
         max(each.voltage, USUAL_GAP * each.fineness * fits[diode.name].thermal_slope)
@@ -86,15 +86,16 @@ def with_fitted_junctions(model: Model, start: Callable[[Model], Model]) -> Mode
 
 
 def _tolerance(
-    pilot: SwitchedSolver, diode: Diode, junction: Junction, duty: _Duty, every: list[Junction]
+    pilot: SwitchedSolver, diode: Diode, duties: dict[Diode, _Duty], busiest: float
 ) -> Tolerance:
-    law, count = JunctionLaw(junction), len(every)
-    period = min(pilot.periods, default=pilot.own_period())
-    depth = junction.potential + max(duty.blocking, 0.0)
-    sweeps = max(
-        duty.switchings / 2, pilot.model.duration / period * min(3 * duty.swing / depth, 1)
-    )
-    seldom = sweeps <= (_FEW_SWEEPS if count <= _FEW else 1)
+    """`busiest` is the most sweeps of any diode."""
+    every = [each.junction for each in duties if each.junction]
+    junction, duty, count = diode.junction, duties[diode], len(duties)
+    assert junction
+    law = JunctionLaw(junction)
+    period, depth = _period(pilot), junction.potential + max(duty.blocking, 0.0)
+    # Diodes that work together are treated alike, or a bridge would become lopsided.
+    seldom = duty.sweeps <= 1 or (count <= _FEW and busiest <= _FEW_SWEEPS)
     fineness = _FINEST if seldom else (duty.swing / law.thermal_slope / _FULL_SWEEP) ** 2
     fineness = float(np.clip(_rounded(fineness), _FINEST if count <= _MANY else 1 / 2, 1.0))
     if duty.switchings > 2 * _FEW_SWEEPS or (count > _MANY and duty.switchings > 1):
@@ -151,14 +152,18 @@ def _duties(pilot: SwitchedSolver, diodes: list[Diode]) -> list[_Duty]:
     duties = []
     for index, diode in enumerate(diodes):
         passing = np.min([heating[members].max(axis=0) for members in ends[index]] or [0.0], axis=0)
+        swing, reverse = swings[index, -min(2, len(windows))], blocking[index, -1] - knees[index]
+        # A diode that never conducts can still swing through its curve in every period.
+        swept = min(3 * swing / (1 + max(reverse, 0.0)), 1) * pilot.model.duration / _period(pilot)
         duties.append(
             _Duty(
                 mean_current=np.maximum(np.abs(flows[index]), _NEIGHBOURS * np.sqrt(passing)).min(),
                 mean_reverse=max(-drops[index].max(), 0.0),
-                blocking=blocking[index, -1] - knees[index],
-                swing=swings[index, -min(2, len(windows))],
+                blocking=reverse,
+                swing=swing,
                 bias=flows[index, -1],
                 switchings=switchings[diode.name],
+                sweeps=max(switchings[diode.name] / 2, swept),
             )
         )
     return duties
@@ -177,6 +182,10 @@ def _window_ends(pilot: SwitchedSolver) -> list[int]:
         marks |= {last, max(math.ceil((duration - each.start) / cycle - 1e-6), last + 1)}
     kept = (mark for mark in marks if 0 <= mark < cycles)
     return sorted({pilot.ticks(duration - mark * cycle) for mark in kept} - {0})
+
+
+def _period(pilot: SwitchedSolver) -> float:
+    return min(pilot.periods, default=pilot.own_period())
 
 
 def _may_ring(pilot: SwitchedSolver) -> bool:

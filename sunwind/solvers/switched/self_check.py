@@ -20,7 +20,8 @@ from sunwind.solvers.switched.library import integrate
 from sunwind.solvers.switched.mode import Mode
 from sunwind.solvers.switched.readings import Reader
 
-_STRAYED = 0.02  # V or A out of bounds; rounding through an off resistance stays below this
+_STRAYED = 0.02  # V or A out of bounds
+_ROUNDING = 1e-12  # A, which an off resistance turns into up to a volt more
 _SPIKE = 100.0  # times the largest voltage that a source or capacitor holds
 _LEAST_SHARE = 1e-6  # of the energy supplied
 _LISTED = 4
@@ -83,7 +84,13 @@ class SelfCheck:
         return [*self._wrong_states(machine), *self._interruptions(supplied)]
 
     def _wrong_states(self, machine: Machine) -> list[str]:
-        strayed = machine.devices["strayed"]
+        rounding = [
+            min(_ROUNDING * max(region.resistance for region in regions), 1.0)
+            for regions in self._network.regions
+        ]
+        regions = machine.regions[machine.devices["strayed_region"]]
+        diodes = machine.devices["is_diode"] * regions["by_voltage"]
+        strayed = machine.devices["strayed"] - diodes * rounding
         if not (strayed > _STRAYED).any():
             return []
         entry, device = machine.devices[strayed.argmax()], self._network.devices[strayed.argmax()]
