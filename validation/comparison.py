@@ -13,7 +13,7 @@ TOLERANCE = 0.01
 REQUIRED_SHARE = 0.99  # of the seeds with a reference, within TOLERANCE
 GROSS_ERROR = 0.05  # which no seed may pass without a finding that doubts the result
 BALANCE_TOLERANCE = 1e-4  # of the energy turned over
-_DOUBTS = ("self-check failed", "energy balance is out")
+_DOUBTS = ("self-check failed", "energy balance is out", "capacitance is approximated")
 SLOW_SECONDS = 1.0  # A run is slow if it takes over this, and longer than converged ngspice.
 
 

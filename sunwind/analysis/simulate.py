@@ -18,7 +18,7 @@ from sunwind.series.year import DAY
 from sunwind.solvers.averaged import AveragedSolver
 from sunwind.solvers.solver import Solver
 from sunwind.solvers.switched.bias import at_dc_operating_point
-from sunwind.solvers.switched.junctions import with_fitted_junctions
+from sunwind.solvers.switched.junctions import affordably, with_fitted_junctions
 from sunwind.solvers.switched.solver import SwitchedSolver
 from sunwind.system.build import build
 from sunwind.system.system import Fidelity, System
@@ -54,7 +54,10 @@ def simulate(
             fidelity, duration = fidelity or "averaged", duration or float(DAY)
         duration = duration or subject.simulation.duration or 1.0
         subject = system_at(subject, when, duration)
-    return run_solver(prepare(subject, fidelity, duration), subject, progress)
+    solver = prepare(subject, fidelity, duration)
+    if isinstance(solver, SwitchedSolver):
+        return affordably(solver, lambda each: run_solver(each, subject, progress))
+    return run_solver(solver, subject, progress)
 
 
 def prepare(subject: System | Circuit, fidelity: Fidelity | None, duration: float | None) -> Solver:

@@ -16,6 +16,7 @@ from sunwind.circuit.periodic import common_period, for_ever, periods_of
 from sunwind.controllers.control import FixedDuty
 from sunwind.controllers.voltage import VoltageControl
 from sunwind.solvers.periodic import Orbit, find_orbit
+from sunwind.solvers.switched.junctions import affordably
 from sunwind.solvers.switched.solver import SwitchedSolver
 from sunwind.system.build import build
 from sunwind.system.bus import needs_a_sink
@@ -49,9 +50,10 @@ def steady_state(subject: System | Circuit) -> Run:
     measurements = [_on_the_orbit(m, period, shown, model.duration) for m in model.measurements]
     end = max([shown, *(each.stop or each.start for each in measurements)])
     duration = period * math.ceil(end / period - 1e-6)
-    solver = SwitchedSolver(replace(model, measurements=measurements, duration=duration))
-    found = _verified(solver, find_orbit(solver, period))
-    run = run_solver(solver, subject)
+    found, run = affordably(
+        SwitchedSolver(replace(model, measurements=measurements, duration=duration)),
+        lambda solver: (_verified(solver, find_orbit(solver, period)), run_solver(solver, subject)),
+    )
     if not found.stable:
         finding = (
             f"This steady state is unstable: a disturbance grows {found.largest_multiplier:.4g} "
@@ -119,8 +121,10 @@ class OnOrbit:
 
     @classmethod
     def of(cls, model: Model) -> "OnOrbit":
-        solver = SwitchedSolver(model, schedule_gates=False)
-        return cls(solver, find_orbit(solver, period_of(model)))
+        return affordably(
+            SwitchedSolver(model, schedule_gates=False),
+            lambda solver: cls(solver, find_orbit(solver, period_of(model))),
+        )
 
 
 def regulated(system: System) -> Model:

@@ -19,7 +19,7 @@ from sunwind.circuit.sources import Matrix
 _LARGEST_CURRENT = 1e4  # A; the outermost lines continue beyond it
 _LARGEST_VOLTAGE = 1e4  # V
 # The least gap between a chord and the curve, in units of N·kT/q, at these currents (A).
-USUAL_GAP = 0.1
+USUAL_GAP, USUAL_CHARGE = 0.1, 0.02
 _CURRENTS, _GAPS = (1e-12, 1e-9, 1e-6, 1e-4), (1.0, 0.3, 0.15, USUAL_GAP)
 _WIDEST_GAP = 3.0  # of N·kT/q: the most that is added below the mean current
 _BREAKDOWN_GAP = 1e-3  # of the voltage
@@ -47,7 +47,7 @@ class Tolerance:
 
     voltage: float = 0.0
     mean_current: float = 0.0
-    charge: float = 0.02
+    charge: float = USUAL_CHARGE
     across: float = 0.0
     blocking: float = 1.0
     fineness: float = 1.0
@@ -66,6 +66,7 @@ class JunctionFit:
     charges: Matrix
     resistance: float  # RS, Ω
     thermal_slope: float  # V
+    coarse: bool = False  # whether the charge is followed less closely than usual
 
 
 @functools.lru_cache(maxsize=256)
@@ -106,7 +107,8 @@ def fit_junction(junction: Junction, tolerance: Tolerance) -> JunctionFit:
     held -= np.interp(0.0, bends, held)
     both = np.union1d(corners, bends)
     flows, held = np.interp(both, corners, flows), np.interp(both, bends, held)
-    return JunctionFit(both, flows, held, law.resistance, law.thermal_slope)
+    coarse = tolerance.charge > USUAL_CHARGE
+    return JunctionFit(both, flows, held, law.resistance, law.thermal_slope, coarse)
 
 
 def rough_fit(junction: Junction) -> JunctionFit:

@@ -70,6 +70,7 @@ class Model:
     initial_voltages: dict[str, float] = field(default_factory=dict)
     initial_currents: dict[str, float] = field(default_factory=dict)  # held in the DC solution
     junction_fits: dict[str, JunctionFit] = field(default_factory=dict)  # by diode name
+    coarser_fits: list[dict[str, JunctionFit]] = field(default_factory=list)  # to fall back on
     datasheets: dict[str, Datasheet] = field(default_factory=dict)  # by element name
     notes: list[str] = field(default_factory=list)
     bus_powers: dict[str, Signal] = field(default_factory=dict)  # W into the bus, by part

@@ -39,12 +39,15 @@ def test_meets_its_reference(path, row):
 
 
 @pytest.mark.parametrize("path", NETLISTS, ids=lambda path: path.stem)
-def test_balances_and_reports_only_currents_that_have_no_path(path):
+def test_balances_and_gives_no_false_finding(path):
     assert run(path).energy.error < 1e-6
     findings = [text for text in run(path).findings if "has not settled" not in text]
     if path.stem in INTERRUPTING:
         (finding,) = findings
         assert finding.startswith("S") and f" in {INTERRUPTING[path.stem]}" in finding
+    elif path.stem == "multiplier_cjo":
+        (finding,) = findings
+        assert "capacitance is approximated" in finding
     else:
         assert not findings
 

@@ -118,3 +118,11 @@ def test_capacitance_that_rings_in_a_bridge_follows_its_voltage():
     """ngspice, refined until it stops moving. A constant capacitance is 5 % out here."""
     run = sunwind.simulate(sunwind.parse_netlist(netlist(10566)))
     assert run.measurements == approx({"iin": -0.454349, "vout": 35.1548, "il": 0.31868}, rel=5e-3)
+
+
+def test_a_run_with_too_many_modes_starts_again_coarser_and_says_so(monkeypatch):
+    monkeypatch.setattr("sunwind.solvers.switched.junctions._MOST_LADDERS", 200)
+    run = sunwind.simulate(sunwind.parse_netlist(netlist(10566)))
+    assert "capacitance is approximated" in run.findings[0]
+    assert run.measurements["vout"] == approx(35.1548, rel=0.05)
+    assert run.measure("v(out)").max > run.measurements["vout"]

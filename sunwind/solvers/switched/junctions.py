@@ -12,6 +12,7 @@ the combinations among diodes are modes. So the tolerance follows what the pilot
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,8 +20,9 @@ from sunwind.base.stage import stage
 from sunwind.base.units import engineering
 from sunwind.circuit.elements import GROUND, Branch, Capacitor, Diode
 from sunwind.circuit.junction import JunctionLaw
-from sunwind.circuit.junction_fit import USUAL_GAP, Tolerance, fit_junction, rough_fit
+from sunwind.circuit.junction_fit import USUAL_CHARGE, USUAL_GAP, Tolerance, fit_junction, rough_fit
 from sunwind.circuit.model import Model, current_through, voltage_across
+from sunwind.solvers.switched.library import TooManyModes
 from sunwind.solvers.switched.solver import SwitchedSolver
 
 _WINDOWS, _LAST_WINDOW = 8, 1 / 200  # equal ones, and the share of the run in one more at its end
@@ -34,10 +36,13 @@ _FULL_SWEEP = 8.0  # of N·kT/q: an RMS swing that crosses much of the forward c
 # its limit in units of N·kT/q.
 _FEW, _MANY = 4, 10
 _VOLTAGE_GAPS = (2, 3e-4, 1.0), (_FEW, 5e-4, 1.0), (_MANY, 2e-3, 1.0), (math.inf, 4e-3, 4.0)
-_USUAL_CHARGE, _CONSTANT_CHARGE = 0.02, 1e3
+_CONSTANT_CHARGE = 1e3
 # The usual tolerance of the charge is affordable up to this product of capacitive junctions and
 # states. Beyond it, the error allowed is a share of the charge that the diode conducts in a period.
 _MOST_WORK, _CHARGE_SHARE = 170, 3e-3
+_MOST_LADDERS = 4000  # a few seconds of work
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -68,7 +73,10 @@ def with_fitted_junctions(model: Model, start: Callable[[Model], Model]) -> Mode
         by_diode = dict(zip(junctions, duties, strict=True))
         busiest = max(duty.sweeps for duty in duties)
         tolerances = {diode: _tolerance(pilot, diode, by_diode, busiest) for diode in junctions}
-        fits = {d.name: fit_junction(junctions[d], each) for d, each in tolerances.items()}
+        fits, *coarser = (
+            {d.name: fit_junction(junctions[d], each) for d, each in grade.items()}
+            for grade in _grades(pilot, tolerances, by_diode)
+        )
     gap = max(
         max(each.voltage, USUAL_GAP * each.fineness * fits[diode.name].thermal_slope)
         for diode, each in tolerances.items()
@@ -77,12 +85,46 @@ def with_fitted_junctions(model: Model, start: Callable[[Model], Model]) -> Mode
         f"Each junction is fitted by straight lines. At a given current, from the diode's mean "
         f"upward, its forward voltage is within {engineering(gap / 2, 'V', 2)}."
     )
-    if _may_ring(pilot) and any(each.charge > _USUAL_CHARGE for each in tolerances.values()):
-        note += (
-            " With so many junctions, their capacitance takes the right charge but varies less "
-            "than it should. Where it rings for many cycles, figures can be several per cent out."
-        )
-    return replace(model, junction_fits=fits, notes=[*model.notes, note])
+    return replace(model, junction_fits=fits, coarser_fits=coarser, notes=[*model.notes, note])
+
+
+def affordably(solver: SwitchedSolver, analysis: Callable[[SwitchedSolver], Result]) -> Result:
+    """Run an analysis, and start it again with coarser junctions if it meets too many modes.
+
+    Junctions that ring independently meet a new mode at almost every event. Only the run can tell.
+    """
+    while solver.model.coarser_fits:
+        solver.library.limit = _MOST_LADDERS
+        try:
+            return analysis(solver)
+        except TooManyModes:
+            fits, *coarser = solver.model.coarser_fits
+            model = replace(solver.model, junction_fits=fits, coarser_fits=coarser)
+            solver = SwitchedSolver(model, schedule_gates=solver.schedule_gates)
+        finally:
+            solver.library.limit = math.inf
+    return analysis(solver)
+
+
+def _grades(
+    pilot: SwitchedSolver, tolerances: dict[Diode, Tolerance], duties: dict[Diode, _Duty]
+) -> list[dict[Diode, Tolerance]]:
+    """Tolerances with ever fewer lines of charge, from the first that is worth trying."""
+    charged = {d: d.junction for d in tolerances if d.junction and d.junction.capacitance}
+    if len(charged) <= 2:
+        return [tolerances]
+    by_share, constant = dict(tolerances), dict(tolerances)
+    for diode, junction in charged.items():
+        duty, tolerance = duties[diode], tolerances[diode]
+        swept = -float(JunctionLaw(junction).charge(-junction.potential - max(duty.blocking, 0.0)))
+        share = _rounded(_CHARGE_SHARE * duty.mean_current * _period(pilot) / swept)
+        by_share[diode] = replace(tolerance, charge=max(share, USUAL_CHARGE))
+        constant[diode] = replace(tolerance, charge=_CONSTANT_CHARGE)
+    # Only ringing is sensitive to how the capacitance varies, and that takes an inductor.
+    rings = bool(pilot.network.inductors.size)
+    costly = len(charged) * pilot.network.size > _MOST_WORK if rings else len(charged) > _FEW
+    grades = [tolerances, by_share, constant][2 if len(charged) > _MANY else costly :]
+    return [grade for index, grade in enumerate(grades) if grade not in grades[:index]]
 
 
 def _tolerance(
@@ -93,7 +135,7 @@ def _tolerance(
     junction, duty, count = diode.junction, duties[diode], len(duties)
     assert junction
     law = JunctionLaw(junction)
-    period, depth = _period(pilot), junction.potential + max(duty.blocking, 0.0)
+    depth = junction.potential + max(duty.blocking, 0.0)
     # Diodes that work together are treated alike, or a bridge would become lopsided.
     seldom = duty.sweeps <= 1 or (count <= _FEW and busiest <= _FEW_SWEEPS)
     fineness = _FINEST if seldom else (duty.swing / law.thermal_slope / _FULL_SWEEP) ** 2
@@ -101,18 +143,9 @@ def _tolerance(
     if duty.switchings > 2 * _FEW_SWEEPS or (count > _MANY and duty.switchings > 1):
         fineness = 1.0
 
-    charge = _USUAL_CHARGE * float(np.clip(_rounded((2 * duty.swing / depth) ** 2), 1 / 128, 1.0))
-    charged = sum(each.capacitance > 0 for each in every)
-    if charged > _MANY:
-        charge = _USUAL_CHARGE
-    elif seldom and charged <= 2:
-        charge = min(charge, _USUAL_CHARGE / 8)
-    # Only ringing is sensitive to how the capacitance varies, and that takes an inductor.
-    costly = charged * pilot.network.size > _MOST_WORK if _may_ring(pilot) else charged > _FEW
-    if junction.capacitance and charged > 2 and costly:
-        share = _CHARGE_SHARE * duty.mean_current * period / -float(law.charge(-depth))
-        charge = max(_rounded(share), _USUAL_CHARGE) if charged <= _MANY else _CONSTANT_CHARGE
-
+    charge = USUAL_CHARGE * float(np.clip(_rounded((2 * duty.swing / depth) ** 2), 1 / 128, 1.0))
+    if seldom and sum(each.capacitance > 0 for each in every) <= 2:
+        charge = min(charge, USUAL_CHARGE / 8)
     across = sum(
         each.capacitance
         for each in pilot.model.elements
@@ -186,10 +219,6 @@ def _window_ends(pilot: SwitchedSolver) -> list[int]:
 
 def _period(pilot: SwitchedSolver) -> float:
     return min(pilot.periods, default=pilot.own_period())
-
-
-def _may_ring(pilot: SwitchedSolver) -> bool:
-    return bool(pilot.network.inductors.size)
 
 
 def _at_node(branches: list[Branch], node: str) -> list[int]:

@@ -1,5 +1,6 @@
 """The modes that have ladders, and the table through which compiled code finds every mode."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -26,6 +27,10 @@ _ARRAYS = (
 )
 
 
+class TooManyModes(Exception):
+    """More ladders were needed than a library's `limit`."""
+
+
 class ModeLibrary:
     """Builds a ladder when the compiled loop asks, and evicts modes one at a time to bound memory.
 
@@ -35,7 +40,7 @@ class ModeLibrary:
     def __init__(self, machine: Machine, on_moments: Callable[[Mode, Any, Matrix], None]) -> None:
         self.table, self._on_moments = machine.modes, on_moments
         self.modes: dict[int, Mode] = {}  # by place, oldest first
-        self._bytes = 0
+        self.limit, self._built, self._bytes = math.inf, 0, 0
         self._arrays: dict[int, dict[str, Matrix]] = {}  # kept alive for their addresses
         self._entries: dict[int, int] = {}  # each mode's, when it was last spared
         self._make_series(exit=machine.size, ladder=machine.guarded, starts=TERMS)
@@ -57,6 +62,9 @@ class ModeLibrary:
         """Make the mode at this place in the table ready to be run."""
         entry = self.table[place]
         if place not in self.modes:
+            self._built += 1
+            if self._built > self.limit:
+                raise TooManyModes
             self.modes[place] = mode = Mode(machine)
             self._bytes += mode.bytes
             self._arrays[place] = {}

@@ -41,7 +41,7 @@ class SwitchedSolver(Solver):
     def __init__(
         self, model: Model, resolution: float | None = None, schedule_gates: bool = True
     ) -> None:
-        self.model = model
+        self.model, self.schedule_gates = model, schedule_gates
         self.network = network = Network(model, schedule_gates)
         self.periods = [*model.periods, *network.sources.periods, *network.gates.periods]
         _check_length(self.periods, model.duration)
@@ -179,7 +179,16 @@ class SwitchedSolver(Solver):
     def findings(self) -> list[str]:
         self.library.hand_over_moments(self.machine)
         turnover = float(np.abs(self.machine.integrals).sum()) / 2
-        return self._self_check.findings(self.machine, turnover)
+        findings = self._self_check.findings(self.machine, turnover)
+        fits = self.model.junction_fits.values()
+        if self.network.inductors.size and any(fit.coarse for fit in fits):
+            findings.append(
+                "The junctions' capacitance is approximated, because following so many would take "
+                "too long. Each takes the right charge, but varies less with voltage than it should. "
+                "Where it rings for many cycles, figures can be several per cent out: damp the "
+                "ringing, or compare with a run in which CJO is a fifth larger."
+            )
+        return findings
 
     def forget_history(self) -> None:
         """Leave all that has been run so far out of the energies and the findings."""
