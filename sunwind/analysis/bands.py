@@ -9,9 +9,6 @@ from sunwind.analysis.replay import Replay
 from sunwind.base.signal import Signal
 from sunwind.base.units import engineering
 from sunwind.circuit.health import Settling
-from sunwind.circuit.model import Model
-from sunwind.circuit.plant import Segment
-from sunwind.circuit.waveforms import PiecewiseLinear, Pulse, Sine
 from sunwind.solvers.solver import Floats
 
 _REPLAYED_BINS = 2000
@@ -85,29 +82,6 @@ class Bands:
         if replay.model.elements:  # A bin's second row lies on the next bin's edge.
             rows[1::2, 0] = np.maximum(rows[1::2, 0] - step / 100, rows[:-1:2, 0])
         return Bands(rows, self.signals, step, self.period)
-
-
-def input_changes(model: Model) -> Floats:
-    """A row for each stretch (s) in which a profile, or a source that is not periodic, changes."""
-    tables = [b.table.reshape(-1, 2).T for b in model.diagram.blocks.values() if b.kind is Segment]
-    changes = []
-    for element in model.elements:
-        match getattr(element, "waveform", None):
-            case PiecewiseLinear() as line:
-                tables.append(np.array([np.add(line.times, line.delay), line.values]))
-            case Pulse() as pulse:
-                fall = pulse.delay + pulse.rise + pulse.width
-                if pulse.period is None:
-                    changes += [(pulse.delay, pulse.delay + pulse.rise), (fall, fall + pulse.fall)]
-                else:
-                    end = pulse.delay + pulse.period * (pulse.cycles or math.inf)
-                    changes += [(pulse.delay, pulse.delay), (end, end)]
-            case Sine() as sine:
-                changes.append((sine.delay, math.inf if sine.damping else sine.delay))
-    found = [np.reshape(changes, (-1, 2))]
-    found += [np.c_[times[:-1], times[1:]][np.diff(values) != 0] for times, values in tables]
-    stretches = np.vstack(found)
-    return stretches[stretches[:, 0] < model.duration]
 
 
 def during(start: float, stop: float) -> str:

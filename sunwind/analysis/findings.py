@@ -4,14 +4,17 @@ They are read from the rows that the run has recorded anyway. Only a suspicion c
 """
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
-from sunwind.analysis.bands import Bands, during, input_changes, span
+from sunwind.analysis.bands import Bands, during, identity
+from sunwind.analysis.inputs import Inputs
 from sunwind.analysis.losses import overheated
 from sunwind.analysis.oscillation import OSCILLATES, oscillation, unstable_when_sampled
 from sunwind.analysis.recording import Record
 from sunwind.analysis.replay import Replay
+from sunwind.analysis.settling import LEAST_BINS, in_transient, off_reference, unsettled
 from sunwind.base.signal import Signal
 from sunwind.base.units import engineering
 from sunwind.circuit.health import Limit, Settling
@@ -21,9 +24,8 @@ from sunwind.solvers.solver import Floats
 # A limit counts as held for this share of the run, or this many s; or for less, if up to the end.
 _HELD_SHARE, _HELD_SECONDS, _HELD_AT_THE_END = 0.1, 1.0, 0.02
 _BRIEF = 0.25
-_LEAST_BINS = 8
 _MEAN_WINDOWS = 50
-_FINAL_SHARE, _FINAL_PARTS = 0.2, 4  # of the run, in which it should be at rest
+_JOINED = 1, 2, 4  # of those windows: slow ripple or bursts can upset the mean of a single one
 
 
 def checked_signals(model: Model) -> list[Signal]:
@@ -31,7 +33,9 @@ def checked_signals(model: Model) -> list[Signal]:
     signals: list[Signal | float | None] = [each.signal for each in model.settling]
     signals += model.ripple_frequencies
     for limit in model.limits:
-        signals += [limit.signal, limit.factor, limit.bound, limit.only_if]
+        signals += [limit.signal, limit.factor, limit.bound, limit.only_if, limit.unless]
+    for each in model.regulation:
+        signals += [each.signal, each.reference, each.only_if]
     return [signal for signal in signals if isinstance(signal, Signal)]
 
 
@@ -55,32 +59,37 @@ def findings_of(replay: Replay, record: Record, rows: Floats, last_periods: floa
 def _from_waveforms(replay: Replay, bands: Bands) -> Iterator[str]:
     model = replay.model
     passed: dict[str, str] = {}
+    explained = False  # whether a finding already says that the bus ends off its reference
+    buses = [identity(each.signal) for each in model.regulation]
     for limit in model.limits:
-        if limit.title not in passed and (text := _beyond(replay, bands, limit)):
-            passed[limit.title] = text
+        if limit.title not in passed and (found := _beyond(replay, bands, limit)):
+            passed[limit.title], stop = found
+            explained |= stop == bands.edges[-1] and identity(limit.signal) in buses
     # With no period to tell ripple by, as in a self-oscillating circuit, any swing may be meant.
     judged = bands.period > 0 or not model.elements or bool(model.diagram.blocks)
     judged = judged and any(_moves(bands, each) for each in model.settling)
-    changes = input_changes(model) if judged else np.empty((0, 2))
-    if judged and (swinging := oscillation(replay, bands, changes)):
-        yield swinging
-        judged = False
-    yield from passed.values()
-    if judged:
-        moving = (_unsettled(bands, each, changes) for each in model.settling if each.drift)
-        if text := next(filter(None, moving), None):
-            yield text
+    inputs = Inputs(model)
+    swinging = oscillation(replay, bands, inputs) if judged else None
+    yield from filter(None, [swinging, *passed.values()])
+    if swinging:
+        return
+    moving = (unsettled(bands, each, inputs) for each in model.settling if judged and each.drift)
+    off = (off_reference(replay, bands, each) for each in model.regulation if not explained)
+    yield from islice(filter(None, off), 1)
+    if text := next(filter(None, moving), None) or in_transient(bands, model, inputs):
+        yield text
 
 
 def _moves(bands: Bands, wanted: Settling) -> bool:
     """A quick test, which spares a settled netlist all the others."""
-    if wanted.signal.slot:
+    if wanted.signal.slot or wanted.is_bus:
         return True
     least = min(share for share in (wanted.drift, wanted.swing) if share) * bands.scale(wanted)
     return all(side.max() - side.min() > least for side in bands.of(wanted.signal))
 
 
-def _beyond(replay: Replay, bands: Bands, limit: Limit) -> str | None:
+def _beyond(replay: Replay, bands: Bands, limit: Limit) -> tuple[str, float] | None:
+    """The finding, and the end (s) of the stretch that it is about."""
     sign = 1.0 if limit.side == "above" else -1.0
     lows, highs = bands.of(limit.signal)
     if limit.factor is not None:
@@ -92,23 +101,34 @@ def _beyond(replay: Replay, bands: Bands, limit: Limit) -> str | None:
     beyond = sign * (nearest if limit.judged == "level" else furthest) > thresholds
     if limit.only_if is not None:
         beyond &= bands.of(limit.only_if)[0] > 0
+    if limit.unless is not None:
+        beyond &= bands.of(limit.unless)[1] <= 0
     if not beyond.any():
         return None
     if limit.judged == "peak":
         first, last = np.flatnonzero(beyond)[[0, -1]]
         worst = int(np.argmax(sign * (furthest - bounds)))
         figures = "reaches", furthest[worst], bounds[worst]
-        return _sentence(limit, (edges[first], edges[last + 1]), *figures)
-    least = _LEAST_BINS * bands.period
-    if not (held := _held(edges, beyond, replay.model.duration, least, limit.after_start_up)):
+        return _sentence(limit, (edges[first], edges[last + 1]), *figures), edges[last + 1]
+    duration, least = replay.model.duration, LEAST_BINS * bands.period
+    values, held = (lows + highs) / 2, _held(edges, beyond, duration, least, limit.after_start_up)
+    bound, threshold = (each[held or beyond].mean() for each in (bounds, thresholds))
+    if limit.judged == "mean" and (replay.model.elements or not held):  # Only peaks are beyond.
+        if not held:  # They may come in bursts.
+            edges = np.linspace(0.0, duration, _MEAN_WINDOWS // 2 + 1)
+            peaked = np.histogram(bands.edges[:-1][beyond], edges)[0] > 0
+            if not (held := _held(edges, peaked, duration, least)):
+                return None
+        marks, means = _means(replay, limit, edges[[held.start, held.stop]], bands.period)
+        for count in _JOINED:
+            spare = len(means) % count
+            edges, values = marks[spare::count], means[spare:].reshape(-1, count).mean(axis=1)
+            if held := _held(edges, sign * values > threshold, duration, least):
+                break
+    if not held:
         return None
-    values, bound, threshold = (lows + highs) / 2, bounds[held].mean(), thresholds[held].mean()
-    if limit.judged == "mean" and replay.model.elements:  # So far, only the peaks are beyond.
-        edges, values = _means(replay, limit, (edges[held.start], edges[held.stop]), bands.period)
-        if not (held := _held(edges, sign * values > threshold, replay.model.duration, least)):
-            return None
-    window = edges[held.start], edges[held.stop]
-    return _sentence(limit, window, "averages", values[held].mean(), bound)
+    start, stop = edges[held.start], edges[held.stop]
+    return _sentence(limit, (start, stop), "averages", values[held].mean(), bound), stop
 
 
 def _held(
@@ -132,15 +152,11 @@ def _held(
     return slice(starts[longest], stops[longest])
 
 
-def _means(
-    replay: Replay, limit: Limit, window: tuple[float, float], period: float
-) -> tuple[Floats, Floats]:
+def _means(replay: Replay, limit: Limit, window: Floats, period: float) -> tuple[Floats, Floats]:
     """The edges (s) of windows of whole periods, and the exact mean in each."""
-    length = window[1] - window[0]
-    width = (
-        period * max(length // (_MEAN_WINDOWS * period), 1) if period else length / _MEAN_WINDOWS
-    )
-    edges = np.maximum(window[1] - width * np.arange(length // width, -1, -1), 0.0)
+    length, count = window[1] - window[0], _MEAN_WINDOWS
+    width = period * max(length // (count * period), 1) if period else length / count
+    edges = np.maximum(window[1] - width * np.arange(int(length / width + 1e-6), -1, -1), 0.0)
     signal = limit.signal if limit.factor is None else limit.signal * limit.factor
     solver = replay.seek(edges[0])
     areas = [solver.advance(solver.ticks(edge), [signal]).integrals[0] for edge in edges[1:]]
@@ -153,22 +169,3 @@ def _sentence(
     shown, allowed = (engineering(round(float(x), 5), limit.unit, 3) for x in (value, bound))
     figures = f"{verb} {shown}" + f" against {allowed}" * (limit.shows_bound and shown != allowed)
     return f"{limit.title}: {during(*window)}, {limit.quantity} {figures}. {limit.remedy}"
-
-
-def _unsettled(bands: Bands, wanted: Settling, changes: Floats) -> str | None:
-    """Whether both the top and the bottom of the ripple still move, well after any input has."""
-    edges, end = bands.edges, bands.edges[-1]
-    start = max((1 - _FINAL_SHARE) * end, (changes[:, 1].max(initial=0.0) + end) / 2)
-    count = int(np.sum(edges[:-1] >= start)) // _FINAL_PARTS * _FINAL_PARTS
-    if count < _LEAST_BINS or end - start < _HELD_AT_THE_END * end:
-        return None
-    lows, highs = (side[-count:].reshape(_FINAL_PARTS, -1) for side in bands.of(wanted.signal))
-    lows, highs = lows.min(axis=1), highs.max(axis=1)
-    if min(np.ptp(lows), np.ptp(highs)) <= (wanted.drift or 0.0) * bands.scale(wanted):
-        return None
-    first, last = (span(lows[part], highs[part], wanted.unit) for part in (0, -1))
-    return (
-        f"The run has not settled: {during(edges[-count - 1], end)}, {wanted.quantity} moves from "
-        f"a range of {first} to one of {last}. Figures taken at its end are not those of a steady "
-        "state. Run for longer, or find the steady state directly."
-    )

@@ -104,7 +104,7 @@ def losses_of(
         start=window[0],
         stop=window[1],
         ambient=ambient,
-        notes=_notes(table, sheets, flows),
+        notes=(*_scope(model, flows), *_notes(table, sheets, flows)),
         table=table,
     )
 
@@ -270,6 +270,23 @@ def _too_hot(table: pd.DataFrame, sheets: Mapping[str, Datasheet]) -> list[str]:
             notes.append(
                 f"The junction of {name} reaches {temperature:.0f} °C, above its {limit:g} °C."
             )
+    return notes
+
+
+def _scope(model: Model, flows: _Flows) -> list[str]:
+    """What the figures take in, where a reader might not expect it."""
+    notes = [
+        f"The efficiency counts the {engineering(loss, 'W', 3)} lost inside the {account.name}."
+        for account in model.accounts
+        if account.is_port
+        and (loss := sum(flows.lost.get(f"{account.name}.{part}", 0.0) for part in ("cells", "R")))
+    ]
+    if model.in_parallel:
+        counts = " and ".join(f"{n:.3g} for '{name}'" for name, n in model.in_parallel.items())
+        notes.append(
+            f"Currents and losses are totals over units in parallel: {counts}. Divide by that "
+            "number for one unit."
+        )
     return notes
 
 

@@ -1,15 +1,18 @@
 """Sustained oscillations: those in a run's waveforms, and those that averaging hides."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import expm
 
 from sunwind.analysis.bands import Bands, during, span
+from sunwind.analysis.inputs import Inputs
 from sunwind.analysis.replay import Replay
+from sunwind.analysis.settling import key_figures_from
 from sunwind.base.units import engineering
 from sunwind.circuit.health import Modulation, Settling
+from sunwind.circuit.model import Model
 from sunwind.solvers.averaged import AveragedSolver
 from sunwind.solvers.solver import Floats
 
@@ -18,6 +21,9 @@ _LEAST_SHARE = 0.02  # of the run, for which it must last
 _LEAST_TURNS = 8  # peaks and troughs: four cycles
 _LONG_ENOUGH = 1.0  # s, in a long run
 _SUSTAINED = 0.8  # the swing in the last third of the turns, over that in the middle third
+_GROWING = 1.25  # the same ratio, for a swing that is still small
+_SMALL = 0.1  # of the swing that always counts: from there on, one that grows does too
+_SENSITIVITY = 4.0  # the most relative swing that a relative change of an input explains
 _PAUSE = 5.0  # usual half cycles, after which the turns belong to another oscillation
 _RESOLVED = 4  # bins in a half cycle
 _CLOSE_UP_TURNS, _MOST_CLOSE_UPS = 24, 4
@@ -34,14 +40,16 @@ class _Swinging:
     frequency: float  # Hz
     low: float
     high: float
+    growing: bool = False
 
 
-def oscillation(replay: Replay, bands: Bands, changes: Floats) -> str | None:
-    """A finding if signals keep swinging, between the `changes` of the inputs."""
+def oscillation(replay: Replay, bands: Bands, inputs: Inputs) -> str | None:
+    """A finding if signals keep swinging by more than the changes of the `inputs` explain."""
+    model = replay.model
     found = [
         (wanted, swinging)
-        for wanted in replay.model.settling
-        if wanted.swing and (swinging := _confirmed(replay, bands, wanted, changes))
+        for wanted in model.settling
+        if wanted.swing and (swinging := _confirmed(replay, bands, wanted, inputs))
     ]
     if not found:
         return None
@@ -51,10 +59,30 @@ def oscillation(replay: Replay, bands: Bands, changes: Floats) -> str | None:
         + (f" ({during(each.start, each.stop)})" if not _alongside(each, first) else "")
         for wanted, each in found[:3]
     ]
-    remedy = next((wanted.remedy for wanted, _ in found if wanted.remedy), _ANY_REMEDY)
+    # Every loop on a bus follows its swing, so the one that holds it is the first suspect.
+    holders = [each.remedy for each in model.regulation if each.remedy]
+    remedies = [each.remedy for each, _ in found if each.remedy]
+    if any(each.is_bus for each, _ in found) or set(holders) & set(remedies):
+        remedies = holders + remedies
+    remedy, *others = dict.fromkeys(remedies or [_ANY_REMEDY])
+    if others:
+        remedy += f" If it persists, {others[0][0].lower()}{others[0][1:]}"
+    kind = "with a swing that grows" if first.growing else "in a limit cycle or with little damping"
     return (
-        f"{OSCILLATES} at about {engineering(first.frequency, 'Hz', 2)}, in a limit cycle or with "
-        f"little damping: {during(first.start, first.stop)}, {' and '.join(ranges)}. {remedy}"
+        f"{OSCILLATES} at about {engineering(first.frequency, 'Hz', 2)}, {kind}: "
+        f"{during(first.start, first.stop)}, {' and '.join(ranges)}. "
+        f"{_part_of_a_cycle(model, first)}{remedy}"
+    )
+
+
+def _part_of_a_cycle(model: Model, swinging: _Swinging) -> str:
+    """A sentence, if the key figures are taken over less than one cycle of the oscillation."""
+    start, cycle = key_figures_from(model), 1 / swinging.frequency
+    if start is None or model.duration - start > cycle or swinging.stop < start - 2 * cycle:
+        return ""
+    return (
+        f"The key figures cover only {engineering(model.duration - start, 's', 2)} of a cycle of "
+        f"{engineering(cycle, 's', 2)}, so they show neither its mean nor its swing. "
     )
 
 
@@ -63,16 +91,20 @@ def _alongside(one: _Swinging, other: _Swinging) -> bool:
     return max(abs(one.start - other.start), abs(one.stop - other.stop)) < slack
 
 
-def _confirmed(replay: Replay, bands: Bands, wanted: Settling, changes: Floats) -> _Swinging | None:
+def _confirmed(replay: Replay, bands: Bands, wanted: Settling, inputs: Inputs) -> _Swinging | None:
     """The rows can alias a fast oscillation, so its frequency is taken from a close-up."""
     least = (wanted.swing or 0.0) * bands.scale(wanted)
-    if not (found := _swinging(replay, bands, wanted, least, changes)):
+    found = _swinging(replay, bands, wanted, least, inputs)
+    if not found and wanted.is_bus:
+        least *= _SMALL
+        found = _swinging(replay, bands, wanted, least, inputs, growing=True)
+    if not found:
         return None
     close = found
     for _ in range(_MOST_CLOSE_UPS):
         start = max(close.stop - _CLOSE_UP_TURNS / (2 * close.frequency), close.start)
         bands = bands.replayed(replay, start, close.stop)
-        close = _swinging(replay, bands, wanted, least, changes[:0], sustained=False) or close
+        close = _swinging(replay, bands, wanted, least, None) or close
         if bands.width <= bands.period or 2 * _RESOLVED * close.frequency * bands.width < 1:
             break
     forced = [abs(bands.values(each).mean()) for each in replay.model.ripple_frequencies]
@@ -80,7 +112,7 @@ def _confirmed(replay: Replay, bands: Bands, wanted: Settling, changes: Floats) 
         abs(close.frequency - hertz) < _SAME_FREQUENCY * hertz for hertz in forced
     ):
         return None
-    return _Swinging(found.start, found.stop, close.frequency, found.low, found.high)
+    return replace(found, frequency=close.frequency)
 
 
 def _swinging(
@@ -88,10 +120,13 @@ def _swinging(
     bands: Bands,
     wanted: Settling,
     least: float,
-    changes: Floats,
-    sustained: bool = True,
+    inputs: Inputs | None,
+    growing: bool = False,
 ) -> _Swinging | None:
-    """The last train of swings of more than `least`, beyond any switching ripple."""
+    """The last train of swings of more than `least`, beyond any switching ripple.
+
+    With no `inputs`, any train counts. Otherwise it must be sustained or, if asked, `growing`.
+    """
     if replay.model.elements and wanted.signal.slot is None:
         times, (lows, highs) = bands.edges[:-1] + bands.width / 2, bands.of(wanted.signal)
     else:  # It has no ripple, so a swing within a bin counts too.
@@ -102,7 +137,8 @@ def _swinging(
         return None
     when, levels = times[turns], (lows[turns] + highs[turns]) / 2
     gaps = np.diff(when)
-    disturbed = np.diff(np.searchsorted(np.sort(changes, axis=None), when)) > 0
+    explained = _SENSITIVITY * bands.scale(wanted) * inputs.changes(when) if inputs else 0.0
+    disturbed = explained > np.abs(np.diff(levels))
     shortest = _LEAST_SHARE * (times[-1] - times[0])
     pause = max(_PAUSE * np.median(gaps), _PAUSE * bands.width, shortest / 2)
     breaks = np.flatnonzero(disturbed | (gaps > pause))
@@ -114,16 +150,18 @@ def _swinging(
         if found and found.start - stop > _PAUSE / found.frequency:
             break
         frequency = (len(train) - 1) / (2 * (stop - start))
-        _, middle, last = map(np.mean, np.array_split(np.abs(np.diff(levels[train])), 3))
+        early, middle, last = map(np.mean, np.array_split(np.abs(np.diff(levels[train])), 3))
         to_the_end = times[-1] - stop < 2 / frequency
         # Ringing that has decayed to `least` ends there too, but a limit cycle ends at full size.
-        if not sustained or (last > _SUSTAINED * middle and (to_the_end or last > 2 * least)):
+        sustained = last > _SUSTAINED * middle and (to_the_end or last > 2 * least)
+        grows = to_the_end and last > _GROWING * middle > _GROWING**2 * early
+        if not inputs or (grows if growing else sustained):
             inside = slice(turns[train[0]], turns[train[-1]] + 1)
             low, high = lows[inside].min(), highs[inside].max()
             if found:  # The same oscillation, before an input changed.
                 low, high = min(low, found.low), max(high, found.high)
                 stop, frequency = found.stop, found.frequency
-            found = _Swinging(start, stop, frequency, low, high)
+            found = _Swinging(start, stop, frequency, low, high, bool(grows))
     return found
 
 

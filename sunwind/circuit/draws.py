@@ -92,9 +92,11 @@ def _as_switches(plant: Plant, link: Link, name: str, resistance: float | Profil
     if len(levels) > _MOST_SWITCHED_LEVELS or np.any(np.diff(times) * np.diff(values)):
         return []
     switches = []
+    # A gate's step from 0 to 1 stands for this relative change of the load, at most.
+    scale = float(levels[-1] / (np.ptp(levels) or levels[-1]))
     for number, level in enumerate(levels.tolist(), start=1):
         closed = Profile.through(times, (values == level).astype(float))
-        gate = plant.held("", plant.varying(f"{name}.gate{number}", closed))
+        gate = plant.held("", plant.varying(f"{name}.gate{number}", closed, scale))
         switches.append(Switch(f"{name}.{number}", link.plus, link.minus, gate, level, _OPEN))
     return switches
 

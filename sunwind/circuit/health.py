@@ -1,9 +1,13 @@
 """What a model asks to have checked after a run. `analysis/findings.py` does the checking."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
 from sunwind.base.signal import Signal
+
+# Computes a figure, given the value of any signal at one instant.
+Estimate = Callable[[Callable[[Signal], float]], float]
 
 
 @dataclass(frozen=True)
@@ -12,7 +16,8 @@ class Limit:
 
     `judged` by "level", every value must be beyond for a while; by "mean", the mean over a while,
     whatever the ripple; by "peak", one instant is enough. The limit applies while `only_if` is
-    positive. With `after_start_up`, being beyond it from the start counts only if that never ends.
+    positive and `unless` is not. With `after_start_up`, being beyond it from the start counts only
+    if that never ends.
     """
 
     title: str  # the finding's opening words
@@ -26,6 +31,7 @@ class Limit:
     factor: Signal | None = None
     judged: Literal["level", "mean", "peak"] = "level"
     only_if: Signal | None = None
+    unless: Signal | None = None
     after_start_up: bool = False
     shows_bound: bool = True
 
@@ -46,6 +52,25 @@ class Settling:
     scale: float | None = None
     remedy: str = ""  # for an oscillation
     lowest_frequency: float = 0.0  # Hz; slower movement is a tracker's own search
+    is_bus: bool = False
+
+
+@dataclass(frozen=True)
+class Regulation:
+    """A bus whose mean, where the key figures are taken, should be near its `reference` (V).
+
+    `sag` and `rise` are the shares of it that are allowed. `remedy` is for an oscillation, and names
+    the loop that holds the bus. If that loop samples the bus once a period, `sampled` estimates,
+    from an averaged run, how far the ripple puts that sample above the mean (V).
+    """
+
+    signal: Signal
+    reference: Signal | float
+    sag: float
+    rise: float
+    remedy: str = ""
+    only_if: Signal | None = None
+    sampled: Estimate | None = None
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from sunwind.circuit.elements import (
     VoltageSource,
 )
 from sunwind.circuit.expression import Current, Reference, Voltage
-from sunwind.circuit.health import Limit, Modulation, Settling
+from sunwind.circuit.health import Limit, Modulation, Regulation, Settling
 from sunwind.circuit.junction_fit import JunctionFit
 
 Role = Literal["supplied", "delivered", "lost", "stored"]
@@ -74,8 +74,10 @@ class Model:
     datasheets: dict[str, Datasheet] = field(default_factory=dict)  # by element name
     notes: list[str] = field(default_factory=list)
     bus_powers: dict[str, Signal] = field(default_factory=dict)  # W into the bus, by part
+    in_parallel: dict[str, float] = field(default_factory=dict)  # units that one part stands for
     limits: list[Limit] = field(default_factory=list)
     settling: list[Settling] = field(default_factory=list)
+    regulation: list[Regulation] = field(default_factory=list)
     ripple_frequencies: list[Signal] = field(default_factory=list)  # Hz, of rectifiers
     modulations: list[Modulation] = field(default_factory=list)
 

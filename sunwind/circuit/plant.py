@@ -24,7 +24,7 @@ from sunwind.circuit.elements import (
     VoltageSource,
 )
 from sunwind.circuit.expression import Voltage
-from sunwind.circuit.health import Limit, Modulation, Settling
+from sunwind.circuit.health import Estimate, Limit, Modulation, Regulation, Settling
 from sunwind.circuit.model import Account, Model, Role, account_for, current_from, current_through
 from sunwind.circuit.waveforms import Driven, PiecewiseLinear
 
@@ -37,6 +37,7 @@ class Segment(Block):
     """Wakes at each corner of a profile, whose table holds pairs of time and value."""
 
     discrete = True
+    scale: float  # for findings: the least size that a change of it is compared with
     upcoming: float
     since: float
     level: float
@@ -129,10 +130,17 @@ class Link:
     stiff: bool = False
     capacitance: float = 0.0
     charging: Signal = field(default_factory=lambda: as_signal(0.0))  # A, into its capacitors
+    esr_weight: float = 0.0  # Σ ESR·C², which over the capacitance squared is their joint ESR
+    # For each averaged converter that feeds it: its ripple (V) at the start of a period.
+    ripples: list[Estimate] = field(default_factory=list)
 
     @property
     def plus(self) -> str:
         return self.name
+
+    def ripple_at_sample(self, value: Callable[[Signal], float]) -> float:
+        """V above the mean, estimated from an averaged run's `value` of each signal."""
+        return sum(ripple(value) for ripple in self.ripples)
 
 
 class Plant:
@@ -205,13 +213,16 @@ class Plant:
             )
         return self.diagram.blocks[name]
 
-    def varying(self, name: str, value: float | Profile) -> Signal | float:
-        """A constant, or the signal that follows a profile."""
+    def varying(self, name: str, value: float | Profile, scale: float = 0.0) -> Signal | float:
+        """A constant, or the signal that follows a profile.
+
+        Findings compare its changes with its own size, or with `scale` if that is greater.
+        """
         if not isinstance(value, Profile):
             return value
         table = np.column_stack(corners(value, self.duration))
         segment = self.diagram.add(
-            f"{name}.segment", Segment, None, table, level=value_at(value, 0)
+            f"{name}.segment", Segment, None, table, level=value_at(value, 0), scale=scale
         )
         inputs = {key: segment[key] for key in ("since", "level", "slope")}
         return self.diagram.add(name, Line, **inputs)["value"]
@@ -228,10 +239,10 @@ class Plant:
             return signal
         return Signal.of(self.held(name, signal))
 
-    def check(self, wanted: Limit | Settling) -> None:
+    def check(self, wanted: Limit | Settling | Regulation) -> None:
         """Have this checked after the run, for its findings."""
         model = self.model
-        name = f"check{len(model.limits) + len(model.settling)}"
+        name = f"check{len(model.limits) + len(model.settling) + len(model.regulation)}"
         signals: dict[str, Any] = {
             key: self.recordable(f"{name}.{key}", value)
             for key, value in vars(wanted).items()
@@ -239,6 +250,8 @@ class Plant:
         }
         if isinstance(wanted, Limit):
             model.limits.append(replace(wanted, **signals))
+        elif isinstance(wanted, Regulation):
+            model.regulation.append(replace(wanted, **signals))
         else:
             model.settling.append(replace(wanted, **signals))
 
@@ -278,6 +291,7 @@ class Plant:
         if not capacitance:
             return
         link.capacitance += capacitance
+        link.esr_weight += esr * capacitance**2
         if self.switched:
             nodes = link.plus, link.minus
             parts = capacitor_with_esr(name, nodes, capacitance, esr, link.start_voltage)

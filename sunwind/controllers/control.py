@@ -58,6 +58,9 @@ class Harvest:
     open_circuit: Signal | None = None
     short_circuit: Signal | None = None
     rotor: RotorView | None = None
+    taken: Signal | None = None  # W, from sun or wind
+    available: Signal | None = None  # W
+    cut_out: Signal | None = None  # positive while a turbine is stopped by too much wind
     # Where it may be held back, as V, W and its conductance in S, if not as arrays and turbines are.
     curtailed_points: Sequence[tuple[float, float, float]] = ()
     # Given a controller's `settles_at`, that voltage as the weather changes.

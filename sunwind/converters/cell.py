@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Self
 
+import numpy as np
 from pydantic import Field
 
 from sunwind.base.errors import InputError
@@ -16,10 +17,12 @@ from sunwind.circuit.expression import Voltage
 from sunwind.circuit.model import current_from, current_through
 from sunwind.circuit.plant import BUS, Link
 from sunwind.converters.cell_circuit import GATE, Cell, read_cell
-from sunwind.converters.converter import AveragedConverter, Converter, Ports
+from sunwind.converters.converter import AveragedConverter, Converter, Ports, Ripple
 from sunwind.converters.specification import CellSpecification, Quantity, Range, with_parts
 
+BODY_DROP = 0.7  # V, of a MOSFET's body diode
 _DUTY_ERROR = 0.05  # `ideal_duty` may allow for losses
+_RIPPLE_POINTS = 1000  # in a period
 
 
 class AveragedCell(AveragedConverter):
@@ -32,6 +35,7 @@ class AveragedCell(AveragedConverter):
     feeds_when_on: float  # 1 if the inductor's current passes through the output then
     draws_when_off: float  # 1 if it passes through the input then
     synchronous: float  # 1 if a switch takes the diode's place, so that the current can reverse
+    body_diode: float  # 1 if the switch has one, which carries a reverse current all the period
     current: float
     current_rate: float
 
@@ -48,14 +52,19 @@ class AveragedCell(AveragedConverter):
         # A diode that is forward biased conducts throughout; it is faded in for continuity.
         least = (1 - duty) * clip(100 * off_voltage / scale, self.synchronous, 1.0)
         diode_time = clip(self.current / half_ripple - duty, least, 1 - duty)
+        reverse = max(-self.current / half_ripple, -100 * (on_voltage + BODY_DROP) / scale)
+        body_time = self.body_diode * (1 - duty - diode_time) * clip(reverse, 0.0, 1.0)
+        on_time = duty + body_time
         # The current's mean over the time that it is not zero.
-        flowing = self.current / (duty + diode_time) if duty + diode_time > 1e-9 else 0.0
+        flowing = self.current / (on_time + diode_time) if on_time + diode_time > 1e-9 else 0.0
         heating = 1 + (half_ripple / max(abs(flowing), half_ripple)) ** 2 / 3  # (RMS / mean)²
-        drop = flowing * heating * (duty * self.on_resistance + diode_time * self.off_resistance)
-        self.current_rate = (duty * on_voltage + diode_time * off_voltage - drop) / self.inductance
-        self.input_current = flowing * (duty + self.draws_when_off * diode_time)
-        self.output_current = flowing * (self.feeds_when_on * duty + diode_time)
-        self.loss = flowing * (drop + duty * self.on_drop + diode_time * self.diode_drop)
+        drop = flowing * heating * (on_time * self.on_resistance + diode_time * self.off_resistance)
+        drop -= body_time * BODY_DROP
+        drive = on_time * on_voltage + diode_time * off_voltage
+        self.current_rate = (drive - drop) / self.inductance
+        self.input_current = flowing * (on_time + self.draws_when_off * diode_time)
+        self.output_current = flowing * (self.feeds_when_on * on_time + diode_time)
+        self.loss = flowing * (drop + on_time * self.on_drop + diode_time * self.diode_drop)
         self.stored = self.inductance * self.current**2 / 2
 
 
@@ -139,6 +148,22 @@ class CellConverter(Converter):
         if fields["draws_when_off"] and input_voltage - drop > output_voltage:
             return 1.0  # The diode alone passes more, and a search for the duty would fail slowly.
         return super().draws(input_voltage, output_voltage, duty, power)
+
+    def output_ripple(self, duty: float, volts: tuple[float, float], mean: float) -> Ripple:
+        fields, period = self._fields(), 1 / self.frequency
+        if self.equations is not AveragedCell:
+            return super().output_ripple(duty, volts, mean)
+        feeds = fields["feeds_when_on"]
+        rise = (volts[0] - feeds * volts[1]) * duty * period / fields["inductance"]
+        middle = mean / max(1 - duty * (1 - feeds), 1e-3)
+        valley, end = middle - rise / 2, 1.0
+        if valley < 0 < rise and not fields["synchronous"]:  # DCM
+            valley, end = 0.0, duty + max(2 * mean / rise - feeds * duty, 0.0)
+        phase = (np.arange(_RIPPLE_POINTS) + 0.5) / _RIPPLE_POINTS
+        current = np.interp(phase, [0, duty, end], [valley, valley + rise, valley])
+        current *= np.where(phase < duty, feeds, 1.0)
+        current -= current.mean()
+        return -float(np.cumsum(current).mean()) * period / _RIPPLE_POINTS, float(current[-1])
 
     def inductor(self, ports: Ports, plus: str, minus: str, start: Mapping[str, float]) -> Inductor:
         initial = start.get("current", 0.0)

@@ -2,7 +2,7 @@
 
 import inspect
 import itertools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Self
 
@@ -25,6 +25,8 @@ Resistance = Annotated[Ohms, Field(ge=0)]
 Capacitance = Annotated[Farads, Field(ge=0)]
 OFF_RESISTANCE = 1e6  # Ω
 _SOLVED = 1e-6
+# Of the output, less their means: the charge given (C), and the current just before (A).
+Ripple = tuple[float, float]
 
 
 class AveragedConverter(Block):
@@ -159,6 +161,17 @@ class Converter(Variant):
         """The node of the source's negative terminal."""
         return GROUND
 
+    def precharge(self, bus_voltage: float) -> float:
+        """The voltage (V) to which a live bus has charged its input before the run."""
+        return 0.0
+
+    def output_ripple(self, duty: float, volts: tuple[float, float], mean: float) -> Ripple:
+        """At the start of a period, given the input and output `volts` and the `mean` output (A).
+
+        By default, the whole charge is taken to arrive in a triangle while the switch is on.
+        """
+        return -mean * (0.5 - duty / 2) / self.frequency, -mean
+
     def switch(self, ports: Ports, plus: str, minus: str) -> Switch:
         name = f"{ports.name}.S1"
         return Switch(name, plus, minus, ports.gate, self.switch_resistance, OFF_RESISTANCE)
@@ -225,6 +238,14 @@ class Converter(Variant):
         plant.inject(bus, name, block["output_current"], None)
         plant.account(f"{name}.converter", "lost", block["loss"])
         plant.store(f"{name}.converter", block["stored"])
+
+        def ripple(value: Callable[[Signal], float]) -> float:
+            volts = value(source.voltage), value(bus.voltage)
+            share, mean = value(block["duty"]), value(block["output_current"])
+            charge, current = self.output_ripple(min(max(share, 0.0), 1.0), volts, mean)
+            return (charge + bus.esr_weight / bus.capacitance * current) / bus.capacitance
+
+        bus.ripples.append(ripple)
 
     def operating_point(
         self, input_voltage: float, output_voltage: float, power: float, at_input: bool = False

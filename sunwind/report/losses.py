@@ -51,7 +51,13 @@ def section(losses: Losses, duration: float | None = None) -> Section:
         )
     if "temperature" in keys:
         text += f" The ambient is {losses.ambient:g} °C."
-    blocks = [Table(["Part", *(_COLUMNS[key][0] for key in keys)], rows)] if len(table) else []
+    headings = {key: _COLUMNS[key][0] for key in keys}
+    if "run_peak_current" in keys:
+        last = engineering(losses.stop - losses.start, "s", 3)
+        for key in ("peak_voltage", "peak_current"):
+            if key in headings:
+                headings[key] += f", last {last}"
+    blocks = [Table(["Part", *headings.values()], rows)] if len(table) else []
     return Section("Stress and losses", blocks, " ".join([text, *losses.notes]))
 
 

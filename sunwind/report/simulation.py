@@ -20,6 +20,7 @@ _SPECTRUM, _MAP, _MAP_TABLE = "spectrum.png", "efficiency.png", "efficiency.csv"
 FILES = (PAGE, SUMMARY, _WAVEFORMS, _WHOLE, _ZOOM, _ENERGY, _SPECTRUM, _MAP, _MAP_TABLE)
 
 _ROLES = ("supplied", "delivered", "lost", "stored")
+_ONLY_IF_ANY = ("p_dump_mean", "dump_kwh")
 _MOST_KEY_FIGURES = 12
 _MOST_SIGNALS = 8
 _MOST_BARS = 14
@@ -74,6 +75,7 @@ def key_figures(run: "Run") -> list[KeyFigure]:
             _window(run, name),
         )
         for name, value in run.measurements.items()
+        if value or name not in _ONLY_IF_ANY
     ]
 
 
@@ -144,15 +146,22 @@ def _harmonics(run: "Run") -> Iterator[Section]:
 
 def _losses(run: "Run") -> Iterator[Section]:
     if run.fidelity == "switched" and run.can_replay:
-        found = run.losses()
+        # A tracker's steps and a rectifier's ripple move stored energy over many periods.
+        tracked = any(name.endswith("_tracking_efficiency") for name in run.measurements)
+        start, stop = _key_window(run)
+        found = run.losses(start=min(start, run.zoom_from) if tracked and start < stop else None)
         if len(found.table):
             yield losses.section(found, None if run.steady_state else run.duration)
 
 
-def _bus_powers(run: "Run") -> Iterator[Section]:
-    """Over the window of the key figures."""
+def _key_window(run: "Run") -> tuple[float, float]:
+    """That of the usual means (s), which come last. It is empty if there are none."""
     means = [window for name, window in run.windows.items() if name.endswith("_mean")]
-    start, stop = means[-1] if means and means[-1][0] < means[-1][1] else (0.0, 0.0)
+    return means[-1] if means else (0.0, 0.0)
+
+
+def _bus_powers(run: "Run") -> Iterator[Section]:
+    start, stop = _key_window(run)
     if not run.can_replay or start == stop or len(powers := run.bus_powers(start, stop)) < 2:
         return
     resolution = 10 ** math.floor(math.log10(max(powers.abs().max(), 1e-9)) - 4)

@@ -222,7 +222,11 @@ class Battery(BusHolder, Cells, Priced, Component):
         converter.build(plant, name, (link, assembly.bus), duty, start)
         given = assembly.bus.voltage * converter.output_current(name, plant.switched)
         assembly.name_bus_power(name, given)
-        check_bus(plant, assembly.bus.voltage, assembly.bus_voltage)
+        remedy = (
+            f"Lower the gains of {name}.bus_loop, which holds the bus, or else of "
+            f"{name}.current_loop. Left out, they are set from the parts."
+        )
+        check_bus(plant, assembly.bus, assembly.bus_voltage, remedy, rise=CEILING - 1)
         check_duty(plant, name, duty, converter.max_duty)
         check_ratings(plant, name, converter, 1.0, (link.voltage, current))
         check_saturation(
@@ -234,7 +238,6 @@ class Battery(BusHolder, Cells, Priced, Component):
             "A",
             "It cannot hold the bus. Choose a larger battery, or raise its `c_rate`.",
         )
-        remedy = f"Lower the gains of {name}.current_loop or {name}.bus_loop."
         plant.check(
             Settling(f"the duty of '{name}'", duty, "", swing=0.1, scale=1.0, remedy=remedy)
         )

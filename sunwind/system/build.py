@@ -64,7 +64,7 @@ def build(system: System, fidelity: Fidelity, duration: float, linear: bool = Fa
         name_terminals(assembly, holder, bus, current)
         plant.model.bus_powers[holder] = bus.voltage * current
     else:
-        plant.check(Settling("the bus voltage", bus.voltage, "V", drift=0.01, swing=0.02))
+        plant.check(Settling("the bus voltage", bus.voltage, "V", 0.01, 0.02, is_bus=True))
     for name, component in components.items():
         component.build(assembly, name)
     if not bus.stiff and not bus.capacitance:
@@ -74,11 +74,13 @@ def build(system: System, fidelity: Fidelity, duration: float, linear: bool = Fa
     model = plant.model
     if assembly.ceiling and not battery and not linear:
         # The sources only cap the bus. It is meant to sag when they have no power to spare.
-        check_bus(plant, bus.voltage, voltage, sag=0.15)
+        check_bus(plant, bus, voltage, sag=0.15)
     if bus.charging.terms:
         model.bus_powers["capacitors"] = -bus.voltage * bus.charging
     if len(assembly.bus_powers) > 1 or (assembly.bus_powers and not system.source):
         model.name_signal("p_bus", sum(assembly.bus_powers, as_signal(0.0)), "W", recorded=False)
+    if assembly.dumped and "p_dump" not in model.signals:
+        model.name_signal("p_dump", sum(assembly.dumped, as_signal(0.0)), "W", recorded=False)
     model.notes += _sizes_taken(system)
     own = [measure.measurement(name, duration) for name, measure in system.measure.items()]
     tracked = bool(system.pv or system.wind)

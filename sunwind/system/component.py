@@ -53,6 +53,7 @@ class Assembly:
     needed: float = 0.0  # W, the least of `demand` with which the loads run
     rated_supply: float = 0.0  # W, of the sources together
     bus_powers: list[Signal] = field(default_factory=list)  # what each source gives the bus
+    dumped: list[Signal] = field(default_factory=list)  # W, in each chopper or dump load
     supervised: bool = False  # by a battery, which may shed the loads
     regulated: bool = True  # False where the bus follows a battery's own voltage
     flexible: bool = False  # whether a load follows what there is to spare
@@ -100,7 +101,9 @@ class Assembly:
     def add_chopper(self, name: str, threshold: Signal | float, power: float) -> None:
         """A resistor that burns up to `power` (W) while the bus is above `threshold` (V)."""
         current = chopper(self.plant, self.bus, name, threshold, power)
-        self.plant.model.bus_powers[name] = -self.bus.voltage * current
+        burnt = self.bus.voltage * current
+        self.plant.model.bus_powers[name] = -burnt
+        self.dumped.append(burnt)
         self.plant.check(
             Limit(
                 f"Power is burnt in the {name}",
@@ -112,6 +115,7 @@ class Assembly:
                 "The bus is given more than it can pass on or store. Reduce the supply, or raise "
                 "the rating of what holds the bus.",
                 factor=self.bus.voltage,
+                judged="mean",
                 shows_bound=False,
             )
         )

@@ -22,7 +22,7 @@ from sunwind.controllers.custom import AnyControl
 from sunwind.controllers.pi import Gains, input_voltage_gains
 from sunwind.converters.converter import Converter, OperatingPoint
 from sunwind.system.component import Assembly, Component, formula
-from sunwind.system.limits import check_control, check_ratings
+from sunwind.system.limits import check_control, check_ratings, check_tracking
 
 _MOST_SETTLED = 20_000
 
@@ -130,6 +130,7 @@ class Feeder(Component):
             return assembly.bus
         if not self.converter.input_capacitance:
             raise InputError(f"{name}.converter.input_capacitance: is needed behind this source.")
+        start_voltage = max(start_voltage, self.converter.precharge(assembly.bus.start_voltage))
         return assembly.plant.link(f"{name}.in", start_voltage, self.converter.input_return(name))
 
     def connect(
@@ -150,6 +151,8 @@ class Feeder(Component):
         assembly.rated_supply += harvest.rated_power if harvest else 0.0
         if not converter or not self.control:
             return
+        if self.units != 1:
+            plant.model.in_parallel[name] = self.units
 
         @functools.cache
         def steady_duty(input_voltage: float, output_voltage: float) -> float:
@@ -198,6 +201,8 @@ class Feeder(Component):
         converter.build(plant, name, (source, assembly.bus), duty, point.states if point else {})
         if isinstance(duty, Signal) and self.control.held_duty() is None:
             check_control(stage, self.control, duty)
+            if harvest and not self.control.bus_voltage():
+                check_tracking(stage, harvest, converter, assembly.bus_voltage)
         check_ratings(plant, name, converter, self.units, (source.voltage, current))
         given = assembly.bus.voltage * converter.output_current(name, plant.switched)
         report_bus_power(assembly, name, given)
@@ -232,7 +237,9 @@ def report_tracking(assembly: Assembly, name: str, taken: Signal, available: Sig
     energies = f"e_{name}", f"e_{name}_available"
     for energy, power in zip(energies, (taken, available), strict=True):
         model.name_signal(energy, plant.integral(energy, power), "J", recorded=False)
-    share = formula("taken / max(there, 1e-12)", taken=energies[0], there=energies[1])
+    # With under a nanojoule available it is 0/0, which has no value.
+    text = "taken / there * (max(there - 1e-9, 0) / max(there - 1e-9, 0))"
+    share = formula(text, taken=energies[0], there=energies[1])
     model.measurements.append(
         Measurement(f"{name}_tracking_efficiency", "at", share, model.duration)
     )

@@ -32,7 +32,7 @@ from sunwind.converters.grid_filter import AveragedFilter, GridFilter
 from sunwind.models.cost import Priced
 from sunwind.models.grid import PEAK_PER_LINE_RMS, Grid, GridSource, Phases
 from sunwind.system.component import Assembly, Component
-from sunwind.system.limits import check_bus, check_inverter
+from sunwind.system.limits import INVERTER_REMEDY, check_bus, check_inverter
 
 Pair = tuple[Signal, Signal]
 _MARGIN = 65.0  # degrees, for the gains that are left out
@@ -184,7 +184,7 @@ class Inverter(Bridge, Priced, Component):
         assembly.show("q_grid", 1.5 * (emf[1] * outer[0] - emf[0] * outer[1]), "var")
         plant.model.featured.append("i_grid_a")
         if self.power is None:
-            check_bus(plant, assembly.bus.voltage, assembly.bus_voltage)
+            check_bus(plant, assembly.bus, assembly.bus_voltage, INVERTER_REMEDY)
         check_inverter(plant, control, self.rated_current(grid))
         if not assembly.bus.stiff:
             threshold = self.chopper * assembly.bus_voltage
@@ -238,7 +238,10 @@ class Inverter(Bridge, Priced, Component):
             error = assembly.bus.voltage - assembly.bus_voltage
             active.set(error=error, integral=current.real, **gains["bus_loop"].model_dump())
         else:
-            active.set(feedforward=plant.varying(f"{name}.power", self.power) / (1.5 * nominal))
+            active.set(
+                feedforward=plant.varying(f"{name}.power", self.power, self.rated_power)
+                / (1.5 * nominal)
+            )
         drop = start.parts["resistance"] * current
         control.set(
             kp=gains["current_loop"].kp * assembly.bus_voltage,
@@ -255,7 +258,7 @@ class Inverter(Bridge, Priced, Component):
             current_d=inner[0],
             current_q=inner[1],
             wanted_d=active["output"],
-            reactive_power=1e3 * plant.varying(f"{name}.kvar", self.kvar),
+            reactive_power=1e3 * plant.varying(f"{name}.kvar", self.kvar, self.rated_power / 1e3),
             integral_d=drop.real,
             integral_q=drop.imag,
         )

@@ -26,9 +26,9 @@ def _powers(model: Model, names: list[str]) -> list[str]:
     wanted = ["pin", *(f"p_{name}" for name in names), "p_bus"]
     if model.duration <= LONG_RUN:  # With these, the powers at the bus can be added up.
         wanted += ["p_battery_bus", "p_inverter_bus"]
-    wanted += ["p_grid", "pout"]
+    wanted += ["p_grid", "pout", "p_dump"]
     wanted += ["p_unmet"] * (model.duration > LONG_RUN)
-    return [power for power in wanted if power in model.signals]
+    return [power for power in dict.fromkeys(wanted) if power in model.signals]
 
 
 def _energies(model: Model, names: list[str]) -> list[Measurement]:

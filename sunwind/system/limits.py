@@ -4,9 +4,10 @@ import math
 
 from sunwind.base.diagram import Instance
 from sunwind.base.signal import Signal
-from sunwind.circuit.health import Limit, Settling
-from sunwind.circuit.plant import Plant
-from sunwind.controllers.control import Control, Stage
+from sunwind.base.units import engineering
+from sunwind.circuit.health import Limit, Regulation, Settling
+from sunwind.circuit.plant import Link, Plant
+from sunwind.controllers.control import Ceiling, Control, Harvest, Stage
 from sunwind.controllers.pi import Gains
 from sunwind.controllers.voltage import VoltageControl
 from sunwind.converters.converter import Converter
@@ -14,19 +15,33 @@ from sunwind.converters.converter import Converter
 _ACTIVE = 0.05  # of the rated current: with less, a source is idle and its duty means nothing
 _BEYOND_RATING = 0.01
 _FAR = 0.05  # of the bus's reference
+_OFF = 0.02  # likewise, where the key figures are taken
+_POOR_TRACKING = 0.5  # of the available power
 _AT_LIMIT, _NEAR_LIMIT = 1e-6, 0.01  # of a duty
 _DUTY_SWING = 0.02
 _TRACKER_SWING = 0.05  # of the duty or the rated voltage: more than a search's own steps
+INVERTER_REMEDY = (
+    "Lower the inverter's gains. To find some, run `sunwind tune` on the same input with "
+    "`--loop current`, `--loop bus` or `--loop pll`."
+)
 
 
 def check_bus(
     plant: Plant,
-    bus: Signal,
+    bus: Link,
     reference: Signal | float,
+    loop_remedy: str = "",
     sag: float = _FAR,
+    rise: float = 0.0,
     only_if: Signal | None = None,
 ) -> None:
-    """The `bus` should keep near its `reference` (V), and sag by no more than that share of it."""
+    """The `bus` should keep near its `reference` (V), and sag by no more than that share of it.
+
+    `loop_remedy` names the loop that holds it, if one does. It may `rise` by that share unheld.
+    """
+    margins = (_OFF, _OFF + rise) if loop_remedy else (sag, _FAR)
+    sampled = bus.ripple_at_sample if loop_remedy and not bus.stiff else None
+    plant.check(Regulation(bus.voltage, reference, *margins, loop_remedy, only_if, sampled))
     high = "Less is taken from it than is given, or its loop is too slow. Add load or storage"
     low = "More is taken from it than is given, or its loop is too slow. Reduce the load"
     for side, margin, remedy in (("above", _FAR, high), ("below", sag, low)):
@@ -34,7 +49,7 @@ def check_bus(
             Limit(
                 f"The bus is far {side} its reference",
                 "its voltage",
-                bus,
+                bus.voltage,
                 side,  # type: ignore[arg-type]
                 reference,
                 "V",
@@ -47,7 +62,12 @@ def check_bus(
 
 
 def check_duty(
-    plant: Plant, name: str, duty: Signal, max_duty: float, only_if: Signal | None = None
+    plant: Plant,
+    name: str,
+    duty: Signal,
+    max_duty: float,
+    only_if: Signal | None = None,
+    unless: Signal | None = None,
 ) -> None:
     """A loop whose duty stays at either end of its range has lost control."""
     remedy = "Its loop has lost control. Check that the converter can reach the voltage asked for"
@@ -67,6 +87,7 @@ def check_duty(
                 "",
                 remedy + hint,
                 only_if=only_if,
+                unless=unless,
                 after_start_up=plant.from_rest,
                 shows_bound=False,
             )
@@ -76,19 +97,20 @@ def check_duty(
 def check_control(stage: Stage, control: Control, duty: Signal) -> None:
     """For a source's converter whose duty is set by feedback."""
     plant, name, harvest = stage.plant, stage.name, stage.harvest
-    blocks, remedy = plant.diagram.blocks, f"Lower the gains of the control of '{name}'"
-    remedy += (
-        f": `sunwind tune --loop {name}` finds stable ones." if isinstance(control, Gains) else "."
-    )
+    blocks, remedy = plant.diagram.blocks, f"Lower the gains of {name}.control."
+    if isinstance(control, Gains):
+        remedy += (
+            f" To find stable ones, run `sunwind tune` on the same input with `--loop {name}`."
+        )
     active = harvest.current - _ACTIVE * harvest.rated_current if harvest else None
-    check_duty(plant, name, duty, stage.max_duty, active)
+    check_duty(plant, name, duty, stage.max_duty, active, harvest.cut_out if harvest else None)
     search = blocks.get(f"{name}.tracker") or blocks.get(f"{name}.python")
     slowest = 1.2 / search.period if harvest and search and search.discrete and search.period else 0
     swing = _TRACKER_SWING if harvest else _DUTY_SWING
     if isinstance(control, VoltageControl):
         set_point = blocks[f"{name}.set_point"]
         started = set_point["time"] - set_point.values["soft_start"]
-        check_bus(plant, stage.bus.voltage, set_point["reference"], only_if=started)
+        check_bus(plant, stage.bus, set_point["reference"], remedy, only_if=started)
         if control.sensors.voltage_noise:  # The duty then jitters, with no fault of the loop.
             swing = 1.0
     plant.check(Settling(f"the duty of '{name}'", duty, "", None, swing, 1.0, remedy, slowest))
@@ -97,6 +119,51 @@ def check_control(stage: Stage, control: Control, duty: Signal) -> None:
         plant.check(
             Settling(*voltage, _TRACKER_SWING, swing, harvest.rated_voltage, remedy, slowest)
         )
+
+
+def check_tracking(
+    stage: Stage, harvest: Harvest, converter: Converter, bus_voltage: float
+) -> None:
+    """A tracker that is not curtailed should take most of the power that is available."""
+    if harvest.taken is None or harvest.available is None:
+        return
+    remedy = "Check the tracker's step and period; in partial shade, it may be on a lesser peak."
+    if not 0 < converter.ideal_duty(bus_voltage / harvest.rated_voltage) < converter.max_duty:
+        remedy = (
+            f"Its {converter.type} converter cannot reach the source's best voltage, about "
+            f"{engineering(harvest.rated_voltage, 'V', 3)}, from a bus at "
+            f"{engineering(bus_voltage, 'V', 3)}. Change either voltage, or the type of converter."
+        )
+    only_if = harvest.available - _ACTIVE * harvest.rated_power
+    if harvest.rotor and stage.plant.from_rest:  # It takes little until it has run up.
+        only_if = harvest.rotor.speed - harvest.rotor.best_speed
+    stage.plant.check(
+        Limit(
+            f"The tracker of '{stage.name}' takes under half of the available power",
+            "what it takes",
+            harvest.taken,
+            "below",
+            harvest.available,
+            "W",
+            remedy,
+            margin=1 - _POOR_TRACKING,
+            only_if=only_if,
+            unless=_near_ceiling(stage.bus, stage.ceiling),
+            after_start_up=True,
+        )
+    )
+
+
+def _near_ceiling(bus: Link, ceiling: Ceiling | None) -> Signal | None:
+    """Positive where the sources may be curtailed."""
+    return bus.voltage - ceiling.voltage + 2 * ceiling.droop if ceiling else None
+
+
+def check_cut_out(plant: Plant, name: str, wind: Signal, cut_out: float) -> None:
+    """Both are in m/s."""
+    remedy = "Above `rotor.cut_out` its blades feather and it runs down, as it is meant to."
+    title = f"The turbine '{name}' is cut out"
+    plant.check(Limit(title, "the wind", wind, "above", cut_out, "m/s", remedy))
 
 
 def check_ratings(
@@ -197,8 +264,5 @@ def check_inverter(plant: Plant, control: Instance, rated_current: float) -> Non
             only_if=0.998 * limit - current,
         )
     )
-    remedy = (
-        "Lower the inverter's gains: `sunwind tune --loop current` (or bus, or pll) finds some."
-    )
     for axis in ("id", "iq"):
-        plant.check(Settling(axis, control[axis], "A", None, 0.2, rated_current, remedy))
+        plant.check(Settling(axis, control[axis], "A", None, 0.2, rated_current, INVERTER_REMEDY))

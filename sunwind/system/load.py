@@ -84,7 +84,7 @@ class Ordinary(Load):
             current = resistor(plant, bus, name, self.resistance, share)
             needed: Signal | float = self.power_at(assembly.bus_voltage)
         else:
-            needed = 1e3 * plant.varying(f"{name}.kw", self.kw or 0.0)
+            needed = 1e3 * plant.varying(f"{name}.kw", self.kw or 0.0, assembly.demand / 1e3)
             current = set_power(plant, bus, name, share * needed, assembly.bus_voltage / 2, False)
         if assembly.supervised:
             if isinstance(self.resistance, Profile):

@@ -32,6 +32,7 @@ from sunwind.system.hourly import AnyColumn, Column
 
 _CURVE_POINTS = 400
 _MOST_SAMPLES = 10_000  # in a switching period
+_KELVIN = 300.0  # what a change of temperature is relative to
 _DARK = 1.0  # W/m²
 _MOST_PEAKS = 4000  # maxima computed for the record of available power
 
@@ -124,9 +125,9 @@ class Pv(PvArray, Priced, Feeder):
         link = self.input_link(assembly, name, settled.voltage if settled else 0.0)
         irradiance = plant.varying(f"{name}.irradiance", self.irradiance)
         if self.air_temperature is None:
-            temperature = plant.varying(f"{name}.temperature", self.cell_temperature)
+            temperature = plant.varying(f"{name}.temperature", self.cell_temperature, _KELVIN)
         else:
-            air = plant.varying(f"{name}.temperature", self.air_temperature)
+            air = plant.varying(f"{name}.temperature", self.air_temperature, _KELVIN)
             temperature = noct_temperature(air, irradiance, self.fit.noct)
         array = plant.diagram.add(
             f"{name}.array",
@@ -143,6 +144,7 @@ class Pv(PvArray, Priced, Feeder):
         if not self.converter:
             report_bus_power(assembly, name, link.voltage * current)
         rated = self.maximum_power_point(shading=0.0)
+        available = self._available(plant, name)
         harvest = Harvest(
             current=array["current"],
             rated_voltage=rated.voltage,
@@ -154,12 +156,14 @@ class Pv(PvArray, Priced, Feeder):
             open_circuit=self.modules_in_series * array["pilot_voltage"],
             settled=functools.partial(self._settled, plant, name, 0.85 * rated.voltage),
             short_circuit=self.parallel * array["pilot_current"],
+            taken=array["power"],
+            available=available,
         )
         assembly.show_power(f"p_{name}", array["power"], link.voltage * current)
         assembly.show(f"v_{name}", link.voltage, "V", featured=assembly.lone_converter)
         assembly.show(f"i_{name}", array["current"], "A")
         assembly.show(f"irradiance_{name}", irradiance, "W/m²")
-        report_tracking(assembly, name, array["power"], self._available(plant, name))
+        report_tracking(assembly, name, array["power"], available)
         inputs = 0.5 * rated.voltage, harvest.highest_voltage
         point = settled.point if settled else None
         self.connect(assembly, name, link, current, point, inputs, harvest)

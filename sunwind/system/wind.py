@@ -28,7 +28,7 @@ from sunwind.system.feeder import (
     settled_voltage,
 )
 from sunwind.system.hourly import AnyColumn
-from sunwind.system.limits import check_rotor
+from sunwind.system.limits import check_cut_out, check_rotor
 from sunwind.system.turbine import POINTS, Turbine, characteristic
 
 _LEAK = 2e-5  # of the rated power, through the averaged bridge's diodes
@@ -145,8 +145,9 @@ class Wind(Airflow, Priced, Feeder):
             pitch = rotor.pitch_for(first_wind, speed, 1.001 * turbine.shaft_power(current, speed))
         link = self.input_link(assembly, name, voltage)
         wind = as_signal(plant.varying(f"{name}.speed", mean))
-        wind *= 1 + plant.varying(f"{name}.turbulence", self.turbulence_profile(plant.duration))
-        wind += plant.varying(f"{name}.gusts", self.gust_profile())
+        turbulence = self.turbulence_profile(plant.duration)
+        wind *= 1 + plant.varying(f"{name}.turbulence", turbulence, scale=1.0)
+        wind += plant.varying(f"{name}.gusts", self.gust_profile(), scale=first_wind)
         shaft = plant.diagram.add(f"{name}.rotor", RotorLaw, plant.period, **rotor.fields())
         shaft.set(wind=wind, speed=speed, pitch=pitch)
         plant.account(name, "supplied", shaft["power"])
@@ -234,7 +235,11 @@ class Wind(Airflow, Priced, Feeder):
                 lambda wind: max(settles_at(turbine.curve(wind)[0]), 0.25 * rated_voltage),
             ),
             rotor=view,
+            taken=shaft["power"],
+            available=shaft["available"],
+            cut_out=shaft["wind"] - rotor.cut_out,
         )
         inputs = 0.25 * rated_voltage, harvest.highest_voltage
+        check_cut_out(plant, name, shaft["wind"], rotor.cut_out)
         self.connect(assembly, name, link, rectified, point, inputs, harvest)
         check_rotor(plant, name, shaft["speed"], generator.pole_pairs)
