@@ -24,6 +24,7 @@ from sunwind.solvers.solver import Floats
 # A limit counts as held for this share of the run, or this many s; or for less, if up to the end.
 _HELD_SHARE, _HELD_SECONDS, _HELD_AT_THE_END = 0.1, 1.0, 0.02
 _BRIEF = 0.25
+_CREEP = 0.08  # of the drift: the least movement in a last quarter that leaves more than it to come
 _MEAN_WINDOWS = 50
 _JOINED = 1, 2, 4  # of those windows: slow ripple or bursts can upset the mean of a single one
 
@@ -85,6 +86,7 @@ def _moves(bands: Bands, wanted: Settling) -> bool:
     if wanted.signal.slot or wanted.is_bus:
         return True
     least = min(share for share in (wanted.drift, wanted.swing) if share) * bands.scale(wanted)
+    least *= _CREEP if wanted.extrapolated else 1.0
     return all(side.max() - side.min() > least for side in bands.of(wanted.signal))
 
 
@@ -132,7 +134,7 @@ def _beyond(replay: Replay, bands: Bands, limit: Limit) -> tuple[str, float] | N
 
 
 def _held(
-    edges: Floats, beyond: Floats, duration: float, least: float, after_start_up: bool = False
+    edges: Floats, beyond: np.ndarray, duration: float, least: float, after_start_up: bool = False
 ) -> slice | None:
     """The longest stretch of bins that are `beyond`, of those that last long enough (s)."""
     starts, stops = np.flatnonzero(np.diff(beyond, prepend=False, append=False)).reshape(-1, 2).T

@@ -58,8 +58,8 @@ class Inputs:
                 pick(pick.reduceat(merged, firsts)[:-1], before[1:])
                 for pick in (np.minimum, np.maximum)
             )
-            size = np.maximum(np.maximum(high, -low), scale or _TINY)
-            found = np.maximum(found, (high - low) / size)
+            sizes = np.maximum(np.maximum(high, -low), scale or _TINY)
+            found = np.maximum(found, (high - low) / sizes)
         return found
 
     def change(self, start: float, stop: float) -> float:

@@ -1,5 +1,7 @@
 """Findings about the end of a run, where its key figures are taken."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sunwind.analysis.bands import Bands, during, span
@@ -18,6 +20,8 @@ _SENSITIVITY = 2.0  # the most relative movement that a relative change of an in
 _INPUT_STEP = 0.1  # of an input, within the key figures' window
 _RIPPLE_OFFSET = 0.01  # of the reference
 _NOT_STEADY = "Figures taken at its end are not those of a steady state."
+_REMEDY = "Run for longer, or find the steady state directly."
+_SLOWEST_DECAY = 0.98  # from one part to the next, so that a steady leak counts for 2.5 runs more
 
 
 def key_figures_from(model: Model) -> float | None:
@@ -32,12 +36,29 @@ def unsettled(bands: Bands, wanted: Settling, inputs: Inputs) -> str | None:
     length = _FINAL_SHARE * end
     while found := _movement(bands, wanted, end - length):
         if found[0] > _SENSITIVITY * scale * inputs.change(end - 2 * length, end):
-            return (
-                f"The run has not settled: {found[1]}. {_NOT_STEADY} Run for longer, or find the "
-                "steady state directly."
-            )
+            return f"The run has not settled: {found[1]}. {_NOT_STEADY} {_REMEDY}"
         length *= _SHRINK
-    return None
+    return _creep(bands, wanted, inputs) if wanted.extrapolated else None
+
+
+def _creep(bands: Bands, wanted: Settling, inputs: Inputs) -> str | None:
+    """Whether a small movement decays so slowly that what is still to come is over the drift."""
+    end = bands.edges[-1]
+    if inputs.change(end / 2, end) or not (
+        parts := _parts(bands, wanted, end - _FINAL_SHARE * end)
+    ):
+        return None
+    steps, drift = np.diff([parts.lows, parts.highs]), (wanted.drift or 0.0) * bands.scale(wanted)
+    if not ((steps > 0).all() or (steps < 0).all()):
+        return None
+    first, *_, last = np.abs(steps).min(axis=0)
+    ratio = min((last / first) ** (1 / (_FINAL_PARTS - 2)), _SLOWEST_DECAY)
+    if last * ratio / (1 - ratio) <= drift:
+        return None
+    return (
+        f"The run has not settled: {parts.in_words(wanted)}, and is hardly slowing. "
+        f"{_NOT_STEADY} {_REMEDY}"
+    )
 
 
 def in_transient(bands: Bands, model: Model, inputs: Inputs) -> str | None:
@@ -57,18 +78,35 @@ def in_transient(bands: Bands, model: Model, inputs: Inputs) -> str | None:
 
 def _movement(bands: Bands, wanted: Settling, start: float) -> tuple[float, str] | None:
     """How far the signal moves from `start` (s) on, and that in words, if it is over its drift."""
+    if not (parts := _parts(bands, wanted, start)):
+        return None
+    movement = float(min(np.ptp(parts.lows), np.ptp(parts.highs)))
+    if movement <= (wanted.drift or 0.0) * bands.scale(wanted):
+        return None
+    return movement, parts.in_words(wanted)
+
+
+class _Parts(NamedTuple):
+    """A signal's extremes in equal parts of a window, which is in s."""
+
+    lows: Floats
+    highs: Floats
+    start: float
+    stop: float
+
+    def in_words(self, wanted: Settling) -> str:
+        first, last = (span(self.lows[part], self.highs[part], wanted.unit) for part in (0, -1))
+        window = during(self.start, self.stop)
+        return f"{window}, {wanted.quantity} moves from a range of {first} to one of {last}"
+
+
+def _parts(bands: Bands, wanted: Settling, start: float) -> _Parts | None:
     edges = bands.edges
     count = int(np.sum(edges[:-1] >= start)) // _FINAL_PARTS * _FINAL_PARTS
     if count < LEAST_BINS:
         return None
     lows, highs = (side[-count:].reshape(_FINAL_PARTS, -1) for side in bands.of(wanted.signal))
-    lows, highs = lows.min(axis=1), highs.max(axis=1)
-    movement = float(min(np.ptp(lows), np.ptp(highs)))
-    if movement <= (wanted.drift or 0.0) * bands.scale(wanted):
-        return None
-    first, last = (span(lows[part], highs[part], wanted.unit) for part in (0, -1))
-    window = during(edges[-count - 1], edges[-1])
-    return movement, f"{window}, {wanted.quantity} moves from a range of {first} to one of {last}"
+    return _Parts(lows.min(axis=1), highs.max(axis=1), edges[-count - 1], edges[-1])
 
 
 def off_reference(replay: Replay, bands: Bands, wanted: Regulation) -> str | None:

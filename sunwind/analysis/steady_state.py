@@ -97,10 +97,12 @@ def _verified(solver: SwitchedSolver, orbit: Orbit) -> SteadyState:
 
 def circuit_in_steady_state(circuit: Circuit) -> Model:
     final = replace(circuit, elements=for_ever(circuit.elements), from_operating_point=False)
-    period = common_period(periods_of(final.elements))
-    least, most = (count * period for count in _PILOT_PERIODS)
+    periods = periods_of(final.elements)
+    least, most = (count * common_period(periods) for count in _PILOT_PERIODS)
     duration = max(circuit.duration or 0.0, least)
-    return replace(started_model(final, min(duration, most)), duration=duration)
+    # A short .tran would have the junctions fitted to the currents of the start-up.
+    pilot = min(max(duration, _PILOT_PERIODS[1] * min(periods)), most)
+    return replace(started_model(final, pilot), duration=duration)
 
 
 def period_of(model: Model) -> float:

@@ -53,6 +53,7 @@ class Settling:
     remedy: str = ""  # for an oscillation
     lowest_frequency: float = 0.0  # Hz; slower movement is a tracker's own search
     is_bus: bool = False
+    extrapolated: bool = False  # whether drift still to come counts; a battery's would always
 
 
 @dataclass(frozen=True)

@@ -188,7 +188,7 @@ def _measured_at_the_end(model: Model) -> list[Settling]:
         if isinstance(reference, Voltage)
     ]
     return [
-        Settling(name, model.signals[name], model.units[name], _DRIFT, _SWING)
+        Settling(name, model.signals[name], model.units[name], _DRIFT, _SWING, extrapolated=True)
         for name in list(dict.fromkeys(names))[:_MOST_SETTLING]
         if name in model.signals
     ]

@@ -237,8 +237,8 @@ def report_tracking(assembly: Assembly, name: str, taken: Signal, available: Sig
     energies = f"e_{name}", f"e_{name}_available"
     for energy, power in zip(energies, (taken, available), strict=True):
         model.name_signal(energy, plant.integral(energy, power), "J", recorded=False)
-    # With under a nanojoule available it is 0/0, which has no value.
-    text = "taken / there * (max(there - 1e-9, 0) / max(there - 1e-9, 0))"
+    # A rotor that is cut out still gives energy as it runs down, though none is available.
+    text = "if(there > 1e-9, taken / max(there, 1e-9), 0)"
     share = formula(text, taken=energies[0], there=energies[1])
     model.measurements.append(
         Measurement(f"{name}_tracking_efficiency", "at", share, model.duration)

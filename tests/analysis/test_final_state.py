@@ -171,7 +171,7 @@ def test_a_bad_bus_loop_is_named_first_even_while_its_swing_is_small():
 @both
 def test_a_cut_out_is_no_fault_of_the_loop(fidelity):
     run = sunwind.simulate(TURBINE.replace({"wind.speed": 27}), fidelity)
-    assert math.isnan(run.measurements["wind_tracking_efficiency"])
+    assert run.measurements["wind_tracking_efficiency"] == 0
     assert finding(run, "The turbine 'wind' is cut out")
     assert "lost control" not in " ".join(run.notes)
 
@@ -221,3 +221,13 @@ def test_the_report_says_what_its_stresses_cover():
     for text in ("Peak, last 80 ms", "totals over units in parallel", "lost inside the battery"):
         assert text in page
     assert "<code>envelope</code>" in page and "`" not in page
+
+
+@pytest.mark.parametrize(("farads", "creeps"), [("1m", True), ("1u", False)])
+def test_a_slow_drift_counts_by_what_is_still_to_come(run_netlist, farads, creeps):
+    # A square wave's mean of 100 V charges C1 from 80 V: with τ = 0.1 s, by 2 V in the run.
+    run = run_netlist(
+        f"V1 a 0 PULSE(0 200 0 1n 1n 5u 10u)\nR1 a b 100\nC1 b 0 {farads} IC=80\n"
+        ".tran 1u 10m uic\n.meas tran v avg v(b) from=9m to=10m"
+    )
+    assert [text.startswith("The run has not settled") for text in run.findings] == [True] * creeps

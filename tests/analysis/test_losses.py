@@ -184,4 +184,4 @@ def test_the_whole_run_s_peaks_stand_beside_those_of_the_last_periods(run_netlis
     assert diode.peak_current < 0.003 and diode.peak_voltage < 0.1
     shown = section(losses, run.duration)
     assert "0 s to 200 ms" in shown.text and "199.96 ms to 200 ms" in shown.text
-    assert {"Peak, whole run", "Peak"} <= set(shown.blocks[0].header)
+    assert {"Peak, whole run", "Peak, last 40 µs"} <= set(shown.blocks[0].header)

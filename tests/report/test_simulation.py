@@ -63,6 +63,7 @@ def test_figures_state_their_windows_and_the_verdict_its_standard(tmp_path):
     run = sunwind.simulate(sunwind.load("grid-inverter"))
     assert run.windows["vbus_mean"] == run.windows["power_factor"] == pytest.approx((0.3, 0.4))
     page = sunwind.save(run, tmp_path).read_text(encoding="utf-8")
-    assert page.count('<dd class="window">300 ms to 400 ms</dd>') == len(run.measurements)
+    shown = set(run.measurements) - {"p_dump_mean"}  # The chopper is idle.
+    assert page.count('<dd class="window">300 ms to 400 ms</dd>') == len(shown)
     assert "IEEE 519-2014" in page and "Power at the bus" in page
     assert sunwind.read_results(tmp_path).summary["ieee_519"]["standard"] == "IEEE 519-2014"
