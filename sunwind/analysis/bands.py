@@ -1,7 +1,7 @@
 """Recorded rows, reduced to each signal's lowest and highest value in short bins of time."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,10 +14,6 @@ from sunwind.solvers.solver import Floats
 _REPLAYED_BINS = 2000
 _NOISE = 1e-3  # V or A
 _LEAST_SCALE = 0.1  # of a signal's peak, for one that ends near zero
-
-
-def identity(signal: Signal) -> Hashable:
-    return frozenset(signal.terms.items())
 
 
 class Bands:
@@ -37,7 +33,7 @@ class Bands:
         start: float = 0.0,
     ) -> None:
         self.rows, self.signals, self.period, self.aliased = rows, signals, period, aliased
-        self._columns = {identity(signal): place for place, signal in enumerate(signals, start=1)}
+        self._columns = {signal.identity: place for place, signal in enumerate(signals, start=1)}
         self._extremes: dict[int, tuple[Floats, Floats]] = {}
         self.width = step * max(math.ceil(period / step - 1e-6), 1)
         start, stop = max(start, rows[0, 0]), rows[-1, 0]
@@ -49,13 +45,13 @@ class Bands:
 
     def values(self, signal: Signal) -> Floats:
         """Row by row."""
-        return self.rows[:, self._columns[identity(signal)]]
+        return self.rows[:, self._columns[signal.identity]]
 
     def of(self, signal: Signal | float) -> tuple[Floats, Floats]:
         """The lowest and the highest value in each bin."""
         if not isinstance(signal, Signal):
             return (np.full(len(self._firsts), signal),) * 2
-        column = self._columns[identity(signal)]
+        column = self._columns[signal.identity]
         if column not in self._extremes:
             values = np.ascontiguousarray(self.rows[self._firsts[0] :, column])
             firsts = self._firsts - self._firsts[0]

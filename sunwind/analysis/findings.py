@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from sunwind.analysis.bands import Bands, during, identity
+from sunwind.analysis.bands import Bands, during
 from sunwind.analysis.inputs import Inputs
 from sunwind.analysis.losses import overheated
 from sunwind.analysis.oscillation import OSCILLATES, oscillation, unstable_when_sampled
@@ -61,11 +61,11 @@ def _from_waveforms(replay: Replay, bands: Bands) -> Iterator[str]:
     model = replay.model
     passed: dict[str, str] = {}
     explained = False  # whether a finding already says that the bus ends off its reference
-    buses = [identity(each.signal) for each in model.regulation]
+    buses = [each.signal.identity for each in model.regulation]
     for limit in model.limits:
         if limit.title not in passed and (found := _beyond(replay, bands, limit)):
             passed[limit.title], stop = found
-            explained |= stop == bands.edges[-1] and identity(limit.signal) in buses
+            explained |= stop == bands.edges[-1] and limit.signal.identity in buses
     # With no period to tell ripple by, as in a self-oscillating circuit, any swing may be meant.
     judged = bands.period > 0 or not model.elements or bool(model.diagram.blocks)
     judged = judged and any(_moves(bands, each) for each in model.settling)

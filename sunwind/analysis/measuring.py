@@ -105,12 +105,12 @@ def advance_gauged(solver: Solver, until: int, gauges: Sequence[Gauge]) -> None:
     """Run to a tick, with no window's edge in between, and feed the exact gauges that are open."""
     open_now = [g for g in gauges if g.exact and g.start <= solver.now and until <= g.stop]
     integrands = [signal for gauge in open_now for signal in gauge.integrands]
-    watched = [signal for gauge in open_now for signal in gauge.watched]
-    tally = solver.advance(until, integrands, watched)
-    summed = seen = slice(0, 0)
+    watched = {signal.identity: signal for gauge in open_now for signal in gauge.watched}
+    tally = solver.advance(until, integrands, list(watched.values()))
+    summed = slice(0, 0)
     for gauge in open_now:
         summed = slice(summed.stop, summed.stop + len(gauge.integrands))
-        seen = slice(seen.stop, seen.stop + len(gauge.watched))
+        seen = [list(watched).index(signal.identity) for signal in gauge.watched]
         gauge.add(tally.integrals[summed], tally.lows[seen], tally.highs[seen])
 
 

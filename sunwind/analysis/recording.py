@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sunwind.analysis.bands import Bands, identity
+from sunwind.analysis.bands import Bands
 from sunwind.analysis.replay import Replay
 from sunwind.base.errors import InputError
 from sunwind.base.signal import Signal
@@ -38,8 +38,8 @@ class Record:
             check_sample_count(model.duration, output_step)
         self._replay, self._pieces = replay, list[Floats]()
         self._signals = [model.signals[name] for name in model.recorded]
-        shown = set(map(identity, self._signals))
-        self._signals += {identity(s): s for s in checked if identity(s) not in shown}.values()
+        shown = {signal.identity for signal in self._signals}
+        self._signals += {s.identity: s for s in checked if s.identity not in shown}.values()
         self._sampled = bool(output_step) or not model.elements
         self._step = output_step or overview_step(solver, model.duration)
         short = bool(solver.periods) and model.duration <= _SHORT_RUN * replay.period

@@ -29,6 +29,11 @@ class Signal:
         return list(dict.fromkeys(factor for product in self.terms for factor in product))
 
     @property
+    def identity(self) -> Hashable:
+        """Equal for signals with the same terms."""
+        return frozenset(self.terms.items())
+
+    @property
     def slot(self) -> str | None:
         """The block's field that this signal is, if it is nothing more."""
         match list(self.terms.items()):

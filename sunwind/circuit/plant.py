@@ -1,7 +1,7 @@
 """The workbench on which components build themselves, once for both fidelities."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -155,6 +155,7 @@ class Plant:
         self.linear_at: float | None = None
         # Run once every component has named its signals.
         self.afterwards: list[Callable[[], None]] = []
+        self._sampled: dict[Hashable, Signal] = {}
 
     def add(self, elements: Iterable[Element], role: Role | None = None) -> None:
         """Add elements to the circuit, and to the energy balance."""
@@ -237,7 +238,9 @@ class Plant:
         of_blocks = any(isinstance(quantity, str) for quantity in signal.quantities)
         if signal.degree == 1 and not (self.switched and of_blocks):
             return signal
-        return Signal.of(self.held(name, signal))
+        if signal.identity not in self._sampled:
+            self._sampled[signal.identity] = Signal.of(self.held(name, signal))
+        return self._sampled[signal.identity]
 
     def check(self, wanted: Limit | Settling | Regulation) -> None:
         """Have this checked after the run, for its findings."""
