@@ -54,7 +54,19 @@ def findings_of(replay: Replay, record: Record, rows: Floats, last_periods: floa
     if model.elements:
         return found + overheated(replay, (last_periods, model.duration))
     oscillates = any(text.startswith(OSCILLATES) for text in found)
-    return found if oscillates else found + unstable_when_sampled(replay)
+    return found if oscillates else [*found, *unstable_when_sampled(replay), *_ripples(replay)]
+
+
+def _ripples(replay: Replay) -> Iterator[str]:
+    """Those that are too large to average, at the end of an averaged run."""
+    for solver in replay.visit(1):
+        for each in replay.model.neglected:
+            if (ripple := each.estimate(solver.value)) > each.allowed:
+                yield (
+                    f"Averaging leaves out a large ripple: roughly "
+                    f"{engineering(ripple, each.unit, 2)} {each.quantity}. Switched, the powers "
+                    f"and RMS values will differ. Run it switched, or {each.remedy}."
+                )
 
 
 def _from_waveforms(replay: Replay, bands: Bands) -> Iterator[str]:
@@ -65,7 +77,8 @@ def _from_waveforms(replay: Replay, bands: Bands) -> Iterator[str]:
     for limit in model.limits:
         if limit.title not in passed and (found := _beyond(replay, bands, limit)):
             passed[limit.title], stop = found
-            explained |= stop == bands.edges[-1] and limit.signal.identity in buses
+            lasting = limit.judged == "level" and stop == bands.edges[-1]
+            explained |= lasting and limit.signal.identity in buses
     # With no period to tell ripple by, as in a self-oscillating circuit, any swing may be meant.
     judged = bands.period > 0 or not model.elements or bool(model.diagram.blocks)
     judged = judged and any(_moves(bands, each) for each in model.settling)
@@ -99,10 +112,12 @@ def _beyond(replay: Replay, bands: Bands, limit: Limit) -> tuple[str, float] | N
         lows, highs = np.min(corners, axis=0), np.max(corners, axis=0)
     nearest, furthest = (lows, highs) if sign > 0 else (highs, lows)
     edges, bounds = bands.edges, np.mean(bands.of(limit.bound), axis=0)
+    if limit.judged == "peak":  # A bound that steps down is not passed by what was within it.
+        bounds = sign * np.maximum.accumulate(sign * bounds)
     thresholds = sign * bounds + limit.margin * np.abs(bounds)
     beyond = sign * (nearest if limit.judged == "level" else furthest) > thresholds
-    if limit.only_if is not None:
-        beyond &= bands.of(limit.only_if)[0] > 0
+    applies = bands.of(1.0 if limit.only_if is None else limit.only_if)[0] > 0
+    beyond &= applies
     if limit.unless is not None:
         beyond &= bands.of(limit.unless)[1] <= 0
     if not beyond.any():
@@ -113,7 +128,8 @@ def _beyond(replay: Replay, bands: Bands, limit: Limit) -> tuple[str, float] | N
         figures = "reaches", furthest[worst], bounds[worst]
         return _sentence(limit, (edges[first], edges[last + 1]), *figures), edges[last + 1]
     duration, least = replay.model.duration, LEAST_BINS * bands.period
-    values, held = (lows + highs) / 2, _held(edges, beyond, duration, least, limit.after_start_up)
+    start_up = edges[applies.argmax()] if limit.after_start_up else None
+    values, held = (lows + highs) / 2, _held(edges, beyond, duration, least, start_up)
     bound, threshold = (each[held or beyond].mean() for each in (bounds, thresholds))
     if limit.judged == "mean" and (replay.model.elements or not held):  # Only peaks are beyond.
         if not held:  # They may come in bursts.
@@ -134,9 +150,12 @@ def _beyond(replay: Replay, bands: Bands, limit: Limit) -> tuple[str, float] | N
 
 
 def _held(
-    edges: Floats, beyond: np.ndarray, duration: float, least: float, after_start_up: bool = False
+    edges: Floats, beyond: np.ndarray, duration: float, least: float, start_up: float | None = None
 ) -> slice | None:
-    """The longest stretch of bins that are `beyond`, of those that last long enough (s)."""
+    """The longest stretch of bins that are `beyond`, of those that last long enough (s).
+
+    One that begins at the time of the `start_up` counts only if it never ends.
+    """
     starts, stops = np.flatnonzero(np.diff(beyond, prepend=False, append=False)).reshape(-1, 2).T
     # A brief return within the limit, as at a tracker's step, does not end a stretch.
     bins = stops - starts
@@ -146,8 +165,8 @@ def _held(
     lengths, final = edges[stops] - edges[starts], edges[stops] > 0.999 * duration
     needed = np.minimum(np.where(final, _HELD_AT_THE_END, _HELD_SHARE) * duration, _HELD_SECONDS)
     counts = (lengths >= np.maximum(0.999 * needed, least)) & (stops - starts > 1)
-    if after_start_up:
-        counts &= final | (edges[starts] > _HELD_AT_THE_END * duration)
+    if start_up is not None:
+        counts &= final | (edges[starts] > start_up + _HELD_AT_THE_END * duration)
     if not counts.any():
         return None
     longest = np.argmax(lengths * counts)

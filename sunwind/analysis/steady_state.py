@@ -12,7 +12,7 @@ from sunwind.base.errors import InputError, SimulationError
 from sunwind.base.machine import one_blas_thread
 from sunwind.circuit.circuit import Circuit, Measurement
 from sunwind.circuit.model import Model
-from sunwind.circuit.periodic import common_period, for_ever, periods_of
+from sunwind.circuit.periodic import common_period, for_ever, periods_of, with_single_pulses
 from sunwind.controllers.control import FixedDuty
 from sunwind.controllers.voltage import VoltageControl
 from sunwind.solvers.periodic import Orbit, find_orbit
@@ -27,7 +27,7 @@ _SHOWN_PERIODS = 3
 _PILOT_PERIODS = 40, 400  # least and most, of the run from which junctions are fitted
 _MOST_MEASURED_PERIODS = 2000
 _VERIFIED = 1e-5
-_UNSTABLE = 1 + 1e-6
+_UNSTABLE, _BARELY_DAMPED = 1 + 1e-6, 1 - 1e-5  # multipliers
 
 
 @one_blas_thread()
@@ -60,6 +60,13 @@ def steady_state(subject: System | Circuit) -> Run:
             "times each period, so the real circuit will not stay in it."
         )
         run = replace(run, findings=(finding, *run.findings), notes=(finding, *run.notes))
+    elif found.largest_multiplier > _BARELY_DAMPED:
+        note = (
+            "Something in this circuit is barely damped: a disturbance of the steady state lasts "
+            "over 100,000 periods. A run in time may therefore end elsewhere. The usual cause is a "
+            "loop of inductors with no resistance, or a node that only leakage drains."
+        )
+        run = replace(run, notes=(*run.notes, note))
     seconds = time.perf_counter() - started
     return replace(run, steady_state=found, solve_seconds=seconds)
 
@@ -96,13 +103,15 @@ def _verified(solver: SwitchedSolver, orbit: Orbit) -> SteadyState:
 
 
 def circuit_in_steady_state(circuit: Circuit) -> Model:
-    final = replace(circuit, elements=for_ever(circuit.elements), from_operating_point=False)
+    elements, notes = with_single_pulses(circuit.elements, circuit.duration or math.inf)
+    final = replace(circuit, elements=for_ever(elements), from_operating_point=False)
     periods = periods_of(final.elements)
     least, most = (count * common_period(periods) for count in _PILOT_PERIODS)
     duration = max(circuit.duration or 0.0, least)
     # A short .tran would have the junctions fitted to the currents of the start-up.
     pilot = min(max(duration, _PILOT_PERIODS[1] * min(periods)), most)
-    return replace(started_model(final, pilot), duration=duration)
+    model = started_model(final, pilot)
+    return replace(model, duration=duration, notes=[*model.notes, *notes])
 
 
 def period_of(model: Model) -> float:

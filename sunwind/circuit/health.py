@@ -75,6 +75,17 @@ class Regulation:
 
 
 @dataclass(frozen=True)
+class NeglectedRipple:
+    """A switching ripple, which an averaged run may leave out while it is within `allowed`."""
+
+    quantity: str
+    estimate: Estimate
+    allowed: float
+    unit: str
+    remedy: str
+
+
+@dataclass(frozen=True)
 class Modulation:
     """Where an averaged model applies continuously a duty that is really set once a `period` (s).
 

@@ -22,7 +22,7 @@ from sunwind.circuit.elements import (
     VoltageSource,
 )
 from sunwind.circuit.expression import Current, Reference, Voltage
-from sunwind.circuit.health import Limit, Modulation, Regulation, Settling
+from sunwind.circuit.health import Limit, Modulation, NeglectedRipple, Regulation, Settling
 from sunwind.circuit.junction_fit import JunctionFit
 
 Role = Literal["supplied", "delivered", "lost", "stored"]
@@ -79,6 +79,7 @@ class Model:
     settling: list[Settling] = field(default_factory=list)
     regulation: list[Regulation] = field(default_factory=list)
     ripple_frequencies: list[Signal] = field(default_factory=list)  # Hz, of rectifiers
+    neglected: list[NeglectedRipple] = field(default_factory=list)
     modulations: list[Modulation] = field(default_factory=list)
 
     def name_signal(self, name: str, signal: Signal, unit: str, recorded: bool = True) -> None:

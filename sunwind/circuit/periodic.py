@@ -12,6 +12,7 @@ from sunwind.circuit.sources import SourceStates
 from sunwind.circuit.waveforms import Driven, PiecewiseLinear, Pulse, Sine, Waveform
 
 MOST_CYCLES = 5000  # of the fastest source in one common period
+_IDIOM_PERIOD, _IDIOM_RUNS = 0.1, 10  # s, and runs: a period beyond both is not to be reached
 _COMMENSURATE = 1e-5  # of the faster cycle: how far two sources may slip apart in that period
 
 
@@ -25,6 +26,29 @@ def for_ever(elements: Sequence[Element]) -> list[Element]:
             element = replace(element, waveform=_final(element.waveform))
         kept.append(element)
     return kept
+
+
+def with_single_pulses(
+    elements: Sequence[Element], duration: float
+) -> tuple[list[Element], list[str]]:
+    """The elements, with pulses that are written not to repeat held as a run of `duration` s ends.
+
+    A step is often written with a period far beyond the run. Also gives a note for each such pulse.
+    """
+    fastest = min(periods_of(elements), default=math.inf)
+    longest = max(duration, min(MOST_CYCLES * fastest, max(_IDIOM_PERIOD, _IDIOM_RUNS * duration)))
+    kept, notes = list(elements), []
+    for index, element in enumerate(elements):
+        if not isinstance(element, VoltageSource | CurrentSource):
+            continue
+        if isinstance(pulse := element.waveform, Pulse) and (pulse.period or 0.0) > longest:
+            high = pulse.delay < duration < pulse.delay + pulse.rise + pulse.width
+            kept[index] = replace(element, waveform=pulse.pulsed if high else pulse.initial)
+            notes.append(
+                f"{describe(element)} does not repeat within the .tran, so the steady state holds "
+                "it at the level on which that ends."
+            )
+    return kept, notes
 
 
 def _final(waveform: Waveform) -> Waveform:

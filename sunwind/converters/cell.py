@@ -150,20 +150,35 @@ class CellConverter(Converter):
         return super().draws(input_voltage, output_voltage, duty, power)
 
     def output_ripple(self, duty: float, volts: tuple[float, float], mean: float) -> Ripple:
-        fields, period = self._fields(), 1 / self.frequency
         if self.equations is not AveragedCell:
             return super().output_ripple(duty, volts, mean)
-        feeds = fields["feeds_when_on"]
-        rise = (volts[0] - feeds * volts[1]) * duty * period / fields["inductance"]
-        middle = mean / max(1 - duty * (1 - feeds), 1e-3)
-        valley, end = middle - rise / 2, 1.0
+        current = self._ripple(duty, volts, mean, (self._fields()["feeds_when_on"], 1.0))
+        charge = np.cumsum(current) / (self.frequency * _RIPPLE_POINTS)
+        return -float(charge.mean()), float(current[-1])
+
+    def input_ripple(self, duty: float, volts: tuple[float, float], mean: float) -> float:
+        if self.equations is not AveragedCell:
+            return super().input_ripple(duty, volts, mean)
+        current = self._ripple(duty, volts, mean, (1.0, self._fields()["draws_when_off"]))
+        return float(np.ptp(np.cumsum(current))) / (self.frequency * _RIPPLE_POINTS)
+
+    def _ripple(
+        self, duty: float, volts: tuple[float, float], mean: float, passes: tuple[float, float]
+    ) -> np.ndarray:
+        """A port's current over a period, less its `mean` (A).
+
+        `passes` is 1 or 0 for whether the inductor's current flows there, with the switch on and off.
+        """
+        fields, (on, off) = self._fields(), passes
+        across = volts[0] - fields["feeds_when_on"] * volts[1]
+        rise = across * duty / (self.frequency * fields["inductance"])
+        valley, end = mean / max(on * duty + off * (1 - duty), 1e-3) - rise / 2, 1.0
         if valley < 0 < rise and not fields["synchronous"]:  # DCM
-            valley, end = 0.0, duty + max(2 * mean / rise - feeds * duty, 0.0)
+            valley, end = 0.0, duty + max(2 * mean / rise - on * duty, 0.0)
         phase = (np.arange(_RIPPLE_POINTS) + 0.5) / _RIPPLE_POINTS
         current = np.interp(phase, [0, duty, end], [valley, valley + rise, valley])
-        current *= np.where(phase < duty, feeds, 1.0)
-        current -= current.mean()
-        return -float(np.cumsum(current).mean()) * period / _RIPPLE_POINTS, float(current[-1])
+        current *= np.where(phase < duty, on, off)
+        return np.asarray(current - current.mean())
 
     def inductor(self, ports: Ports, plus: str, minus: str, start: Mapping[str, float]) -> Inductor:
         initial = start.get("current", 0.0)

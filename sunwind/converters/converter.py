@@ -172,6 +172,13 @@ class Converter(Variant):
         """
         return -mean * (0.5 - duty / 2) / self.frequency, -mean
 
+    def input_ripple(self, duty: float, volts: tuple[float, float], mean: float) -> float:
+        """Of the input capacitor's charge (C, peak to peak), given the `mean` input current (A).
+
+        By default, the current is taken to flow only while the switch is on.
+        """
+        return mean * (1 - duty) / self.frequency
+
     def switch(self, ports: Ports, plus: str, minus: str) -> Switch:
         name = f"{ports.name}.S1"
         return Switch(name, plus, minus, ports.gate, self.switch_resistance, OFF_RESISTANCE)

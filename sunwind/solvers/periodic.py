@@ -17,6 +17,7 @@ _WARM_UP_STEPS = 400_000
 _BOLD_ITERATIONS, _MOST_ITERATIONS = 50, 200
 _CONVERGED = 1e-7  # the Newton step, over the state, in the norm of stored energy
 _NOISE_FLOOR = 1e-5  # accepted instead, should rounding keep the step from shrinking further
+_ROUNDING = 3e-13  # a mismatch that an undamped mode would magnify into a step of any size
 _LONGEST_LEAP = 1e9  # periods; slower modes, such as leakage alone drives, keep their initial value
 
 
@@ -103,7 +104,7 @@ def find_orbit(solver: SwitchedSolver, period: float) -> Orbit:
             size(np.linalg.solve(identity * (1 + 1 / _LONGEST_LEAP) - jacobian, residual)) / scale
         )
         stalls = stalls + 1 if last_step / 2 < newton < _NOISE_FLOOR else 0
-        if newton < _CONVERGED or stalls > 2:
+        if newton < _CONVERGED or stalls > 2 or size(residual) < _ROUNDING * scale:
             solver.restart(first, states)
             multipliers = np.linalg.eigvals(jacobian)
             return Orbit(

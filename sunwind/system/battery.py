@@ -32,6 +32,7 @@ from sunwind.system.limits import (
     check_ratings,
     check_saturation,
 )
+from sunwind.system.ripple import check_battery_ripple
 
 _TAIL = 0.02  # of the capacity an hour: the current at which absorption ends
 _FULL, _RECHARGE = 0.995, 0.05  # where it ends at the latest, and the fall that starts bulk again
@@ -229,6 +230,11 @@ class Battery(BusHolder, Cells, Priced, Component):
         check_bus(plant, assembly.bus, assembly.bus_voltage, remedy, rise=CEILING - 1)
         check_duty(plant, name, duty, converter.max_duty)
         check_ratings(plant, name, converter, 1.0, (link.voltage, current))
+        volts, impedance = (
+            (link.voltage, assembly.bus.voltage),
+            converter.inductance * converter.frequency,
+        )
+        check_battery_ripple(plant, name, volts, impedance, currents[1])
         check_saturation(
             plant,
             f"The {name} is held at its limit of current",

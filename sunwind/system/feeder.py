@@ -23,6 +23,7 @@ from sunwind.controllers.pi import Gains, input_voltage_gains
 from sunwind.converters.converter import Converter, OperatingPoint
 from sunwind.system.component import Assembly, Component, formula
 from sunwind.system.limits import check_control, check_ratings, check_tracking
+from sunwind.system.ripple import check_source_ripple
 
 _MOST_SETTLED = 20_000
 
@@ -203,6 +204,10 @@ class Feeder(Component):
             check_control(stage, self.control, duty)
             if harvest and not self.control.bus_voltage():
                 check_tracking(stage, harvest, converter, assembly.bus_voltage)
+        if harvest:
+            check_source_ripple(
+                plant, name, converter, (source, assembly.bus), harvest.rated_voltage
+            )
         check_ratings(plant, name, converter, self.units, (source.voltage, current))
         given = assembly.bus.voltage * converter.output_current(name, plant.switched)
         report_bus_power(assembly, name, given)

@@ -33,6 +33,7 @@ from sunwind.models.cost import Priced
 from sunwind.models.grid import PEAK_PER_LINE_RMS, Grid, GridSource, Phases
 from sunwind.system.component import Assembly, Component
 from sunwind.system.limits import INVERTER_REMEDY, check_bus, check_inverter
+from sunwind.system.ripple import check_line_ripple
 
 Pair = tuple[Signal, Signal]
 _MARGIN = 65.0  # degrees, for the gains that are left out
@@ -186,6 +187,9 @@ class Inverter(Bridge, Priced, Component):
         if self.power is None:
             check_bus(plant, assembly.bus, assembly.bus_voltage, INVERTER_REMEDY)
         check_inverter(plant, control, self.rated_current(grid))
+        if not (parts := self._filter()).capacitance:
+            impedance = (parts.inductance + grid.inductance) * self.frequency
+            check_line_ripple(plant, assembly.bus, impedance, plant.model.rated_line_current)
         if not assembly.bus.stiff:
             threshold = self.chopper * assembly.bus_voltage
             assembly.add_chopper(f"{name}.chopper", threshold, 2 * self.rated_power)

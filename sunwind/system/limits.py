@@ -16,6 +16,7 @@ _ACTIVE = 0.05  # of the rated current: with less, a source is idle and its duty
 _BEYOND_RATING = 0.01
 _FAR = 0.05  # of the bus's reference
 _OFF = 0.02  # likewise, where the key figures are taken
+_OVERVOLTAGE = 0.3  # likewise, at any instant
 _POOR_TRACKING = 0.5  # of the available power
 _AT_LIMIT, _NEAR_LIMIT = 1e-6, 0.01  # of a duty
 _DUTY_SWING = 0.02
@@ -59,6 +60,19 @@ def check_bus(
                 after_start_up=plant.from_rest,
             )
         )
+    plant.check(
+        Limit(
+            "The bus is far above its reference",
+            "its voltage",
+            bus.voltage,
+            "above",
+            reference,
+            "V",
+            "Check that its parts can stand this, or add capacitance, a clamp or a faster loop.",
+            margin=_OVERVOLTAGE,
+            judged="peak",
+        )
+    )
 
 
 def check_duty(

@@ -181,6 +181,8 @@ class Pv(PvArray, Priced, Feeder):
                         f"{name}: it needs at least {least} across it. Add capacitance."
                     )
             array.period = plant.period / samples
+            # Sampled once a switching period, its power would always meet one phase of the ripple.
+            plant.diagram.blocks[f"e_{name}"].period = array.period
             array.set(voltage=plant.mean_voltage(link, array.period))
 
         plant.afterwards.append(sample_stably)

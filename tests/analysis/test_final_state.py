@@ -231,3 +231,41 @@ def test_a_slow_drift_counts_by_what_is_still_to_come(run_netlist, farads, creep
         ".tran 1u 10m uic\n.meas tran v avg v(b) from=9m to=10m"
     )
     assert [text.startswith("The run has not settled") for text in run.findings] == [True] * creeps
+
+
+@both
+def test_a_brief_overvoltage_counts_but_a_slow_start_or_a_lowered_reference_does_not(fidelity):
+    def findings(changes):
+        return sunwind.simulate(BOOST.replace(changes), fidelity).findings
+
+    dump = {"load.resistance": {"steps": [24, 1e5, 24], "at": [0.1, 0.115]}}
+    (text,) = findings(dump | {"simulation.duration": 0.5})
+    assert text.startswith("The bus is far above") and figures(text, "V")[0] > 1.3 * 48
+    assert findings({"simulation.duration": 0.08}) == ()
+    lowered = {"source.control.reference": {"steps": [48, 34], "at": 0.1}}
+    assert findings(lowered | {"simulation.duration": 0.5}) == ()
+
+
+@pytest.mark.parametrize(("kind", "series"), [("boost", 1), ("buck", 2), ("buck-boost", 1)])
+def test_an_arrays_ripple_is_foreseen_and_counted_in_its_tracking(kind, series):
+    stage = {"pv.converter.type": kind, "pv.series": series, "pv.converter.inductance": 6e-5}
+    stage |= {"pv.converter.input_capacitance": 1e-5, "simulation.start": "operating-point"}
+    system = CHARGER.replace(stage | {"simulation.duration": 0.02})
+    switched, averaged = (sunwind.simulate(system, fidelity) for fidelity in FIDELITIES)
+    foreseen = figures(finding(averaged, "Averaging leaves out"), "V")[0]
+    # The array's own slope takes some of the ripple, and the LC resonance adds to it.
+    assert 0.5 * foreseen < switched.measure("v_pv", 0.019).peak_to_peak < 1.3 * foreseen
+    share = switched.measure("p_pv").mean / switched.measure("p_pv_available").mean
+    assert switched.measurements["pv_tracking_efficiency"] == approx(share, rel=5e-3)
+    assert share < 0.99
+
+
+def test_ripple_in_a_filter_or_a_batterys_inductor_is_foreseen():
+    grid = sunwind.load("grid-inverter", {"inverter.filter.inductance": 1e-4})
+    switched, averaged = (sunwind.simulate(grid, fidelity) for fidelity in FIDELITIES)
+    rms = [run.measurements["i_grid_rms"] for run in (switched, averaged)]
+    foreseen = figures(finding(averaged, "Averaging leaves out"), "A")
+    assert foreseen == approx([math.sqrt(rms[0] ** 2 - rms[1] ** 2)], rel=0.1)
+    small = TURBINE.replace({"battery.converter.inductance": 2e-5, "simulation.duration": 0.02})
+    foreseen = figures(finding(sunwind.simulate(small, "averaged"), "Averaging leaves out"), "A")
+    assert foreseen == approx([96 * (1 - 96 / 200) / (2e-5 * 2e4)], rel=0.05)

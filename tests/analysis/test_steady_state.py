@@ -118,3 +118,22 @@ def test_the_efficiency_map_is_that_of_a_settled_run():
     found = sunwind.simulate(system, duration=0.4).measurements
     assert table.loc[100, 20] == pytest.approx(found["pout_mean"] / found["pin_mean"], rel=1e-3)
     assert math.isnan(table.loc[100, 1])
+
+
+@pytest.mark.parametrize(("width", "amperes"), [("200u", 0), ("1", 2)])
+def test_a_step_written_with_a_long_period_is_held_as_the_run_ends(width, amperes):
+    step = f"I1 b 0 PULSE(0 2 600u 1u 1u {width} 2)\nR1 a b 1\nC1 b 0 10u\n.tran 1u 1m\n"
+    run = sunwind.steady_state(
+        sunwind.parse_netlist(f"*\nV1 a 0 PULSE(0 10 0 1n 1n 4.999u 10u)\n{step}")
+    )
+    assert run.measure("v(b)").mean == pytest.approx(5 - amperes, rel=1e-6)
+    assert any("does not repeat" in note for note in run.notes)
+    with pytest.raises(sunwind.InputError, match="No source repeats"):
+        sunwind.steady_state(sunwind.parse_netlist(f"*\nV1 a 0 10\n{step}"))
+
+
+def test_a_current_doublers_lossless_loop_has_a_steady_state(circuits):
+    circuit = sunwind.load(circuits.parent / "steady" / "current_doubler.cir")
+    steady, run = sunwind.steady_state(circuit), sunwind.simulate(circuit, duration=6e-3)
+    assert steady.measurements["vo"] == pytest.approx(run.measure("v(out)", 5.9e-3).mean, rel=2e-4)
+    assert any("barely damped" in note for note in steady.notes)
