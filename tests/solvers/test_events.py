@@ -9,6 +9,7 @@ from pytest import approx
 
 import sunwind
 from sunwind.solvers.switched import poles
+from validation.generator import netlist
 
 BUCK = """Vin in 0 12
 Vg g 0 PULSE(0 1 0 1n 1n 4.999u 10u)
@@ -143,3 +144,10 @@ def test_a_run_that_cannot_go_on_fails_at_once():
     text = "t\nV1 a 0 1\nS1 a b 0 b s\nR1 b 0 1\n.model s SW(Vt=-0.25)\n.tran 1u 1m uic"
     with pytest.raises(sunwind.SimulationError, match="back and forth"):
         sunwind.simulate(sunwind.parse_netlist(text))
+
+
+def test_two_diodes_at_their_knees_in_a_cut_set_of_inductors():
+    # Rounding times 1e12 Ω turns one back on, just as the other's current ends.
+    run = sunwind.simulate(sunwind.parse_netlist(netlist(20483)))
+    ngspice = {"iin": -5.536584, "vout": 191.7063, "il": 6.20418}
+    assert run.measurements == approx(ngspice, rel=1e-3)

@@ -38,8 +38,9 @@ _FEW, _MANY = 4, 10
 _VOLTAGE_GAPS = (2, 3e-4, 1.0), (_FEW, 5e-4, 1.0), (_MANY, 2e-3, 1.0), (math.inf, 4e-3, 4.0)
 _CONSTANT_CHARGE = 1e3
 # The usual tolerance of the charge is affordable up to this product of capacitive junctions and
-# states. Beyond it, the error allowed is a share of the charge that the diode conducts in a period.
-_MOST_WORK, _CHARGE_SHARE = 170, 3e-3
+# states. Beyond it, the lines are twice as long or, with no ringing, the error allowed is a share of
+# the charge that the diode conducts in a period.
+_MOST_WORK, _WIDE_CHARGE, _CHARGE_SHARE = 170, 4 * USUAL_CHARGE, 3e-3
 _MOST_LADDERS = 4000  # a few seconds of work
 
 Result = TypeVar("Result")
@@ -113,17 +114,19 @@ def _grades(
     charged = {d: d.junction for d in tolerances if d.junction and d.junction.capacitance}
     if len(charged) <= 2:
         return [tolerances]
-    by_share, constant = dict(tolerances), dict(tolerances)
+    # Only ringing is sensitive to how the capacitance varies, and that takes an inductor.
+    rings = bool(pilot.network.inductors.size)
+    wider, constant = dict(tolerances), dict(tolerances)
     for diode, junction in charged.items():
         duty, tolerance = duties[diode], tolerances[diode]
         swept = -float(JunctionLaw(junction).charge(-junction.potential - max(duty.blocking, 0.0)))
         share = _rounded(_CHARGE_SHARE * duty.mean_current * _period(pilot) / swept)
-        by_share[diode] = replace(tolerance, charge=max(share, USUAL_CHARGE))
+        wider[diode] = replace(
+            tolerance, charge=_WIDE_CHARGE if rings else max(share, USUAL_CHARGE)
+        )
         constant[diode] = replace(tolerance, charge=_CONSTANT_CHARGE)
-    # Only ringing is sensitive to how the capacitance varies, and that takes an inductor.
-    rings = bool(pilot.network.inductors.size)
     costly = len(charged) * pilot.network.size > _MOST_WORK if rings else len(charged) > _FEW
-    grades = [tolerances, by_share, constant][2 if len(charged) > _MANY else costly :]
+    grades = [tolerances, wider, constant][2 if len(charged) > _MANY else costly :]
     return [grade for index, grade in enumerate(grades) if grade not in grades[:index]]
 
 
@@ -144,8 +147,10 @@ def _tolerance(
         fineness = 1.0
 
     charge = USUAL_CHARGE * float(np.clip(_rounded((2 * duty.swing / depth) ** 2), 1 / 128, 1.0))
-    if seldom and sum(each.capacitance > 0 for each in every) <= 2:
-        charge = min(charge, USUAL_CHARGE / 8)
+    if sum(each.capacitance > 0 for each in every) <= 2:
+        # The phase of long ringing depends on the charge, and with so few, lines add few modes.
+        rings = bool(pilot.network.inductors.size)
+        charge = min(charge, USUAL_CHARGE / (8 if seldom else 4 if rings else 1))
     across = sum(
         each.capacitance
         for each in pilot.model.elements

@@ -106,9 +106,15 @@ def _cross(machine: Machine, size: int, span: float, limit: float) -> tuple[floa
     """
     clock, here, ahead = machine.clock[0], machine.here[size:], machine.ahead[size:]
     share, first = limit, REACHED
+    stuck = max(clock.chatter_count - _CHATTER_PER_REGION * len(machine.regions), 0)
     for index in range(machine.guarded):
-        bound = _trips(machine.devices[index], here[index], ahead[index], span)
+        device = machine.devices[index]
+        bound = _trips(device, here[index], ahead[index], span)
         if bound < math.inf:
+            if stuck and device.is_diode:
+                # Rounding undoes an event that lies exactly on its bound, so go a little past it.
+                past = min(stuck * machine.regions[device.region].noise, device.noise)
+                bound += past if ahead[index] > bound else -past
             inside = (here[index] - bound) * (ahead[index] - bound) < 0
             crossing = (here[index] - bound) / (here[index] - ahead[index]) if inside else 0.0
             if crossing <= share:
@@ -130,7 +136,7 @@ def _cross(machine: Machine, size: int, span: float, limit: float) -> tuple[floa
         if device.is_diode:
             # A diode that turns straight back is following rounding, so it is given more margin.
             brief = direction != device.direction and clock.steps - device.flipped_at <= _BRIEF_STAY
-            brief |= clock.chatter_count > _CHATTER_PER_REGION * len(machine.regions)
+            brief |= stuck > 0
             device.caution = (
                 min(4 * device.caution, MOST_CAUTION) if brief else max(device.caution / 4, 1.0)
             )
