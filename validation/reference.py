@@ -9,10 +9,15 @@ ngspice often stops with "timestep too small" on these circuits, or crawls, so e
 fallbacks: looser absolute tolerances, then little error control, then Gear's method. The last two
 can lose ringing at a coarse step and so look converged. It takes three such levels to agree, unless
 one of the last two ran without them.
+
+With little error control, ngspice steps over the decay of an interrupted current, and converges on
+a wrong answer. The trapezoidal rule and Gear's method then err differently, so such a result counts
+only if both give it.
 """
 
 import hashlib
 import json
+import math
 import os
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -43,9 +48,10 @@ _DAMPING = (
     "reltol=1e-4 abstol=1e-5 vntol=1e-4 itl4=50 pivrel=0.5 method=gear",
     "reltol=1e-3 abstol=1e-3 vntol=1e-2 itl4=100 trtol=7 chgtol=1e-3 method=gear",
 )
+_UNCONTROLLED = "chgtol=1e-3"  # which leaves the truncation error all but uncontrolled
 _FIRST_LIMIT = 2.0  # s, for a run with none before it to judge by
 _GROWTH_LIMIT = 7  # A run that takes this many times longer than the level before has stalled.
-_REVISION = 1  # Raise it when a change of code alters the references.
+_REVISION = 2  # Raise it when a change of code alters the references.
 
 
 @dataclass(frozen=True)
@@ -98,7 +104,13 @@ def converge(netlist: str) -> Reference:
             if not result.values:
                 continue
             finished.append((result, variant))
-            if scales := _agreed_scales(finished):
+            scales = _agreed_scales(finished)
+            if scales and _UNCONTROLLED in variant:
+                other = f"{options} method={'trap' if 'gear' in variant else 'gear'}"
+                check = ngspice.run(netlist, refinement, " ".join(_merged(other)), limit)
+                spent += check.seconds
+                scales = scales if _agree([check, result], scales) else {}
+            if scales:
                 method = f"step/{refinement} {options}"
                 return Reference(result.values, scales, method, own_seconds, result.seconds, spent)
             limit = max(_FIRST_LIMIT, _GROWTH_LIMIT * result.seconds)
@@ -122,9 +134,12 @@ def _agreed_scales(finished: list[tuple[ngspice.Result, str]]) -> dict[str, floa
     last = results[-1].values
     # Numerical ringing inflates the mean of |signal|, so the least scale is the truest.
     scales = {name: min(result.scales[name] for result in results) for name in last}
-    agreed = all(
-        abs(result.values[name] - value) <= AGREEMENT * scales[name]
+    return scales if _agree(results, scales) else {}
+
+
+def _agree(results: list[ngspice.Result], scales: dict[str, float]) -> bool:
+    return all(
+        abs(result.values.get(name, math.nan) - value) <= AGREEMENT * scales[name]
         for result in results
-        for name, value in last.items()
+        for name, value in results[-1].values.items()
     )
-    return scales if agreed else {}
