@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import microgrids
@@ -33,14 +34,24 @@ discount_rate = 0.05
 years = 25
 """
 PEER_DESIGNS = 100
+DIESEL_KW = 60.0
+DIESEL = {"kw": DIESEL_KW, "idle_fuel": 0, "fuel_per_kwh": 0.24, "fuel_price": 1}
+THOUSAND = dict.fromkeys(["pv.kw", "wind.kw"], {"from": 20, "to": 200, "step": 20})
+OTHER_SEARCHES = {
+    "With a diesel set": {"diesel": DIESEL},
+    "A small search": THOUSAND,
+    "A small search, with a diesel set": THOUSAND | {"diesel": DIESEL},
+}
 
 
-def peer(hours: dict[str, np.ndarray], pv: float, wind: float, kwh: float) -> tuple[float, float]:
+def peer(
+    hours: dict[str, np.ndarray], pv: float, wind: float, kwh: float, diesel: float = 0.0
+) -> tuple[float, float]:
     """LPSP and net present cost."""
     grid = microgrids.Microgrid(
         microgrids.Project(25, 0.05, 1.0),
         hours["load"],
-        microgrids.DispatchableGenerator(0.0, 0.0, 0.24, 1.0, 400.0, 0.02, 15000.0),
+        microgrids.DispatchableGenerator(diesel, 0.0, 0.24, 1.0, 400.0, 0.02, 15000.0),
         microgrids.Battery(kwh, 350.0, 10.0, 15.0, 3000.0, 1.0, 1.0, 0.05, 0.2, 1.0),
         {
             "pv": microgrids.Photovoltaic(pv, hours["pv"], 1200.0, 20.0, 25.0, 1.0),
@@ -78,6 +89,14 @@ def main() -> None:
             ["`sunwind size`, with its report", "1,000,000", f"{million.seconds:.3g}", ""],
         ],
     )
+    with_diesel = timed(lambda: [peer(hours, *design, DIESEL_KW) for design in sizes])
+    rows = []
+    for label, changes in OTHER_SEARCHES.items():
+        found = timed(partial(sunwind.size, system.replace(changes), threads=1), repeats=3)
+        count, other = len(found.result.designs), with_diesel if "diesel" in changes else theirs
+        ratio = count / found.seconds * other.seconds / PEER_DESIGNS
+        rows.append([label, f"{count:,}", f"{found.seconds:.3g}", f"{ratio:,.0f}"])
+    print_table(["Search", "Designs", "CPU s", "Speed over Microgrids.py's"], rows)
     print_targets(
         [
             Target("Speed over Microgrids.py's", rates[0] / rates[1], at_least=1000),

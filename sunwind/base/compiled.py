@@ -170,7 +170,7 @@ class _Announcer(event.Listener):
         if module.startswith("sunwind.") and not self.said:
             self.said = True
             logging.getLogger("sunwind").info(
-                "Compiling for this machine. This takes up to half a minute, and is done once."
+                "Compiling for this machine. This takes under a minute, and is done once."
             )
 
     def on_end(self, ended: Any) -> None:
