@@ -36,7 +36,7 @@ years = 25
 PEER_DESIGNS = 100
 DIESEL_KW = 60.0
 DIESEL = {"kw": DIESEL_KW, "idle_fuel": 0, "fuel_per_kwh": 0.24, "fuel_price": 1}
-THOUSAND = dict.fromkeys(["pv.kw", "wind.kw"], {"from": 20, "to": 200, "step": 20})
+THOUSAND = {key: {"from": 20, "to": 200, "step": 20} for key in ("pv.kw", "wind.kw")}
 OTHER_SEARCHES = {
     "With a diesel set": {"diesel": DIESEL},
     "A small search": THOUSAND,
