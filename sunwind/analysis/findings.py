@@ -59,14 +59,16 @@ def findings_of(replay: Replay, record: Record, rows: Floats, last_periods: floa
 
 def _ripples(replay: Replay) -> Iterator[str]:
     """Those that are too large to average, at the end of an averaged run."""
-    for solver in replay.visit(1):
-        for each in replay.model.neglected:
-            if (ripple := each.estimate(solver.value)) > each.allowed:
-                yield (
-                    f"Averaging leaves out a large ripple: roughly "
-                    f"{engineering(ripple, each.unit, 2)} {each.quantity}. Switched, the powers "
-                    f"and RMS values will differ. Run it switched, or {each.remedy}."
-                )
+    if not replay.model.neglected:
+        return
+    solver = next(replay.visit(1))
+    for each in replay.model.neglected:
+        if (ripple := each.estimate(solver.value)) > each.allowed:
+            yield (
+                f"Averaging leaves out a large ripple: roughly "
+                f"{engineering(ripple, each.unit, 2)} {each.quantity}. Switched, the powers "
+                f"and RMS values will differ. Run it switched, or {each.remedy}."
+            )
 
 
 def _from_waveforms(replay: Replay, bands: Bands) -> Iterator[str]:

@@ -230,11 +230,8 @@ class Battery(BusHolder, Cells, Priced, Component):
         check_bus(plant, assembly.bus, assembly.bus_voltage, remedy, rise=CEILING - 1)
         check_duty(plant, name, duty, converter.max_duty)
         check_ratings(plant, name, converter, 1.0, (link.voltage, current))
-        volts, impedance = (
-            (link.voltage, assembly.bus.voltage),
-            converter.inductance * converter.frequency,
-        )
-        check_battery_ripple(plant, name, volts, impedance, currents[1])
+        impedance = converter.inductance * converter.frequency
+        check_battery_ripple(plant, name, (link, assembly.bus), impedance, currents[1])
         check_saturation(
             plant,
             f"The {name} is held at its limit of current",

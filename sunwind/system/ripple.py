@@ -35,18 +35,16 @@ def check_source_ripple(
 
 
 def check_battery_ripple(
-    plant: Plant, name: str, volts: tuple[Signal, Signal], impedance: float, most_current: float
+    plant: Plant, name: str, links: tuple[Link, Link], impedance: float, most_current: float
 ) -> None:
     """A half bridge's ripple flows at any load. `impedance` is L·fs (Ω); the current is in A."""
 
     def ripple(value: Callable[[Signal], float]) -> float:
-        battery, bus = map(value, volts)
+        battery, bus = (value(link.voltage) for link in links)
         return battery * (1 - battery / max(bus, battery)) / impedance
 
-    quantity, remedy = (
-        f"peak to peak in the {name}'s inductor",
-        f"raise {name}.converter.inductance",
-    )
+    quantity = f"peak to peak in the {name}'s inductor"
+    remedy = f"raise {name}.converter.inductance"
     plant.model.neglected.append(NeglectedRipple(quantity, ripple, most_current, "A", remedy))
 
 

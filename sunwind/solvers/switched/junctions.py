@@ -18,7 +18,7 @@ import numpy as np
 
 from sunwind.base.stage import stage
 from sunwind.base.units import engineering
-from sunwind.circuit.elements import GROUND, Branch, Capacitor, Diode
+from sunwind.circuit.elements import GROUND, Branch, Capacitor, Diode, Junction
 from sunwind.circuit.junction import JunctionLaw
 from sunwind.circuit.junction_fit import USUAL_CHARGE, USUAL_GAP, Tolerance, fit_junction, rough_fit
 from sunwind.circuit.model import Model, current_through, voltage_across
@@ -118,16 +118,18 @@ def _grades(
     rings = bool(pilot.network.inductors.size)
     wider, constant = dict(tolerances), dict(tolerances)
     for diode, junction in charged.items():
-        duty, tolerance = duties[diode], tolerances[diode]
-        swept = -float(JunctionLaw(junction).charge(-junction.potential - max(duty.blocking, 0.0)))
-        share = _rounded(_CHARGE_SHARE * duty.mean_current * _period(pilot) / swept)
-        wider[diode] = replace(
-            tolerance, charge=_WIDE_CHARGE if rings else max(share, USUAL_CHARGE)
-        )
-        constant[diode] = replace(tolerance, charge=_CONSTANT_CHARGE)
+        charge = _WIDE_CHARGE if rings else _by_conduction(junction, duties[diode], _period(pilot))
+        wider[diode] = replace(tolerances[diode], charge=charge)
+        constant[diode] = replace(tolerances[diode], charge=_CONSTANT_CHARGE)
     costly = len(charged) * pilot.network.size > _MOST_WORK if rings else len(charged) > _FEW
     grades = [tolerances, wider, constant][2 if len(charged) > _MANY else costly :]
     return [grade for index, grade in enumerate(grades) if grade not in grades[:index]]
+
+
+def _by_conduction(junction: Junction, duty: _Duty, period: float) -> float:
+    """The tolerance of the charge, from what the diode conducts in a `period` (s)."""
+    swept = -float(JunctionLaw(junction).charge(-junction.potential - max(duty.blocking, 0.0)))
+    return max(_rounded(_CHARGE_SHARE * duty.mean_current * period / swept), USUAL_CHARGE)
 
 
 def _tolerance(
