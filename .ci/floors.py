@@ -20,7 +20,8 @@ TESTS = [
     "tests/released",  # Every analysis and report, and sweeps on processes.
     "tests/cli",
     "tests/base",
-    "tests/series",
+    "tests/tables",
+    "tests/figures",
     "tests/sizing/test_surrogate.py",
     "tests/sweeps/test_workers.py::test_dask_agrees_with_one_worker_though_one_is_killed",
     "tests/sweeps/test_workers.py::test_workers_end_with_neither_pgrep_nor_psutil",

@@ -16,8 +16,8 @@ from pydantic_core import PydanticUndefined
 import sunwind
 import sunwind.elements
 from sunwind.base.parameters import Parameters, Variant
-from sunwind.base.profile import Profile
 from sunwind.base.sizes import Span
+from sunwind.tables.profile import Profile
 
 FOLDER = Path(__file__).parent
 KEYS = """# Keys of the system file
@@ -38,6 +38,7 @@ HEADINGS = {
     "System": "top level",
     "Connection": "grid",
     "Span": "range",
+    "SearchCriteria": "search",
     "GridFilter": "filter",
     "Bidirectional": "battery converter",
     "PiGains": "gains",
@@ -193,9 +194,9 @@ MEMBERS = {
 HIDDEN = {"Circuit": ("reread",), "Weather": ("timeline", "sky")}
 # What the public functions and methods give, beyond the classes that are named in the package.
 RESULTS = """
-    analysis.measuring.Statistics analysis.energy.EnergyBalance analysis.run.SteadyState
+    runs.measuring.Statistics runs.energy.EnergyBalance analysis.run.SteadyState
     analysis.harmonics.Harmonics analysis.harmonics.Compliance analysis.losses.Losses
-    analysis.efficiency.EfficiencyMap analysis.small_signal.SmallSignal analysis.margins.Margins
+    analysis.efficiency.EfficiencyMap tuning.small_signal.SmallSignal tuning.margins.Margins
     models.pv.PowerPoint weather.weather.Plane weather.weibull.Weibull files.results.StoredResults
 """
 

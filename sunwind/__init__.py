@@ -3,21 +3,16 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sunwind.base import forwards
+
 if TYPE_CHECKING:
     from sunwind.analysis.efficiency import efficiency_map as efficiency_map
-    from sunwind.analysis.margins import margins as margins
     from sunwind.analysis.run import Run as Run
-    from sunwind.analysis.simulate import simulate as simulate
-    from sunwind.analysis.small_signal import small_signal as small_signal
     from sunwind.analysis.steady_state import steady_state as steady_state
-    from sunwind.analysis.tuning import Tuning as Tuning
-    from sunwind.analysis.tuning import tune as tune
     from sunwind.base.errors import InputError as InputError
     from sunwind.base.errors import SimulationError as SimulationError
     from sunwind.circuit.circuit import Circuit as Circuit
     from sunwind.circuit.datasheet import Datasheet as Datasheet
-    from sunwind.circuit.netlist import parse_netlist as parse_netlist
-    from sunwind.circuit.netlist import to_netlist as to_netlist
     from sunwind.converters.boost import Boost as Boost
     from sunwind.converters.buck import Buck as Buck
     from sunwind.converters.buck_boost import BuckBoost as BuckBoost
@@ -31,12 +26,19 @@ if TYPE_CHECKING:
     from sunwind.models.rotor import Rotor as Rotor
     from sunwind.models.rotor import power_coefficient as power_coefficient
     from sunwind.report import save as save
+    from sunwind.simulation import simulate as simulate
     from sunwind.sizing.result import Sizing as Sizing
     from sunwind.sizing.size import size as size
     from sunwind.sizing.surrogate import Surrogate as Surrogate
+    from sunwind.spice import parse_netlist as parse_netlist
+    from sunwind.spice import to_netlist as to_netlist
     from sunwind.sweeps.result import Sweep as Sweep
     from sunwind.sweeps.sweep import sweep as sweep
     from sunwind.system.system import System as System
+    from sunwind.tuning.margins import margins as margins
+    from sunwind.tuning.small_signal import small_signal as small_signal
+    from sunwind.tuning.tune import Tuning as Tuning
+    from sunwind.tuning.tune import tune as tune
     from sunwind.weather.site import read_weather as read_weather
     from sunwind.weather.weather import Weather as Weather
 
@@ -58,28 +60,29 @@ _HOMES = {
     "Surrogate": "sunwind.sizing.surrogate",
     "Sweep": "sunwind.sweeps.result",
     "System": "sunwind.system.system",
-    "Tuning": "sunwind.analysis.tuning",
+    "Tuning": "sunwind.tuning.tune",
     "Weather": "sunwind.weather.weather",
     "assert_matches_reference": "sunwind.files.reference",
     "efficiency_map": "sunwind.analysis.efficiency",
     "load": "sunwind.files.load",
-    "margins": "sunwind.analysis.margins",
-    "parse_netlist": "sunwind.circuit.netlist",
+    "margins": "sunwind.tuning.margins",
+    "parse_netlist": "sunwind.spice",
     "power_coefficient": "sunwind.models.rotor",
     "read_results": "sunwind.files.results",
     "read_weather": "sunwind.weather.site",
     "save": "sunwind.report",
     "save_reference": "sunwind.files.reference",
-    "simulate": "sunwind.analysis.simulate",
+    "simulate": "sunwind.simulation",
     "size": "sunwind.sizing.size",
-    "small_signal": "sunwind.analysis.small_signal",
+    "small_signal": "sunwind.tuning.small_signal",
     "steady_state": "sunwind.analysis.steady_state",
     "sweep": "sunwind.sweeps.sweep",
-    "to_netlist": "sunwind.circuit.netlist",
-    "tune": "sunwind.analysis.tuning",
+    "to_netlist": "sunwind.spice",
+    "tune": "sunwind.tuning.tune",
 }
 
 __all__ = list(_HOMES)
+forwards.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -1,1 +1,1 @@
-"""Running a system or circuit, and what is learnt from the run."""
+"""Analyses in the time domain: transient, steady state, losses and spectra."""

@@ -9,11 +9,11 @@ import pandas as pd
 
 from sunwind.analysis.steady_state import steady_state
 from sunwind.base.errors import InputError, SimulationError
-from sunwind.base.profile import extremes
 from sunwind.controllers.voltage import VoltageControl
 from sunwind.system.bus import bus_voltage
 from sunwind.system.open_loop import frozen
 from sunwind.system.system import System
+from sunwind.tables.profile import extremes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,7 +30,7 @@ class EfficiencyMap:
 
     def plot(self) -> "Figure":
         """Efficiency against load, with a curve for each input voltage."""
-        from sunwind.base.figures import label_axis, legend, new_figure
+        from sunwind.figures.style import label_axis, legend, new_figure
 
         figure, (axes,) = new_figure("Efficiency against load, by input voltage")
         axes.plot(self.table.index, 100 * self.table.to_numpy(), marker="o", markersize=4)

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sunwind.analysis.replay import Replay
 from sunwind.base.errors import InputError
 from sunwind.circuit.expression import Expression
 from sunwind.circuit.model import Model
+from sunwind.runs.replay import Replay
 from sunwind.solvers.solver import Floats
 
 if TYPE_CHECKING:
@@ -93,7 +93,7 @@ class Harmonics:
 
     def plot(self, max_order: int = 400) -> "Figure":
         """The spectrum, as shares of the fundamental."""
-        from sunwind.base.figures import label_axis, new_figure
+        from sunwind.figures.style import label_axis, new_figure
 
         title = f"Spectrum of {self.signal}: THD {self.thd():.2%} in all, {self.thd(50):.2%} to order 50"
         figure, (axes,) = new_figure(title)

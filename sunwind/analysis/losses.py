@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sunwind.analysis.replay import Replay
 from sunwind.analysis.transitions import Transition, transitions_of
 from sunwind.base.errors import InputError, suggestion
 from sunwind.base.parameters import as_tuple
@@ -20,6 +19,7 @@ from sunwind.circuit.elements import Branch, Diode, Inductor, Resistor, Switch
 from sunwind.circuit.expression import Current
 from sunwind.circuit.model import Model, voltage_across
 from sunwind.circuit.regions import junction_branch
+from sunwind.runs.replay import Replay
 from sunwind.solvers.solver import Tally
 from sunwind.solvers.switched.solver import SwitchedSolver
 

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sunwind.analysis.energy import EnergyBalance
 from sunwind.analysis.harmonics import Compliance, Harmonics, fundamental_of, harmonics_of
 from sunwind.analysis.losses import AMBIENT, Losses, losses_of, run_peaks
-from sunwind.analysis.measuring import Gauge, Statistics, replay_gauge, value_at_time
-from sunwind.analysis.recording import detailed_rows, frame_of, sampled_rows
-from sunwind.analysis.replay import Replay
 from sunwind.base.errors import InputError
 from sunwind.base.signal import Signal, as_signal
 from sunwind.circuit.expression import parse
 from sunwind.circuit.model import FINAL_CYCLES
+from sunwind.runs.energy import EnergyBalance
+from sunwind.runs.measuring import Gauge, Statistics, replay_gauge, value_at_time
+from sunwind.runs.recording import detailed_rows, frame_of, sampled_rows
+from sunwind.runs.replay import Replay
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -181,7 +181,7 @@ class Run:
 
     def plot(self, *signals: str, start: float = 0.0, stop: float | None = None) -> "Figure":
         """Signals against time. By default, those that the report shows."""
-        from sunwind.base.figures import waveform_figure
+        from sunwind.figures.style import waveform_figure
 
         names = list(signals or self.featured or self.waveforms.columns[1:9])
         window = self._window(start, stop)

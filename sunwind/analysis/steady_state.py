@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sunwind.analysis.run import Run, SteadyState
-from sunwind.analysis.simulate import run_solver, started_model
+from sunwind.analysis.transient import RunOptions, run_solver, started_model
 from sunwind.base.errors import InputError, SimulationError
-from sunwind.base.machine import one_blas_thread
+from sunwind.blocks.processor import one_blas_thread
 from sunwind.circuit.circuit import Circuit, Measurement
 from sunwind.circuit.model import Model
 from sunwind.circuit.periodic import common_period, for_ever, periods_of, with_single_pulses
@@ -39,10 +39,10 @@ def steady_state(subject: System | Circuit) -> Run:
     """
     started = time.perf_counter()
     if isinstance(subject, Circuit):
-        subject = replace(subject, record_from=0.0)
-        model = circuit_in_steady_state(subject)
+        model, options = circuit_in_steady_state(subject), RunOptions(subject.name)
     else:
         model = regulated(subject)
+        options = RunOptions(subject.name, subject.description, subject.simulation.output_step)
         _keep_measures(model, subject)
     periods = periods_of(model.elements)
     period = common_period(periods)
@@ -52,7 +52,7 @@ def steady_state(subject: System | Circuit) -> Run:
     duration = period * math.ceil(end / period - 1e-6)
     found, run = affordably(
         SwitchedSolver(replace(model, measurements=measurements, duration=duration)),
-        lambda solver: (_verified(solver, find_orbit(solver, period)), run_solver(solver, subject)),
+        lambda solver: (_verified(solver, find_orbit(solver, period)), run_solver(solver, options)),
     )
     if not found.stable:
         finding = (

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sunwind.analysis.replay import Replay
 from sunwind.base.signal import Signal
+from sunwind.runs.replay import Replay
 from sunwind.solvers.switched.solver import SwitchedSolver
 
 # Each side is read a moment away, past the spike with which a stray capacitance empties.

@@ -1,1 +1,1 @@
-"""What every layer shares: errors, units, text, parameters and compilation."""
+"""What every layer shares: errors, notes, units, parameters and signals."""

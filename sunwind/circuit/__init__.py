@@ -1,1 +1,1 @@
-"""Circuits: elements, netlists in and out, and the matrices of each switch state."""
+"""Circuits: their elements, the model that a solver runs, and its state equations."""

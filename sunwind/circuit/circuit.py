@@ -31,6 +31,9 @@ class Measurement:
     # For kind "thd": the fundamental in Hz, if not the grid's; the highest order, if not all.
     fundamental: float | None = None
     max_order: int | None = None
+    unit: str | None = field(default=None, compare=False)  # by default, inferred from the signal
+    # For an efficiency: why it can be above 100 %, if not for the usual reasons.
+    excess_reason: str = field(default="", compare=False)
 
 
 @dataclass(frozen=True)

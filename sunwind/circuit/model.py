@@ -4,10 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
-from sunwind.base.diagram import Diagram
 from sunwind.base.errors import InputError, suggestion
 from sunwind.base.signal import Signal
+from sunwind.blocks.diagram import Diagram
 from sunwind.circuit.circuit import Circuit, Measurement
+from sunwind.circuit.criteria import Limit, Modulation, NeglectedRipple, Regulation, Settling
 from sunwind.circuit.datasheet import Datasheet
 from sunwind.circuit.elements import (
     GROUND,
@@ -22,9 +23,9 @@ from sunwind.circuit.elements import (
     VoltageSource,
 )
 from sunwind.circuit.expression import Current, Reference, Voltage
-from sunwind.circuit.health import Limit, Modulation, NeglectedRipple, Regulation, Settling
 from sunwind.circuit.junction_fit import JunctionFit
 
+Fidelity = Literal["switched", "averaged"]
 Role = Literal["supplied", "delivered", "lost", "stored"]
 MOST_RECORDED = 64
 _DRIFT, _SWING, _MOST_SETTLING = 0.02, 0.05, 4  # for a netlist's measured signals
@@ -43,6 +44,7 @@ class Account:
     power: Signal | None = None
     energy: Signal | None = None
     is_port: bool = False
+    inner_losses: tuple[str, ...] = ()  # the accounts of what a port loses inside itself
 
 
 @dataclass
@@ -65,6 +67,12 @@ class Model:
     accounts: list[Account] = field(default_factory=list)
     measurements: list[Measurement] = field(default_factory=list)
     periods: list[float] = field(default_factory=list)
+    # s. The start of the window of a system's key figures, which ends with the run.
+    key_figures_from: float | None = None
+    # Whether a tracker's steps or a rectifier's ripple move stored energy over many periods, so
+    # that losses must be taken over the key figures' window.
+    slow_ripple: bool = False
+    is_netlist: bool = False  # which does not say which of its parts are loads
     line_period: float | None = None
     rated_line_current: float | None = None  # A, RMS
     initial_voltages: dict[str, float] = field(default_factory=dict)
@@ -150,6 +158,7 @@ def circuit_model(circuit: Circuit, duration: float) -> Model:
         initial_voltages=dict(circuit.initial_voltages),
         initial_currents=dict(circuit.initial_currents),
         notes=list(circuit.notes),
+        is_netlist=True,
     )
     branches = [element for element in circuit.elements if isinstance(element, Branch)]
     for branch in branches:

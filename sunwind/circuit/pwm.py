@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from sunwind.base.block import Block
-from sunwind.base.numerics import clip
 from sunwind.base.signal import Signal
+from sunwind.blocks.block import Block
+from sunwind.blocks.numerics import clip
+from sunwind.circuit.builder import ModelBuilder
 from sunwind.circuit.elements import GROUND, Switch, VoltageSource
-from sunwind.circuit.plant import Plant
 from sunwind.circuit.waveforms import Pulse
 
 Gate = tuple[str, str] | str
@@ -33,14 +33,16 @@ class SawtoothPwm(Block):
             self.wake = self.cycle * self.period
 
 
-def modulate(plant: Plant, name: str, duty: Signal | float, period: float) -> Gate:
+def modulate(builder: ModelBuilder, name: str, duty: Signal | float, period: float) -> Gate:
     """What controls the switch. A constant duty needs only a source, which a netlist can hold."""
     if isinstance(duty, Signal):
-        return plant.diagram.add(f"{name}.pwm", SawtoothPwm, period=period, duty=duty).slot("gate")
+        return builder.diagram.add(f"{name}.pwm", SawtoothPwm, period=period, duty=duty).slot(
+            "gate"
+        )
     edge = period * min(_EDGE, duty, 1 - duty)
     pulse = Pulse(0.0, 1.0, 0.0, edge, edge, duty * period - edge, period)
     node = f"{name}.gate"
-    plant.model.elements.append(VoltageSource(node, node, GROUND, pulse if edge else duty))
+    builder.model.elements.append(VoltageSource(node, node, GROUND, pulse if edge else duty))
     return node, GROUND
 
 

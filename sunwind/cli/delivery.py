@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import sunwind
-from sunwind.base.stage import stage
+from sunwind.base.progress import stage
 from sunwind.cli import options, terminal
 
 _STAGES = {

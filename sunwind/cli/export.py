@@ -22,7 +22,7 @@ def export(
     """Write a system's circuit, in open loop, as a SPICE netlist."""
     subject = options.load(source, settings, dialect)
     if not isinstance(subject, sunwind.Circuit):
-        from sunwind.system.export import open_loop_circuit
+        from sunwind.analysis.export import open_loop_circuit
 
         subject = open_loop_circuit(subject)
     netlist = sunwind.to_netlist(subject)

@@ -8,7 +8,7 @@ import typer
 
 import sunwind
 from sunwind.base.errors import InputError
-from sunwind.base.stage import stage
+from sunwind.base.progress import stage
 from sunwind.cli import options, terminal
 from sunwind.cli.delivery import deliver
 

@@ -16,7 +16,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from sunwind.base.stage import current_stage
+from sunwind.base.progress import current_stage
 
 _TICK = 0.1  # s
 _QUIET_TERMINAL = 0.5  # s of silence before the line appears

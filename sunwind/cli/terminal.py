@@ -15,7 +15,7 @@ from rich.console import Console
 from rich.table import Table
 
 from sunwind.base.errors import InputError, SimulationError
-from sunwind.base.stage import stage
+from sunwind.base.progress import stage
 from sunwind.cli.status import Status
 
 # Markup is off, so that a user's `[pv]` or `:sun:` is printed as typed.

@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass
 
-from sunwind.base.block import Block
 from sunwind.base.parameters import Parameters
 from sunwind.base.signal import Signal
-from sunwind.circuit.plant import Link, Plant
-from sunwind.controllers.pi import PiGains, PiLaw, integrator_plant_gains
+from sunwind.blocks.block import Block
+from sunwind.circuit.builder import Link, ModelBuilder
+from sunwind.controllers.pi import PiController, PiGains, integrator_plant_gains
 
 _MARGIN = 75.0  # degrees: little overshoot, since the current's limit is the battery's
 
@@ -64,31 +64,31 @@ class BusHolder(Parameters):
         defaults = {name: integrator_plant_gains(*plant, _MARGIN) for name, plant in plants.items()}
         return {n: getattr(self, n) or PiGains(kp=g.kp, ki=g.ki) for n, g in defaults.items()}
 
-    def add_loops(self, plant: Plant, name: str, bridge: HalfBridge) -> Signal:
+    def add_loops(self, builder: ModelBuilder, name: str, bridge: HalfBridge) -> Signal:
         """Gives the duty."""
         period = bridge.period
-        steady = plant.diagram.add(
+        steady = builder.diagram.add(
             f"{name}.steady_duty",
             SteadyDuty,
             period,
             resistance=bridge.resistance,
-            ripple_gain=plant.switched * period / (2 * bridge.inductance),
+            ripple_gain=builder.switched * period / (2 * bridge.inductance),
             battery_voltage=bridge.battery.voltage,
             bus_voltage=bridge.bus.voltage,
             sampled=bridge.current,
         )
-        outer = plant.diagram.add(
+        outer = builder.diagram.add(
             f"{name}.bus_loop",
-            PiLaw,
+            PiController,
             period,
             error=bridge.bus_voltage - bridge.bus.voltage,
             low=-bridge.most_charge,
             high=bridge.most_discharge,
             integral=bridge.start_current,
         )
-        inner = plant.diagram.add(
+        inner = builder.diagram.add(
             f"{name}.current_loop",
-            PiLaw,
+            PiController,
             period,
             error=outer["output"] - steady["current"],
             feedforward=steady["duty"],
@@ -101,5 +101,5 @@ class BusHolder(Parameters):
             outer.set(kp=kp, ki=ki, tracking=min(ki / (kp or 1e-12), 0.05 / period))
             inner.set(**gains["current_loop"].model_dump())
 
-        plant.afterwards.append(set_gains)
+        builder.afterwards.append(set_gains)
         return inner["output"]

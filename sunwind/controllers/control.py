@@ -8,11 +8,12 @@ from typing import Annotated, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from sunwind.base.forwards import alias_members, renamed_in
 from sunwind.base.parameters import Variant
-from sunwind.base.profile import VaryingNumber, bounded, value_at
 from sunwind.base.signal import Signal
-from sunwind.circuit.plant import Link, Plant
+from sunwind.circuit.builder import Link, ModelBuilder
 from sunwind.controllers.pi import Gains
+from sunwind.tables.profile import VaryingNumber, bounded, value_at
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class Curve:
 
 
 @dataclass(frozen=True, eq=False)
-class RotorView:
+class RotorMeasurements:
     """Speeds in rad/s. `optimal` is the bridge's V and A at peak Cp, from rest to top speed."""
 
     speed: Signal
@@ -43,7 +44,7 @@ class RotorView:
 
 
 @dataclass(frozen=True)
-class Harvest:
+class MpptSource:
     """What a tracker can measure of a PV array or a turbine, and what it knows of it."""
 
     current: Signal
@@ -53,11 +54,11 @@ class Harvest:
     highest_voltage: float
     settling_time: float  # s, which is the default time between steps
     step: float  # the default, as a share of the rated voltage
-    fastest_loop: float = math.inf  # rad/s
+    max_bandwidth: float = math.inf  # rad/s
     conductance: float = 0.0  # S, of a generator, faster than its rotor can follow
     open_circuit: Signal | None = None
     short_circuit: Signal | None = None
-    rotor: RotorView | None = None
+    rotor: RotorMeasurements | None = None
     taken: Signal | None = None  # W, from sun or wind
     available: Signal | None = None  # W
     cut_out: Signal | None = None  # positive while a turbine is stopped by too much wind
@@ -70,13 +71,13 @@ class Harvest:
     def rated_power(self) -> float:
         return self.rated_voltage * self.rated_current
 
-    def loop_speed(self, sample_period: float) -> float:
+    def loop_bandwidth(self, sample_period: float) -> float:
         """Of the loop on its voltage, by default, in rad/s."""
-        return min(math.tau / sample_period / 80, self.fastest_loop)
+        return min(math.tau / sample_period / 80, self.max_bandwidth)
 
 
 @dataclass(frozen=True, eq=False)
-class Ceiling:
+class CurtailmentLimit:
     """Off the grid, the bus's voltage above which the sources must give less."""
 
     voltage: Signal | float
@@ -85,11 +86,12 @@ class Ceiling:
     conductance: float = 0.0  # S, of a battery that is straight on the bus
 
 
+@alias_members
 @dataclass(frozen=True)
 class Stage:
     """A converter between a source and the bus, as its controller sees it."""
 
-    plant: Plant
+    builder: ModelBuilder
     name: str
     source: Link
     bus: Link
@@ -99,14 +101,14 @@ class Stage:
     input_range: tuple[float, float]  # the source's least and greatest voltage in the run
     # The duty that holds (input V, output V) under the load at the start of the run.
     steady_duty: Callable[[float, float], float]
-    harvest: Harvest | None
+    mppt: MpptSource | None
     rated_duty: Callable[[], float]
     # Gains that hold the input voltage, given the loop's sample period.
     input_gains: Callable[[float], Gains]
     # The converter's Jacobian where it draws (V, W), as `Converter.linearised` gives it.
     linearised: Callable[[float, float], NDArray[np.float64]]
     input_capacitance: float = 0.0
-    ceiling: Ceiling | None = None
+    ceiling: CurtailmentLimit | None = None
     settled_trackers: bool = False
 
 
@@ -138,7 +140,10 @@ class FixedDuty(Control):
     """The share of each period for which the switch is on."""
 
     def build(self, stage: Stage) -> Signal | float:
-        return stage.plant.varying(f"{stage.name}.duty", self.duty)
+        return stage.builder.varying(f"{stage.name}.duty", self.duty)
 
     def held_duty(self) -> float:
         return value_at(self.duty, 0.0)
+
+
+__getattr__ = renamed_in(__name__)

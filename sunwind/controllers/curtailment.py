@@ -10,12 +10,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from sunwind.base.diagram import Instance
 from sunwind.base.errors import InputError
 from sunwind.base.signal import Signal
-from sunwind.circuit.plant import LowPass
-from sunwind.controllers.control import Ceiling, Harvest, Stage
-from sunwind.controllers.pi import Gains, PiLaw, derivative_filter_speed
+from sunwind.blocks.diagram import Instance
+from sunwind.circuit.builder import LowPass
+from sunwind.controllers.control import CurtailmentLimit, MpptSource, Stage
+from sunwind.controllers.pi import Gains, PiController, derivative_filter_bandwidth
 
 Matrix = NDArray[np.float64]
 
@@ -25,29 +25,29 @@ _POINTS = ((1.0, 1.0, 1.5), (1.0, 1.0, 10.0), (1.1, 0.5, 10.0), (1.15, 0.1, 10.0
 _NEAREST = 0.55  # that the loop may come to −1
 
 
-def curtail(stage: Stage, harvest: Harvest, loop: Instance, ceiling: Ceiling) -> Signal:
+def curtail(stage: Stage, mppt: MpptSource, loop: Instance, ceiling: CurtailmentLimit) -> Signal:
     """Limit the duty of the input voltage's `loop`. The result is positive while that holds it."""
-    plant, name, period = stage.plant, stage.name, loop.period or stage.period
-    lag = plant.diagram.add(f"{name}.duty_lag", LowPass, period, input=loop["output"])
+    builder, name, period = stage.builder, stage.name, loop.period or stage.period
+    lag = builder.diagram.add(f"{name}.duty_lag", LowPass, period, input=loop["output"])
     # A battery's current hangs on millivolts, so the ripple must not bias what is measured.
-    bus = plant.mean_voltage(stage.bus, period)
-    limit = plant.diagram.add(
+    bus = builder.mean_voltage(stage.bus, period)
+    limit = builder.diagram.add(
         f"{name}.curtailment",
-        PiLaw,
+        PiController,
         period,
         error=ceiling.voltage - bus - ceiling.droop * lag["value"],
         differentiated=-bus,
         filtered=-stage.bus.start_voltage,
-        filter_speed=derivative_filter_speed(period),
+        filter_bandwidth=derivative_filter_bandwidth(period),
         feedforward=lag["value"],
         high=stage.max_duty,
     )
-    fastest = harvest.loop_speed(period)
+    fastest = mppt.loop_bandwidth(period)
     loop.set(high=limit["output"], tracking=fastest)
 
     def set_gains() -> None:  # once the bus has all its capacitors
-        volts, watts = harvest.rated_voltage, harvest.rated_power
-        points = harvest.curtailed_points or [
+        volts, watts = mppt.rated_voltage, mppt.rated_power
+        points = mppt.curtailed_points or [
             (v * volts, p * watts, g * watts / volts**2) for v, p, g in _POINTS
         ]
         capacitances = stage.input_capacitance, stage.bus.capacitance or 1.0
@@ -63,7 +63,7 @@ def curtail(stage: Stage, harvest: Harvest, loop: Instance, ceiling: Ceiling) ->
         limit.set(kp=found.kp, kd=found.kd)
         lag.set(time_constant=found.kp / found.ki, value=stage.start_duty)
 
-    plant.afterwards.append(set_gains)
+    builder.afterwards.append(set_gains)
     return loop["output"] - limit["output"] + 1e-9
 
 
@@ -88,7 +88,7 @@ def _gains(
         return Gains(kp=0.5 / volts, ki=0.005 * fastest / volts)
     s, smoothing = (
         1j * np.geomspace(1e-4 * fastest, 2 / period, 300),
-        derivative_filter_speed(period),
+        derivative_filter_bandwidth(period),
     )
     responses = np.exp(-s * period) * [
         np.linalg.solve(s[:, None, None] * np.eye(len(a)) - a, b[None, :, None])[:, -1, 0]

@@ -31,7 +31,7 @@ class PythonControl(Control):
         return controller
 
     def build(self, stage: Stage) -> Signal:
-        plant = stage.plant
+        builder = stage.builder
         given = self.controller
         controller: Any = given() if inspect.isclass(given) else given
         title = type(controller).__name__
@@ -50,15 +50,15 @@ class PythonControl(Control):
             return min(max(float(duty), 0.0), 1.0)
 
         read = {field: name for name, field in fields.items() if name != "time"}
-        block = plant.diagram.add_python(f"{stage.name}.python", step, float(period), list(read))
+        block = builder.diagram.add_python(f"{stage.name}.python", step, float(period), list(read))
 
         def connect() -> None:
             try:
-                block.set(**{field: plant.model.resolve(name) for field, name in read.items()})
+                block.set(**{field: builder.model.resolve(name) for field, name in read.items()})
             except InputError as error:
                 raise InputError(f"{title}.update: its parameters name signals. {error}") from None
 
-        plant.afterwards.append(connect)
+        builder.afterwards.append(connect)
         return block["output"]
 
 

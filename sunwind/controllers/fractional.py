@@ -6,11 +6,11 @@ import numpy as np
 from pydantic import Field
 
 from sunwind.base.errors import InputError
-from sunwind.base.numerics import clip
 from sunwind.base.parameters import Fraction
 from sunwind.base.signal import Signal
-from sunwind.controllers.control import Curve, Harvest, Stage
-from sunwind.controllers.tracker import InputVoltageControl, Search, Tracker, move
+from sunwind.blocks.numerics import clip
+from sunwind.controllers.control import Curve, MpptSource, Stage
+from sunwind.controllers.tracker import InputVoltageControl, MpptAlgorithm, Tracker, move
 
 
 def _pilot(signal: Signal | None, kind: str) -> Signal:
@@ -26,18 +26,18 @@ class FractionOfVoc(InputVoltageControl):
     fraction: Annotated[Fraction, Field(gt=0)] = 0.8
     """Of the open-circuit voltage."""
 
-    def wanted_voltage(self, stage: Stage, harvest: Harvest) -> Signal:
-        return self.fraction * _pilot(harvest.open_circuit, self.type)
+    def voltage_reference(self, stage: Stage, mppt: MpptSource) -> Signal:
+        return self.fraction * _pilot(mppt.open_circuit, self.type)
 
     def settles_at(self, curve: Curve) -> float:
         return self.fraction * float(curve.voltages[-1])
 
 
-class HoldCurrent(Search):
-    wanted_current: float
+class FractionOfIscStep(MpptAlgorithm):
+    current_reference: float
 
     def step(self) -> None:
-        excess = self.current / max(self.wanted_current, self.least_current) - 1
+        excess = self.current / max(self.current_reference, self.least_current) - 1
         move(self, clip(excess / 0.01, -3.0, 3.0) * self.step_size)
 
 
@@ -45,12 +45,12 @@ class FractionOfIsc(Tracker):
     """Moves the voltage until the current is a fraction of the short-circuit current."""
 
     type: Literal["fraction-isc"] = "fraction-isc"
-    search = HoldCurrent
+    search = FractionOfIscStep
     fraction: Annotated[Fraction, Field(gt=0, lt=1)] = 0.92
     """Of the short-circuit current."""
 
-    def settings(self, harvest: Harvest) -> dict[str, Signal | float]:
-        return {"wanted_current": self.fraction * _pilot(harvest.short_circuit, self.type)}
+    def settings(self, mppt: MpptSource) -> dict[str, Signal | float]:
+        return {"current_reference": self.fraction * _pilot(mppt.short_circuit, self.type)}
 
     def settles_at(self, curve: Curve) -> float:
         return float(np.interp(-self.fraction * curve.currents[0], -curve.currents, curve.voltages))

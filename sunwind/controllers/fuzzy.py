@@ -3,9 +3,9 @@
 import math
 from typing import Literal
 
-from sunwind.base.compiled import inlined
-from sunwind.base.numerics import clip
-from sunwind.controllers.tracker import Search, Tracker, move
+from sunwind.blocks.compiled import inlined
+from sunwind.blocks.numerics import clip
+from sunwind.controllers.tracker import MpptAlgorithm, Tracker, move
 
 # The step, by the slope (rows) and its change (columns). Each has five triangular sets, from
 # negative big to positive big. A slope that is shrinking calls for less than one that grows.
@@ -24,7 +24,7 @@ def _membership(value: float, index: int) -> float:
     return max(1 - abs(2 * clip(value, -1.0, 1.0) + 2 - index), 0.0)
 
 
-class Infer(Search):
+class FuzzyStep(MpptAlgorithm):
     slope: float  # (dP/dV)/I: 1 far below the peak, 0 at it, and negative above
 
     def step(self) -> None:
@@ -46,4 +46,4 @@ class Fuzzy(Tracker):
     """Sugeno inference on the P-V curve's slope and its change. Steps reach four times `step`."""
 
     type: Literal["fuzzy"] = "fuzzy"
-    search = Infer
+    search = FuzzyStep

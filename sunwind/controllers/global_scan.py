@@ -6,15 +6,15 @@ from pydantic import Field
 
 from sunwind.base.parameters import Fraction, Seconds
 from sunwind.base.signal import Signal
-from sunwind.controllers.control import Harvest
+from sunwind.controllers.control import MpptSource
 from sunwind.controllers.perturb_observe import climb
-from sunwind.controllers.tracker import Search, Tracker, move
+from sunwind.controllers.tracker import MpptAlgorithm, Tracker, move
 
 _POINTS = 24
 _RETURN_SAMPLES = 4  # for the voltage to reach the best point before the climb resumes
 
 
-class Scan(Search):
+class GlobalScanStep(MpptAlgorithm):
     scan_every: float
     trigger: float
     next_scan: float
@@ -55,11 +55,11 @@ class GlobalScan(Tracker):
     """Sweeps the whole voltage range, goes to the best point, and perturbs and observes there."""
 
     type: Literal["global-scan"] = "global-scan"
-    search = Scan
+    search = GlobalScanStep
     scan_every: Annotated[Seconds, Field(gt=0)] = 300.0
     """s."""
     trigger: Annotated[Fraction, Field(gt=0)] = 0.15
     """A change of power by this share, since the last scan, starts another."""
 
-    def settings(self, harvest: Harvest) -> dict[str, Signal | float]:
+    def settings(self, mppt: MpptSource) -> dict[str, Signal | float]:
         return {"scan_every": self.scan_every, "trigger": self.trigger}

@@ -3,12 +3,12 @@
 import math
 from typing import Literal
 
-from sunwind.controllers.tracker import Search, Tracker, move
+from sunwind.controllers.tracker import MpptAlgorithm, Tracker, move
 
 _BAND = 0.02  # of I/V, within which the peak counts as found
 
 
-class Compare(Search):
+class IncrementalConductanceStep(MpptAlgorithm):
     def step(self) -> None:
         rise, gain = self.voltage - self.last_voltage, self.current - self.last_current
         if abs(rise) > 0.1 * self.step_size:
@@ -27,4 +27,4 @@ class IncrementalConductance(Tracker):
     """Steps toward the peak, and rests there until the current changes."""
 
     type: Literal["incremental-conductance"] = "incremental-conductance"
-    search = Compare
+    search = IncrementalConductanceStep

@@ -2,12 +2,12 @@
 
 from typing import ClassVar, Literal
 
-from sunwind.base.block import Block
-from sunwind.base.compiled import floats_at
 from sunwind.base.errors import InputError
-from sunwind.base.numerics import clip, look_up
 from sunwind.base.signal import Signal
-from sunwind.controllers.control import Curve, Harvest, RotorView, Stage
+from sunwind.blocks.block import Block
+from sunwind.blocks.compiled import floats_at
+from sunwind.blocks.numerics import clip, look_up
+from sunwind.controllers.control import Curve, MpptSource, RotorMeasurements, Stage
 from sunwind.controllers.tracker import InputVoltageControl
 
 _ANEMOMETER_TIME = 1.0  # s
@@ -53,20 +53,20 @@ class OptimalTorque(InputVoltageControl):
     type: Literal["optimal-torque"] = "optimal-torque"
     trims: ClassVar[bool] = True
 
-    def aimed_speed(self, stage: Stage, rotor: RotorView) -> Signal:
+    def aimed_speed(self, stage: Stage, rotor: RotorMeasurements) -> Signal:
         return rotor.speed
 
-    def wanted_voltage(self, stage: Stage, harvest: Harvest) -> Signal:
-        if (rotor := harvest.rotor) is None:
+    def voltage_reference(self, stage: Stage, mppt: MpptSource) -> Signal:
+        if (rotor := mppt.rotor) is None:
             raise InputError(f"{stage.name}.control: '{self.type}' is for wind turbines.")
-        return stage.plant.diagram.add(
+        return stage.builder.diagram.add(
             f"{stage.name}.tracker",
             OptimalVoltage,
             stage.period,
             rotor.optimal,
-            most_trim=0.05 * harvest.rated_voltage,
+            most_trim=0.05 * mppt.rated_voltage,
             # A generator's voltage falls by about a tenth at its rated current.
-            trim_gain=self.trims * 0.1 * harvest.rated_voltage / harvest.rated_current / _TRIM_TIME,
+            trim_gain=self.trims * 0.1 * mppt.rated_voltage / mppt.rated_current / _TRIM_TIME,
             current=rotor.current * (1 + self.sensors.current_gain_error),
             top_speed=rotor.top_speed,
             speed=self.aimed_speed(stage, rotor),
@@ -82,8 +82,8 @@ class TipSpeedRatio(OptimalTorque):
     type: Literal["tip-speed-ratio"] = "tip-speed-ratio"  # type: ignore[assignment]
     trims = False
 
-    def aimed_speed(self, stage: Stage, rotor: RotorView) -> Signal:
+    def aimed_speed(self, stage: Stage, rotor: RotorMeasurements) -> Signal:
         name = f"{stage.name}.anemometer"
-        return stage.plant.low_pass(
+        return stage.builder.low_pass(
             name, rotor.best_speed, _ANEMOMETER_TIME, rotor.first_best_speed
         )

@@ -2,12 +2,12 @@
 
 from typing import Any, Literal
 
-from sunwind.base.block import Block
-from sunwind.base.compiled import shared_step
-from sunwind.base.numerics import clip
 from sunwind.base.signal import Signal
+from sunwind.blocks.block import Block
+from sunwind.blocks.compiled import shared_step
+from sunwind.blocks.numerics import clip
 from sunwind.controllers.control import Stage
-from sunwind.controllers.tracker import Search, Tracker, move
+from sunwind.controllers.tracker import MpptAlgorithm, Tracker, move
 
 
 @shared_step
@@ -18,12 +18,12 @@ def climb(search: Any) -> float:
     return float(search.direction)
 
 
-class Climb(Search):
+class PerturbObserveStep(MpptAlgorithm):
     def step(self) -> None:
         move(self, climb(self) * self.step_size)
 
 
-class DutyClimb(Block):
+class DutyPerturbObserveStep(Block):
     discrete = True
     step_size: float
     max_duty: float
@@ -49,7 +49,7 @@ class PerturbObserve(Tracker):
     """Steps on while the power rises, and turns back when it falls."""
 
     type: Literal["perturb-observe"] = "perturb-observe"
-    search = Climb
+    search = PerturbObserveStep
 
     acts_on: Literal["voltage", "duty"] = "voltage"
     """On the duty itself there is no inner loop, and `step` is a step of duty."""
@@ -57,17 +57,17 @@ class PerturbObserve(Tracker):
     def build(self, stage: Stage) -> Signal:
         if self.acts_on == "voltage" or stage.settled_trackers:
             return super().build(stage)
-        plant, name, harvest = stage.plant, stage.name, self.harvest(stage)
-        period = self.period or harvest.settling_time
-        return plant.diagram.add(
+        builder, name, mppt = stage.builder, stage.name, self.mppt(stage)
+        period = self.period or mppt.settling_time
+        return builder.diagram.add(
             f"{name}.tracker",
-            DutyClimb,
+            DutyPerturbObserveStep,
             period,
-            step_size=self.step or harvest.step,
+            step_size=self.step or mppt.step,
             max_duty=stage.max_duty,
-            least_current=1e-4 * harvest.rated_current,
-            voltage=self.sensors.read(plant, name, "voltage", stage.source.voltage, period),
-            current=self.sensors.read(plant, name, "current", harvest.current, period),
+            least_current=1e-4 * mppt.rated_current,
+            voltage=self.sensors.read(builder, name, "voltage", stage.source.voltage, period),
+            current=self.sensors.read(builder, name, "current", mppt.current, period),
             direction=1.0,
             duty=stage.start_duty or stage.rated_duty(),
         )["duty"]

@@ -5,13 +5,14 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from sunwind.base.block import Block
-from sunwind.base.compiled import inlined
-from sunwind.base.diagram import Instance
-from sunwind.base.numerics import clip
+from sunwind.base.forwards import renamed_in
 from sunwind.base.parameters import Hertz, Number, Parameters
 from sunwind.base.signal import Signal
-from sunwind.circuit.plant import Plant
+from sunwind.blocks.block import Block
+from sunwind.blocks.compiled import inlined
+from sunwind.blocks.diagram import Instance
+from sunwind.blocks.numerics import clip
+from sunwind.circuit.builder import ModelBuilder
 
 Gain = Annotated[Number, Field(ge=0)]
 
@@ -26,11 +27,11 @@ def integrator_share(excess: float, error: float, span: float) -> float:
     return clip(1 - abs(excess) / (0.01 * span), 0.0, 1.0) if excess * error > 0 else 1.0
 
 
-class PiLaw(Block):
+class PiController(Block):
     kp: float
     ki: float
     kd: float
-    filter_speed: float  # rad/s, of the derivative's low-pass
+    filter_bandwidth: float  # rad/s, of the derivative's low-pass
     low: float
     high: float
     tracking: float  # 1/s, at which the integral follows limits that move; with 0 it only stops
@@ -44,7 +45,7 @@ class PiLaw(Block):
     output: float
 
     def step(self) -> None:
-        self.filtered_rate = (self.differentiated - self.filtered) * self.filter_speed
+        self.filtered_rate = (self.differentiated - self.filtered) * self.filter_bandwidth
         wanted = self.feedforward + self.kp * self.error + self.integral
         wanted += self.kd * self.filtered_rate
         self.output = clip(wanted, self.low, self.high)
@@ -81,18 +82,20 @@ class Gains(Parameters):
         return 1 / self.sample_rate if self.sample_rate else switching_period
 
     def add_loop(
-        self, plant: Plant, name: str, switching_period: float, **inputs: Signal | float
+        self, builder: ModelBuilder, name: str, switching_period: float, **inputs: Signal | float
     ) -> Instance:
         period = self.sample_period(switching_period)
         gains: dict[str, Any] = {"kp": self.kp, "ki": self.ki, "kd": self.kd}
-        speed = derivative_filter_speed(period) if self.kd else 0.0
-        loop = plant.diagram.add(name, PiLaw, period, filter_speed=speed, **gains, **inputs)
+        speed = derivative_filter_bandwidth(period) if self.kd else 0.0
+        loop = builder.diagram.add(
+            name, PiController, period, filter_bandwidth=speed, **gains, **inputs
+        )
         # Sampling that is slower than the switching cannot be averaged away with it.
         loop.discrete = period > 2.5 * switching_period
         return loop
 
 
-def derivative_filter_speed(sample_period: float) -> float:
+def derivative_filter_bandwidth(sample_period: float) -> float:
     """rad/s."""
     return 0.1 * math.tau / sample_period
 
@@ -123,3 +126,6 @@ def input_voltage_gains(
         if third == speed
         else 0.0,
     )
+
+
+__getattr__ = renamed_in(__name__)

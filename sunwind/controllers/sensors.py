@@ -7,11 +7,11 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from sunwind.base.block import Block
-from sunwind.base.compiled import floats_at
 from sunwind.base.parameters import Amperes, Parameters, Volts, quantity
 from sunwind.base.signal import Signal
-from sunwind.circuit.plant import Plant
+from sunwind.blocks.block import Block
+from sunwind.blocks.compiled import floats_at
+from sunwind.circuit.builder import ModelBuilder
 
 GainError = Annotated[float, quantity("%"), Field(gt=-0.5, lt=0.5)]
 _MOST_DRAWS = 2**20
@@ -46,7 +46,7 @@ class Sensors(Parameters):
 
     def read(
         self,
-        plant: Plant,
+        builder: ModelBuilder,
         name: str,
         kind: Literal["voltage", "current"],
         true: Signal,
@@ -59,6 +59,6 @@ class Sensors(Parameters):
         name = f"{name}.{kind}_noise"
         generator = np.random.default_rng([self.seed, zlib.crc32(name.encode())])
         draws = generator.normal(
-            0, spread, min(math.ceil(plant.duration / period) + 1, _MOST_DRAWS)
+            0, spread, min(math.ceil(builder.duration / period) + 1, _MOST_DRAWS)
         )
-        return measured + plant.diagram.add(name, Noise, period, draws)["value"]
+        return measured + builder.diagram.add(name, Noise, period, draws)["value"]

@@ -4,10 +4,10 @@ The bus's voltage carries the message. When the battery may take no more, the bu
 ceiling at which the sources hold it. When the battery can give no more, it sags and loads ease off.
 """
 
-from sunwind.base.block import Block
-from sunwind.base.numerics import clip
 from sunwind.base.signal import Signal
-from sunwind.circuit.plant import Plant
+from sunwind.blocks.block import Block
+from sunwind.blocks.numerics import clip
+from sunwind.circuit.builder import ModelBuilder
 
 CEILING = 1.02  # of the bus's nominal voltage
 DROOP = 0.005  # likewise
@@ -40,9 +40,9 @@ class Latch(Block):
         self.output_rate = (held - self.output) / _LATCH_TIME
 
 
-def latch(plant: Plant, name: str, rise: Signal, fall: Signal, on: bool) -> Signal:
-    period = min(plant.period, _LATCH_TIME / 5)
-    return plant.diagram.add(name, Latch, period, rise=rise, fall=fall, state=on, output=on)[
+def latch(builder: ModelBuilder, name: str, rise: Signal, fall: Signal, on: bool) -> Signal:
+    period = min(builder.period, _LATCH_TIME / 5)
+    return builder.diagram.add(name, Latch, period, rise=rise, fall=fall, state=on, output=on)[
         "output"
     ]
 

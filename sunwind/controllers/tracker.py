@@ -8,13 +8,14 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from sunwind.base.block import Block
-from sunwind.base.compiled import shared_step
 from sunwind.base.errors import InputError
-from sunwind.base.numerics import clip
+from sunwind.base.forwards import alias_members, renamed_in
 from sunwind.base.parameters import Fraction, Seconds
 from sunwind.base.signal import Signal, as_signal
-from sunwind.controllers.control import Control, Harvest, Stage
+from sunwind.blocks.block import Block
+from sunwind.blocks.compiled import shared_step
+from sunwind.blocks.numerics import clip
+from sunwind.controllers.control import Control, MpptSource, Stage
 from sunwind.controllers.curtailment import curtail
 from sunwind.controllers.pi import Gains
 from sunwind.controllers.sensors import Sensors
@@ -22,6 +23,7 @@ from sunwind.controllers.sensors import Sensors
 _MOST_LEAD = 6  # steps by which the reference may run ahead of the voltage
 
 
+@alias_members
 class InputVoltageControl(Control, Gains):
     """The gains, in duty per volt, are those of the loop on the input voltage.
 
@@ -31,7 +33,12 @@ class InputVoltageControl(Control, Gains):
     sensors: Sensors = Field(default_factory=Sensors)
     """Gain errors and noise."""
 
-    def wanted_voltage(self, stage: Stage, harvest: Harvest) -> Signal:
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        super().__pydantic_init_subclass__(**options)
+        alias_members(cls)
+
+    def voltage_reference(self, stage: Stage, mppt: MpptSource) -> Signal:
         raise NotImplementedError
 
     def gains(self, stage: Stage) -> Gains:
@@ -41,41 +48,41 @@ class InputVoltageControl(Control, Gains):
             {"sample_rate": self.sample_rate}
         )
 
-    def harvest(self, stage: Stage) -> Harvest:
-        if stage.harvest is None:
+    def mppt(self, stage: Stage) -> MpptSource:
+        if stage.mppt is None:
             raise InputError(
                 f"{stage.name}.control: '{self.type}' needs a PV array, a turbine, or a supply "
                 "with a resistance."
             )
-        return stage.harvest
+        return stage.mppt
 
     def build(self, stage: Stage) -> Signal:
-        harvest = self.harvest(stage)
-        wanted = self.wanted_voltage(stage, harvest)
+        mppt = self.mppt(stage)
+        wanted = self.voltage_reference(stage, mppt)
         measured = stage.source.voltage * (1 + self.sensors.voltage_gain_error)
         # More duty draws more current, and so lowers the voltage.
         loop = self.gains(stage).add_loop(
-            stage.plant,
+            stage.builder,
             f"{stage.name}.voltage_loop",
             stage.period,
             error=measured - wanted,
             differentiated=measured,
             filtered=stage.source.start_voltage * (1 + self.sensors.voltage_gain_error),
             integral=stage.rated_duty()
-            if stage.plant.from_rest and not harvest.rotor
+            if stage.builder.from_rest and not mppt.rotor
             else stage.start_duty,
         )
         if stage.ceiling is None:
             loop.set(high=stage.max_duty)
             return loop["output"]
-        curtailed = curtail(stage, harvest, loop, stage.ceiling)
-        tracker = stage.plant.diagram.blocks.get(f"{stage.name}.tracker")
-        if tracker and issubclass(tracker.kind, Search):
+        curtailed = curtail(stage, mppt, loop, stage.ceiling)
+        tracker = stage.builder.diagram.blocks.get(f"{stage.name}.tracker")
+        if tracker and issubclass(tracker.kind, MpptAlgorithm):
             tracker.set(curtailed=curtailed)
         return loop["output"]
 
 
-class Search(Block):
+class MpptAlgorithm(Block):
     """A tracker's sample: it reads `voltage` and `current`, and moves `reference`."""
 
     discrete = True
@@ -114,32 +121,35 @@ def move(search: Any, change: float) -> None:
 class Tracker(InputVoltageControl):
     """Searches in steps."""
 
-    search: ClassVar[type[Search]]
+    search: ClassVar[type[MpptAlgorithm]]
 
     period: Annotated[Seconds, Field(gt=0)] | None = None
     """Between steps, s. By default 20 ms for PV, and long enough for a rotor to settle."""
     step: Annotated[Fraction, Field(gt=0)] | None = None
     """As a share of the rated voltage. By default 0.5 % for PV and 1.5 % for wind."""
 
-    def settings(self, harvest: Harvest) -> dict[str, Signal | float]:
+    def settings(self, mppt: MpptSource) -> dict[str, Signal | float]:
         """The fields of `search` that are its own."""
         return {}
 
-    def wanted_voltage(self, stage: Stage, harvest: Harvest) -> Signal:
-        if stage.settled_trackers and harvest.settled:
-            return as_signal(harvest.settled(self.settles_at))
-        plant, name = stage.plant, stage.name
-        period = self.period or harvest.settling_time
+    def voltage_reference(self, stage: Stage, mppt: MpptSource) -> Signal:
+        if stage.settled_trackers and mppt.settled:
+            return as_signal(mppt.settled(self.settles_at))
+        builder, name = stage.builder, stage.name
+        period = self.period or mppt.settling_time
         fields: dict[str, Signal | float] = {
-            "step_size": (self.step or harvest.step) * harvest.rated_voltage,
-            "least_current": 1e-4 * harvest.rated_current + 3 * self.sensors.current_noise,
-            "restart_voltage": harvest.restart_voltage,
-            "highest_voltage": harvest.highest_voltage,
-            "voltage": self.sensors.read(plant, name, "voltage", stage.source.voltage, period),
-            "current": self.sensors.read(plant, name, "current", harvest.current, period),
+            "step_size": (self.step or mppt.step) * mppt.rated_voltage,
+            "least_current": 1e-4 * mppt.rated_current + 3 * self.sensors.current_noise,
+            "restart_voltage": mppt.restart_voltage,
+            "highest_voltage": mppt.highest_voltage,
+            "voltage": self.sensors.read(builder, name, "voltage", stage.source.voltage, period),
+            "current": self.sensors.read(builder, name, "current", mppt.current, period),
             "direction": -1.0,
-            "reference": max(stage.source.start_voltage, plant.from_rest * harvest.restart_voltage),
+            "reference": max(stage.source.start_voltage, builder.from_rest * mppt.restart_voltage),
         }
-        return plant.diagram.add(
-            f"{name}.tracker", self.search, period, **fields | self.settings(harvest)
+        return builder.diagram.add(
+            f"{name}.tracker", self.search, period, **fields | self.settings(mppt)
         )["reference"]
+
+
+__getattr__ = renamed_in(__name__)

@@ -5,15 +5,15 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from sunwind.base.block import Block
-from sunwind.base.compiled import floats_at
-from sunwind.base.numerics import look_up
 from sunwind.base.parameters import Seconds
-from sunwind.base.profile import VaryingVolts, bounded, value_at
 from sunwind.base.signal import Signal
+from sunwind.blocks.block import Block
+from sunwind.blocks.compiled import floats_at
+from sunwind.blocks.numerics import look_up
 from sunwind.controllers.control import Control, Stage
 from sunwind.controllers.pi import Gains
 from sunwind.controllers.sensors import Sensors
+from sunwind.tables.profile import VaryingVolts, bounded, value_at
 
 _FEEDFORWARD_POINTS = 33
 _FASTEST_NOISE = 1e-3  # s; the averaged solver restarts at each draw
@@ -55,35 +55,35 @@ class VoltageControl(Control, Gains):
         return value_at(self.reference, 0.0)
 
     def build(self, stage: Stage) -> Signal:
-        plant, name = stage.plant, stage.name
+        builder, name = stage.builder, stage.name
         least, most = stage.input_range
         inputs = np.linspace(least, most, _FEEDFORWARD_POINTS if most > least else 1)
         duties = np.zeros(len(inputs))
         if self.feedforward:
             duties[:] = [stage.steady_duty(volts, self.bus_voltage()) for volts in inputs]
-        set_point = plant.diagram.add(
+        set_point = builder.diagram.add(
             f"{name}.set_point",
             SetPoint,
             self.sample_period(stage.period),
             duties,
-            reference=plant.varying(f"{name}.reference", self.reference),
+            reference=builder.varying(f"{name}.reference", self.reference),
             start_voltage=stage.bus.start_voltage,
-            soft_start=self.soft_start if plant.from_rest else 0.0,
+            soft_start=self.soft_start if builder.from_rest else 0.0,
             input_voltage=stage.source.voltage,
             least_input=least,
             most_input=most,
         )
         noise_period = max(self.sample_period(stage.period), _FASTEST_NOISE)
-        measured = self.sensors.read(plant, name, "voltage", stage.bus.voltage, noise_period)
+        measured = self.sensors.read(builder, name, "voltage", stage.bus.voltage, noise_period)
         fed = float(np.interp(stage.source.start_voltage, inputs, duties))
         loop = self.add_loop(
-            plant,
+            builder,
             f"{name}.voltage_loop",
             stage.period,
             error=set_point["target"] - measured,
             differentiated=set_point["target"] - measured,
             feedforward=set_point["duty"],
             high=stage.max_duty,
-            integral=0.0 if plant.from_rest else stage.start_duty - fed,
+            integral=0.0 if builder.from_rest else stage.start_duty - fed,
         )
         return loop["output"]

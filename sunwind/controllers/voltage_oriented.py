@@ -7,12 +7,12 @@ voltage's angle in that frame, and the current loops work at that angle.
 import cmath
 import math
 
-from sunwind.base.block import Block
-from sunwind.base.frames import to_vector
-from sunwind.base.numerics import clip
+from sunwind.blocks.block import Block
+from sunwind.blocks.frames import to_vector
+from sunwind.blocks.numerics import clip
 from sunwind.controllers.pi import integrator_share
 
-SENSOR_SPEED = 1500.0  # rad/s, of the filter on the measured voltage
+SENSOR_BANDWIDTH = 1500.0  # rad/s, of the filter on the measured voltage
 
 
 class Park(Block):
@@ -51,9 +51,11 @@ class VoltageSensor(Block):
 
     def step(self) -> None:
         current = complex(self.current_d, self.current_q)
-        measured = complex(self.state_d, self.state_q) + SENSOR_SPEED * self.inductance * current
+        measured = (
+            complex(self.state_d, self.state_q) + SENSOR_BANDWIDTH * self.inductance * current
+        )
         impedance = complex(self.resistance, self.nominal_speed * self.inductance)
-        rate = SENSOR_SPEED * (complex(self.emf_d, self.emf_q) + impedance * current - measured)
+        rate = SENSOR_BANDWIDTH * (complex(self.emf_d, self.emf_q) + impedance * current - measured)
         self.state_d_rate, self.state_q_rate = rate.real, rate.imag
         self.d, self.q = measured.real, measured.imag
 
@@ -78,7 +80,7 @@ class Pll(Block):
         voltage = complex(self.voltage_d, self.voltage_q) * cmath.exp(-1j * self.angle)
         # Off the nominal frequency the sensor lags, by a known angle.
         error = (
-            voltage * complex(1, self.offset / SENSOR_SPEED)
+            voltage * complex(1, self.offset / SENSOR_BANDWIDTH)
         ).imag / self.nominal_voltage + self.bias
         self.offset_rate = self.ki * error
         self.angle_rate = self.offset + self.kp * error
@@ -101,7 +103,7 @@ class CurrentControl(Block):
     voltage_q: float
     current_d: float
     current_q: float
-    wanted_d: float
+    id_ref: float
     reactive_power: float
     integral_d: float
     integral_d_rate: float
@@ -120,11 +122,11 @@ class CurrentControl(Block):
         current = complex(self.current_d, self.current_q) / turn
         self.id, self.iq = current.real, current.imag
         # Active current comes first, since it holds the bus; reactive current has what is left.
-        room = math.sqrt(max(self.current_limit**2 - self.wanted_d**2, 0.0) + 1e-6)
-        wanted_q = -self.reactive_power / (1.5 * max(voltage.real, self.least_voltage))
-        wanted_q = clip(wanted_q + self.susceptance * voltage.real, -room, room)
-        error = complex(self.wanted_d, wanted_q) - current
-        self.reference_magnitude = math.hypot(self.wanted_d, wanted_q)
+        room = math.sqrt(max(self.current_limit**2 - self.id_ref**2, 0.0) + 1e-6)
+        iq_ref = -self.reactive_power / (1.5 * max(voltage.real, self.least_voltage))
+        iq_ref = clip(iq_ref + self.susceptance * voltage.real, -room, room)
+        error = complex(self.id_ref, iq_ref) - current
+        self.reference_magnitude = math.hypot(self.id_ref, iq_ref)
         wanted = voltage + 1j * self.reactance * current + self.kp * error
         wanted += complex(self.integral_d, self.integral_q)
         bus = max(self.bus_voltage, 1e-3)

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Literal
 
+from sunwind.circuit.builder import BUS
 from sunwind.circuit.elements import Element
-from sunwind.circuit.plant import BUS
 from sunwind.converters.cell import CellConverter
 from sunwind.converters.converter import Ports
 

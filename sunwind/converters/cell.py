@@ -9,14 +9,14 @@ import numpy as np
 from pydantic import Field
 
 from sunwind.base.errors import InputError
-from sunwind.base.numerics import clip
 from sunwind.base.parameters import Henries
 from sunwind.base.signal import Signal
+from sunwind.blocks.numerics import clip
+from sunwind.circuit.builder import BUS, Link
 from sunwind.circuit.elements import GROUND, Element, Inductor
 from sunwind.circuit.expression import Voltage
 from sunwind.circuit.model import current_from, current_through
-from sunwind.circuit.plant import BUS, Link
-from sunwind.converters.cell_circuit import GATE, Cell, read_cell
+from sunwind.converters.cell_circuit import GATE, SwitchingCell, read_cell
 from sunwind.converters.converter import AveragedConverter, Converter, Ports, Ripple
 from sunwind.converters.specification import CellSpecification, Quantity, Range, with_parts
 
@@ -254,7 +254,7 @@ class CellConverter(Converter):
         )
         return Ports(name, source, bus, GATE)
 
-    def _cell(self, name: str) -> Cell:
+    def _cell(self, name: str) -> SwitchingCell:
         ports = self._ports(name)
         source, bus = ((link.plus, link.minus) for link in (ports.source, ports.bus))
         return read_cell(tuple(self.circuit(ports, {})), source, bus, 1 / self.frequency)

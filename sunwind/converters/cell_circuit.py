@@ -48,7 +48,7 @@ class Interval:
 
 
 @dataclass(frozen=True)
-class Cell:
+class SwitchingCell:
     """`direction` is −1 if the main `inductor` is written against the flow of power."""
 
     inductor: Inductor
@@ -77,7 +77,9 @@ class Cell:
 
 
 @functools.lru_cache(maxsize=256)
-def read_cell(elements: tuple[Element, ...], source: Rails, bus: Rails, period: float) -> Cell:
+def read_cell(
+    elements: tuple[Element, ...], source: Rails, bus: Rails, period: float
+) -> SwitchingCell:
     """The elements' switches are controlled by `GATE`. `period` (s) is that of switching."""
     inductor = _main_inductor(elements, period)
     others = [each for each in elements if isinstance(each, Branch) and each is not inductor]
@@ -96,7 +98,7 @@ def read_cell(elements: tuple[Element, ...], source: Rails, bus: Rails, period: 
                 continue
             back = solve(inductor.resistance, False, -_AMPERES)
             synchronous = back is not None and (back.by_input, back.by_output) == pattern[2:]
-            return Cell(inductor, direction, on, off, synchronous)
+            return SwitchingCell(inductor, direction, on, off, synchronous)
         nearest = nearest or (
             f"its inductor has {_voltage(on)} while the gate is on, and {_voltage(off)} while it "
             "is off"

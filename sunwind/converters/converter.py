@@ -11,14 +11,14 @@ from pydantic import Field
 from pydantic.fields import FieldInfo
 from scipy.optimize import least_squares, root
 
-from sunwind.base.block import Bench, Block
 from sunwind.base.errors import InputError
 from sunwind.base.parameters import Amperes, Farads, Fraction, Hertz, Ohms, Variant, Volts, Watts
 from sunwind.base.signal import Signal
+from sunwind.blocks.block import Bench, Block
+from sunwind.circuit.builder import Link, ModelBuilder
 from sunwind.circuit.datasheet import Datasheet, datasheets_for
 from sunwind.circuit.elements import GROUND, Branch, Diode, Element, Switch
 from sunwind.circuit.expression import Current
-from sunwind.circuit.plant import Link, Plant
 from sunwind.circuit.pwm import Gate, modulate
 
 Resistance = Annotated[Ohms, Field(ge=0)]
@@ -204,11 +204,13 @@ class Converter(Variant):
     def _elements(self, ports: Ports, start: Mapping[str, float]) -> list[Element]:
         return self.circuit(ports, start)
 
-    def _check_nodes(self, elements: list[Element], plant: Plant, links: tuple[Link, Link]) -> None:
+    def _check_nodes(
+        self, elements: list[Element], builder: ModelBuilder, links: tuple[Link, Link]
+    ) -> None:
         """Two converters whose inner nodes had one name would be joined there."""
         own, taken = (
             {node for each in group if isinstance(each, Branch) for node in (each.plus, each.minus)}
-            for group in (elements, plant.model.elements)
+            for group in (elements, builder.model.elements)
         )
         rails = {node for link in links for node in (link.plus, link.minus)}
         if shared := sorted(own & taken - rails):
@@ -219,7 +221,7 @@ class Converter(Variant):
 
     def build(
         self,
-        plant: Plant,
+        builder: ModelBuilder,
         name: str,
         links: tuple[Link, Link],
         duty: Signal | float,
@@ -227,24 +229,24 @@ class Converter(Variant):
     ) -> None:
         """Join the source's link to the bus."""
         source, bus = links
-        plant.model.periods.append(1 / self.frequency)
-        plant.capacitor(source, f"{name}.Cin", self.input_capacitance)
-        plant.capacitor(bus, f"{name}.Cout", self.output_capacitance, self.esr)
-        if plant.switched:
-            gate = modulate(plant, name, duty, 1 / self.frequency)
+        builder.model.periods.append(1 / self.frequency)
+        builder.capacitor(source, f"{name}.Cin", self.input_capacitance)
+        builder.capacitor(bus, f"{name}.Cout", self.output_capacitance, self.esr)
+        if builder.switched:
+            gate = modulate(builder, name, duty, 1 / self.frequency)
             elements = self._elements(Ports(name, source, bus, gate), start)
-            self._check_nodes(elements, plant, links)
-            plant.add(elements)
-            plant.model.datasheets |= datasheets_for(elements, self.switch_data, self.diode_data)
+            self._check_nodes(elements, builder, links)
+            builder.add(elements)
+            builder.model.datasheets |= datasheets_for(elements, self.switch_data, self.diode_data)
             return
-        block = plant.diagram.add(f"{name}.converter", self.equations, **self._fields(), **start)
+        block = builder.diagram.add(f"{name}.converter", self.equations, **self._fields(), **start)
         if isinstance(duty, Signal):
-            duty = plant.modulated(name, duty, 1 / self.frequency, trailing_edge=True)
+            duty = builder.modulated(name, duty, 1 / self.frequency, trailing_edge=True)
         block.set(input_voltage=source.voltage, output_voltage=bus.voltage, duty=duty)
-        plant.inject(source, name, -block["input_current"], None)
-        plant.inject(bus, name, block["output_current"], None)
-        plant.account(f"{name}.converter", "lost", block["loss"])
-        plant.store(f"{name}.converter", block["stored"])
+        builder.inject(source, name, -block["input_current"], None)
+        builder.inject(bus, name, block["output_current"], None)
+        builder.account(f"{name}.converter", "lost", block["loss"])
+        builder.store(f"{name}.converter", block["stored"])
 
         def ripple(value: Callable[[Signal], float]) -> float:
             volts = value(source.voltage), value(bus.voltage)

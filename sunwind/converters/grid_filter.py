@@ -5,11 +5,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from sunwind.base.block import Block
 from sunwind.base.errors import InputError
 from sunwind.base.parameters import BadKey, Farads, Henries, Ohms, Parameters
-from sunwind.converters.bridge import Bridge
+from sunwind.blocks.block import Block
 from sunwind.converters.specification import FilterSpecification, Quantity, with_parts
+from sunwind.converters.three_phase import ThreePhaseBridge
 
 
 class GridFilter(Parameters):
@@ -77,7 +77,9 @@ class GridFilter(Parameters):
         outer = _grid_inductance(spec, inner, capacitance) if spec.kind == "LCL" else 0.0
         middle = complex(voltage, speed * outer * current)
         bridge = middle + 1j * speed * inner * (current + 1j * speed * capacitance * middle)
-        needed = abs(bridge) / Bridge.from_table({"modulation": modulation}).modulation_limit
+        needed = (
+            abs(bridge) / ThreePhaseBridge.from_table({"modulation": modulation}).modulation_limit
+        )
         if spec.bus_voltage < needed:
             raise InputError(
                 f"bus_voltage: with {modulation} modulation, the grid and this filter's drop need "

@@ -12,9 +12,9 @@ from pydantic import Field
 from sunwind.base.errors import InputError
 from sunwind.base.parameters import Farads, Fraction, Henries, Number
 from sunwind.base.signal import Signal
+from sunwind.circuit.builder import capacitor_with_esr
 from sunwind.circuit.elements import Coupling, Element, Inductor
 from sunwind.circuit.expression import Current, Voltage
-from sunwind.circuit.plant import capacitor_with_esr
 from sunwind.converters.converter import Converter, Ports
 from sunwind.converters.high_step_up_averaged import AveragedHighStepUp
 from sunwind.converters.specification import HighStepUpSpecification, Quantity, Range, with_parts

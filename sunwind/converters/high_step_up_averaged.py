@@ -9,15 +9,15 @@ charge of each capacitor and the currents' own change, in either conduction mode
 import math
 from typing import Any, NamedTuple
 
-from sunwind.base.compiled import compiled, inlined
-from sunwind.base.numerics import clip
+from sunwind.blocks.compiled import compiled, inlined
+from sunwind.blocks.numerics import clip
 from sunwind.converters.converter import AveragedConverter
 
 _ZERO = 1e-9  # A
 _MOST_INTERVALS = 8
 
 
-class Loop(NamedTuple):
+class Winding(NamedTuple):
     """A winding's circuit: V, Ω, and the turns by which the secondary loads the primary."""
 
     voltage: float
@@ -25,7 +25,7 @@ class Loop(NamedTuple):
     turns: float
 
 
-class Current(NamedTuple):
+class IntervalCurrent(NamedTuple):
     """A current in an interval: its start, and its slope in two parts that each die away."""
 
     start: float
@@ -48,19 +48,19 @@ def _mean_growth(exponent: float) -> float:
 
 
 @compiled
-def _after(current: Current, time: float) -> float:
+def _after(current: IntervalCurrent, time: float) -> float:
     fast, slow = _growth(current.fast * time), _growth(current.slow * time)
     return current.start + time * (current.fast_slope * fast + current.slow_slope * slow)
 
 
 @compiled
-def _charge(current: Current, time: float) -> float:
+def _charge(current: IntervalCurrent, time: float) -> float:
     fast, slow = _mean_growth(current.fast * time), _mean_growth(current.slow * time)
     return time * (current.start + time * (current.fast_slope * fast + current.slow_slope * slow))
 
 
 @compiled
-def _time_to_zero(current: Current, sign: float, limit: float) -> float:
+def _time_to_zero(current: IntervalCurrent, sign: float, limit: float) -> float:
     """When a current of this sign first reaches zero, or else `limit`."""
     early, late = 0.0, limit
     if current.fast_slope * current.slow_slope < 0 and current.fast < current.slow:
@@ -84,19 +84,21 @@ def _time_to_zero(current: Current, sign: float, limit: float) -> float:
 
 
 @inlined
-def _secondary_loop(cell: Any, primary_voltage: float) -> Loop:
+def _secondary_loop(cell: Any, primary_voltage: float) -> Winding:
     """Through D3 (positive current), through D2 (negative), or open (no turns)."""
     lifting = cell.output_voltage + cell.diode_drop - cell.vc1 - cell.vc2
     charging = -(cell.vc2 + cell.diode_drop)
     if cell.j > 0 or (cell.j == 0 and (cell.ratio + 1) * primary_voltage > lifting):
-        return Loop(lifting, cell.d3_path, cell.ratio + 1)
+        return Winding(lifting, cell.d3_path, cell.ratio + 1)
     if cell.j < 0 or cell.ratio * primary_voltage < charging:
-        return Loop(charging, cell.d2_path, cell.ratio)
-    return Loop(0.0, 0.0, 0.0)
+        return Winding(charging, cell.d2_path, cell.ratio)
+    return Winding(0.0, 0.0, 0.0)
 
 
 @inlined
-def _both_conducting(cell: Any, first: Loop, second: Loop) -> tuple[Current, Current]:
+def _both_conducting(
+    cell: Any, first: Winding, second: Winding
+) -> tuple[IntervalCurrent, IntervalCurrent]:
     """The magnetising and secondary currents, from the two modes of their coupled equations."""
     turns, resistance = second.turns, first.resistance
     voltage = first.voltage - resistance * (cell.im + turns * cell.j)
@@ -111,29 +113,29 @@ def _both_conducting(cell: Any, first: Loop, second: Loop) -> tuple[Current, Cur
         im_fast = ((slow - im_by_im) * im_slope - im_by_j * j_slope) / gap
         j_fast = ((slow - j_by_j) * j_slope - j_by_im * im_slope) / gap
     return (
-        Current(cell.im, im_fast, im_slope - im_fast, fast, slow),
-        Current(cell.j, j_fast, j_slope - j_fast, fast, slow),
+        IntervalCurrent(cell.im, im_fast, im_slope - im_fast, fast, slow),
+        IntervalCurrent(cell.j, j_fast, j_slope - j_fast, fast, slow),
     )
 
 
 @inlined
-def _secondary_alone(cell: Any, second: Loop) -> tuple[Current, Current]:
+def _secondary_alone(cell: Any, second: Winding) -> tuple[IntervalCurrent, IntervalCurrent]:
     """With D1 off, the secondary carries the flux, through its whole inductance."""
     inductance = cell.leakage + second.turns**2 * cell.inductance
     slope = -(second.voltage + second.resistance * cell.j) / inductance
     decay = -second.resistance / inductance
     return (
-        Current(-second.turns * cell.j, -second.turns * slope, 0.0, decay, 0.0),
-        Current(cell.j, slope, 0.0, decay, 0.0),
+        IntervalCurrent(-second.turns * cell.j, -second.turns * slope, 0.0, decay, 0.0),
+        IntervalCurrent(cell.j, slope, 0.0, decay, 0.0),
     )
 
 
 @inlined
-def _primary(im: Current, j: Current, turns: float) -> Current:
+def _primary(im: IntervalCurrent, j: IntervalCurrent, turns: float) -> IntervalCurrent:
     """The current of the switch, or of D1."""
     fast_slope = im.fast_slope + turns * j.fast_slope
     slow_slope = im.slow_slope + turns * j.slow_slope
-    return Current(im.start + turns * j.start, fast_slope, slow_slope, im.fast, im.slow)
+    return IntervalCurrent(im.start + turns * j.start, fast_slope, slow_slope, im.fast, im.slow)
 
 
 @inlined
@@ -170,9 +172,9 @@ def _share_out(cell: Any, primary: float, secondary: float, lifting: bool, on: b
 @compiled
 def _follow(cell: Any, left: float, on: bool) -> None:
     """Carry the currents through `left` s, stopping wherever a diode's current reaches zero."""
-    first = Loop(cell.input_voltage, cell.switch_path, 1.0)
+    first = Winding(cell.input_voltage, cell.switch_path, 1.0)
     if not on:
-        first = Loop(-(cell.vc1 + cell.diode_drop), cell.d1_path, 1.0)
+        first = Winding(-(cell.vc1 + cell.diode_drop), cell.d1_path, 1.0)
     for _ in range(_MOST_INTERVALS):
         if left <= 0:
             return

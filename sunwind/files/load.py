@@ -38,7 +38,7 @@ def load(
 
         return read_parameters(System, path, overrides or {})
 
-    from sunwind.circuit.netlist import read_netlist
+    from sunwind.spice import read_netlist
 
     return read_netlist(path, overrides or {}, dialect=dialect)
 

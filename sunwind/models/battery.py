@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from sunwind.base.block import Block
-from sunwind.base.compiled import floats_at
 from sunwind.base.errors import InputError
-from sunwind.base.numerics import look_up
 from sunwind.base.parameters import BadKey, Fraction, Many, Number, Ohms, Parameters, Volts
 from sunwind.base.sizes import Size, middle_of
+from sunwind.blocks.block import Block
+from sunwind.blocks.compiled import floats_at
+from sunwind.blocks.numerics import look_up
 
 Efficiency = Annotated[Fraction, Field(ge=0.01)]
 HOURS_A_MONTH = 730

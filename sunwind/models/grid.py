@@ -6,10 +6,10 @@ from typing import Annotated
 
 from pydantic import Field
 
-from sunwind.base.block import Block
-from sunwind.base.frames import to_phases
 from sunwind.base.parameters import Henries, Ohms, Parameters
-from sunwind.base.profile import VaryingHertz, VaryingNumber, VaryingVolts, bounded
+from sunwind.blocks.block import Block
+from sunwind.blocks.frames import to_phases
+from sunwind.tables.profile import VaryingHertz, VaryingNumber, VaryingVolts, bounded
 
 PEAK_PER_LINE_RMS = math.sqrt(2 / 3)
 

@@ -6,16 +6,16 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from sunwind.base.block import Block
-from sunwind.base.compiled import compiled, floats_at
-from sunwind.base.diagram import Instance
-from sunwind.base.frames import to_phases, to_vector
-from sunwind.base.numerics import look_up
 from sunwind.base.parameters import BadKey, Henries, Number, Ohms, Parameters, Volts
 from sunwind.base.signal import Signal, as_signal
+from sunwind.blocks.block import Block
+from sunwind.blocks.compiled import compiled, floats_at
+from sunwind.blocks.diagram import Instance
+from sunwind.blocks.frames import to_phases, to_vector
+from sunwind.blocks.numerics import look_up
+from sunwind.circuit.builder import Link, ModelBuilder
 from sunwind.circuit.elements import Diode, Inductor, VoltageSource
 from sunwind.circuit.model import current_through
-from sunwind.circuit.plant import Link, Plant
 from sunwind.circuit.waveforms import Driven
 
 SAMPLES_PER_CYCLE = 300
@@ -68,7 +68,7 @@ class DqMachine(Block):
         self.emf_a, self.emf_b, self.emf_c = to_phases((linked - before) / self.period, 0.0)
 
 
-class AveragedBridge(Block):
+class AveragedRectifier(Block):
     """Generator and bridge from the DC side. The table is the bridge's characteristic.
 
     Its halves give, against the root of the current over ψ/Ld, the DC voltage over the peak phase
@@ -138,7 +138,7 @@ class Generator(Parameters):
         return self.model_copy(update={key: getattr(self, key) / units for key in keys})
 
     def fields(self) -> dict[str, float]:
-        """The constants of `AveragedBridge`."""
+        """The constants of `AveragedRectifier`."""
         losses = {
             "resistance": self.resistance + self.diode_resistance,
             "diode_drop": self.diode_drop,
@@ -149,10 +149,10 @@ class Generator(Parameters):
         return {"pole_pairs": self.pole_pairs, "flux": self.flux, "ld": self.ld, "lq": self.lq}
 
     def add_circuit(
-        self, plant: Plant, name: str, link: Link, period: float, current: float
+        self, builder: ModelBuilder, name: str, link: Link, period: float, current: float
     ) -> tuple[Instance, Signal]:
         """Machine and bridge, switched, starting at a DC `current`. Gives that current's signal."""
-        machine = plant.diagram.add(
+        machine = builder.diagram.add(
             f"{name}.machine", DqMachine, period, period=period, **self._machine()
         )
         rectified = as_signal(0.0)
@@ -169,12 +169,12 @@ class Generator(Parameters):
                 self.resistance,
             )
             upper = Diode(f"{name}.D{phase}_upper", terminal, link.plus, *diode)
-            plant.add(
+            builder.add(
                 [winding, upper, Diode(f"{name}.D{phase}_lower", link.minus, terminal, *diode)]
             )
             # The EMFs' power is the shaft's, which the rotor accounts for.
             emf = Driven(machine.slot(f"emf_{phase}"))
-            plant.model.elements.append(
+            builder.model.elements.append(
                 VoltageSource(f"{name}.E{phase}", inner, f"{name}.star", emf)
             )
             machine.set(**{f"current_{phase}": current_through(winding)})

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from sunwind.base.parameters import BadKey, FilePath, Number, Parameters
-from sunwind.series.power_curve import read_power_curve
+from sunwind.tables.power_curve import read_power_curve
 
 Floats = NDArray[np.float64]
 Speed = Annotated[Number, Field(ge=0, le=100)]

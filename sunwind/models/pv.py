@@ -8,21 +8,21 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, model_validator
 
-from sunwind.base.block import Block
-from sunwind.base.compiled import floats_at
 from sunwind.base.errors import InputError
 from sunwind.base.parameters import BadKey, Fraction, Parameters, Volts
-from sunwind.base.profile import VaryingNumber, bounded
+from sunwind.blocks.block import Block
+from sunwind.blocks.compiled import floats_at
 from sunwind.models.pv_module import ModuleFit, NamedModule
 from sunwind.models.single_diode import (
     RATED_IRRADIANCE,
     RATED_TEMPERATURE,
-    Cell,
+    DiodeParameters,
     array_current,
     at_conditions,
     module_voltage,
     peak_power,
 )
+from sunwind.tables.profile import VaryingNumber, bounded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -98,7 +98,7 @@ class PvArray(Parameters):
             table += [number for light, modules in groups for number in (modules, light)]
         return np.array(table, dtype=float)
 
-    def cell(self, irradiance: float, temperature: float) -> Cell:
+    def cell(self, irradiance: float, temperature: float) -> DiodeParameters:
         return at_conditions(
             self.fit.cell, self.fit.current_slope, float(irradiance), float(temperature)
         )
@@ -140,7 +140,7 @@ class PvArray(Parameters):
         temperature: float = RATED_TEMPERATURE,
     ) -> "Figure":
         """Current and power against voltage, with each global maximum marked."""
-        from sunwind.base.figures import label_axis, legend, new_figure
+        from sunwind.figures.style import label_axis, legend, new_figure
 
         figure, (upper, lower) = new_figure(
             f"PV array at {temperature:g} °C: I-V and P-V curves", 2
@@ -186,7 +186,7 @@ class ArrayLaw(Block):
     pilot_current: float
 
     def step(self) -> None:
-        rated = Cell(
+        rated = DiodeParameters(
             self.light_current,
             self.saturation_current,
             self.series_resistance,

@@ -10,12 +10,12 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from sunwind.base.errors import InputError, suggestion
 from sunwind.base.parameters import Amperes, BadKey, Number, Parameters, Volts
-from sunwind.models.single_diode import Cell
+from sunwind.models.single_diode import DiodeParameters
 
 
 @dataclass(frozen=True)
 class ModuleFit:
-    cell: Cell  # at 1000 W/m² and 25 °C
+    cell: DiodeParameters  # at 1000 W/m² and 25 °C
     current_slope: float  # A/K
     noct: float  # °C
 
@@ -97,11 +97,11 @@ def _fit(module: Module) -> ModuleFit:
     )
 
 
-def _cell(values: Any) -> Cell:
+def _cell(values: Any) -> DiodeParameters:
     light, dark, series, shunt, thermal = (
         float(values[key]) for key in ("I_L_ref", "I_o_ref", "R_s", "R_sh_ref", "a_ref")
     )
-    return Cell(light, dark, series or 1e-6, 1 / shunt, thermal)
+    return DiodeParameters(light, dark, series or 1e-6, 1 / shunt, thermal)
 
 
 def _library_row(name: str) -> Any:

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 from scipy.optimize import brentq, minimize_scalar
 
-from sunwind.base.block import Block
-from sunwind.base.compiled import compiled
-from sunwind.base.numerics import clip
 from sunwind.base.parameters import BadKey, Number, Parameters, Watts
+from sunwind.blocks.block import Block
+from sunwind.blocks.compiled import compiled
+from sunwind.blocks.numerics import clip
 
 Positive = Annotated[Number, Field(gt=0)]
 # The fit holds between these tip-speed ratios. Beyond them the torque coefficient is held.

@@ -6,7 +6,7 @@ I = IL − I0·(exp((V + I·Rs)/a) − 1) − (V + I·Rs)/Rsh
 import math
 from typing import Any, NamedTuple
 
-from sunwind.base.compiled import compiled
+from sunwind.blocks.compiled import compiled
 
 RATED_IRRADIANCE = 1000.0  # W/m²
 RATED_TEMPERATURE = 25.0  # °C
@@ -16,7 +16,7 @@ _BAND_GAP, _BAND_GAP_SLOPE = 1.121, -0.0002677  # of silicon: eV, and its share 
 _BYPASS_RESISTANCE = 0.01  # Ω
 
 
-class Cell(NamedTuple):
+class DiodeParameters(NamedTuple):
     """The five parameters of a module."""
 
     light_current: float  # IL, A
@@ -27,7 +27,9 @@ class Cell(NamedTuple):
 
 
 @compiled
-def at_conditions(rated: Cell, current_slope: float, irradiance: float, celsius: float) -> Cell:
+def at_conditions(
+    rated: DiodeParameters, current_slope: float, irradiance: float, celsius: float
+) -> DiodeParameters:
     """The parameters in other light (W/m²) and at another cell temperature.
 
     `current_slope` is the rise of the light current with temperature, in A/K.
@@ -36,7 +38,7 @@ def at_conditions(rated: Cell, current_slope: float, irradiance: float, celsius:
     kelvin, rated_kelvin = celsius + _KELVIN, RATED_TEMPERATURE + _KELVIN
     band_gap = _BAND_GAP * (1 + _BAND_GAP_SLOPE * (kelvin - rated_kelvin))
     activation = (_BAND_GAP / rated_kelvin - band_gap / kelvin) / _BOLTZMANN
-    return Cell(
+    return DiodeParameters(
         suns * (rated.light_current + current_slope * (kelvin - rated_kelvin)),
         rated.saturation_current * (kelvin / rated_kelvin) ** 3 * math.exp(activation),
         rated.series_resistance,
@@ -46,7 +48,7 @@ def at_conditions(rated: Cell, current_slope: float, irradiance: float, celsius:
 
 
 @compiled
-def _junction_voltage(cell: Cell, conductance: float, current: float) -> float:
+def _junction_voltage(cell: DiodeParameters, conductance: float, current: float) -> float:
     """The voltage at which the diode and a conductance beside it together carry `current`."""
     # From above, Newton's method descends on the root without overshoot.
     voltage = cell.thermal_voltage * math.log1p(max(current, 0.0) / cell.saturation_current)
@@ -61,14 +63,14 @@ def _junction_voltage(cell: Cell, conductance: float, current: float) -> float:
 
 
 @compiled
-def module_current(cell: Cell, voltage: float) -> float:
+def module_current(cell: DiodeParameters, voltage: float) -> float:
     series = 1 / cell.series_resistance
     inflow = cell.light_current + voltage * series
     return (_junction_voltage(cell, cell.shunt_conductance + series, inflow) - voltage) * series
 
 
 @compiled
-def module_voltage(cell: Cell, current: float, bypass_drop: float) -> float:
+def module_voltage(cell: DiodeParameters, current: float, bypass_drop: float) -> float:
     """With a bypass diode, which takes what current the cells cannot carry."""
     bypassed = current - cell.light_current - bypass_drop * cell.shunt_conductance
     floor = -bypass_drop - _BYPASS_RESISTANCE * max(bypassed, 0.0)
@@ -79,8 +81,8 @@ def module_voltage(cell: Cell, current: float, bypass_drop: float) -> float:
 
 
 @compiled
-def _shaded(cell: Cell, light: float) -> Cell:
-    return Cell(
+def _shaded(cell: DiodeParameters, light: float) -> DiodeParameters:
+    return DiodeParameters(
         light * cell.light_current,
         cell.saturation_current,
         cell.series_resistance,
@@ -90,7 +92,9 @@ def _shaded(cell: Cell, light: float) -> Cell:
 
 
 @compiled
-def string_voltage(cell: Cell, groups: Any, shading: float, drop: float, current: float) -> float:
+def string_voltage(
+    cell: DiodeParameters, groups: Any, shading: float, drop: float, current: float
+) -> float:
     """`groups` holds pairs: a number of modules, and their share of the light in full shading."""
     voltage = 0.0
     for index in range(0, len(groups), 2):
@@ -100,7 +104,9 @@ def string_voltage(cell: Cell, groups: Any, shading: float, drop: float, current
 
 
 @compiled
-def string_current(cell: Cell, groups: Any, shading: float, drop: float, voltage: float) -> float:
+def string_current(
+    cell: DiodeParameters, groups: Any, shading: float, drop: float, voltage: float
+) -> float:
     modules = brightest = 0.0
     for index in range(0, len(groups), 2):
         modules += groups[index]
@@ -122,7 +128,7 @@ def string_current(cell: Cell, groups: Any, shading: float, drop: float, voltage
 
 
 @compiled
-def array_current(cell: Cell, wiring: Any, shading: float, voltage: float) -> float:
+def array_current(cell: DiodeParameters, wiring: Any, shading: float, voltage: float) -> float:
     """The current of strings in parallel.
 
     `wiring` holds the bypass diodes' drop and the blocking diodes' (negative if there are none),
@@ -140,7 +146,9 @@ def array_current(cell: Cell, wiring: Any, shading: float, voltage: float) -> fl
 
 
 @compiled
-def peak_power(cell: Cell, wiring: Any, shading: float, highest: float) -> tuple[float, float]:
+def peak_power(
+    cell: DiodeParameters, wiring: Any, shading: float, highest: float
+) -> tuple[float, float]:
     """The voltage, below `highest`, and the power of the array's global maximum."""
     uniform = len(wiring) == 6
     points = 8 if uniform else 200

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from sunwind.base.parameters import BadKey, Ohms, Parameters
-from sunwind.base.profile import VaryingVolts, VaryingWatts, bounded
+from sunwind.tables.profile import VaryingVolts, VaryingWatts, bounded
 
 
 class Supply(Parameters):

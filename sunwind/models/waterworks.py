@@ -1,7 +1,7 @@
 """A pump or desalination plant of variable speed, with its tank, in the time domain."""
 
-from sunwind.base.block import Block
-from sunwind.base.numerics import clip
+from sunwind.blocks.block import Block
+from sunwind.blocks.numerics import clip
 
 _FOLLOWING = 0.2  # s, in which its power follows what there is to spare
 _DROOP = 0.05  # the rise of the bus's voltage that would call for all of its power

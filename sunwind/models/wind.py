@@ -8,7 +8,7 @@ from pydantic import Field
 from scipy.signal import lfilter
 
 from sunwind.base.parameters import Fraction, Many, Number, Parameters, Seconds
-from sunwind.base.profile import MAX_CORNERS, Profile, bounded, varying
+from sunwind.tables.profile import MAX_CORNERS, Profile, bounded, varying
 
 _TURBULENCE_STEP = 0.1  # s
 _GUST_POINTS = 25

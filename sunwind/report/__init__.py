@@ -9,7 +9,7 @@ from pathlib import Path
 _BUILDERS = {
     "sunwind.analysis.run.Run": "sunwind.report.simulation",
     "sunwind.sizing.result.Sizing": "sunwind.report.sizing",
-    "sunwind.analysis.tuning.Tuning": "sunwind.report.tuning",
+    "sunwind.tuning.tune.Tuning": "sunwind.report.tuning",
     "sunwind.sweeps.result.Sweep": "sunwind.report.sweep",
     "sunwind.weather.weather.Weather": "sunwind.report.weather",
 }

@@ -4,7 +4,7 @@ import math
 
 from sunwind.analysis.losses import Losses
 from sunwind.base.units import engineering
-from sunwind.report.page import Section, Table, time_span
+from sunwind.report.page import Section, TextTable, time_span
 
 _MOST_ROWS = 40
 _COLUMNS = {
@@ -57,7 +57,7 @@ def section(losses: Losses, duration: float | None = None) -> Section:
         for key in ("peak_voltage", "peak_current"):
             if key in headings:
                 headings[key] += f", last {last}"
-    blocks = [Table(["Part", *headings.values()], rows)] if len(table) else []
+    blocks = [TextTable(["Part", *headings.values()], rows)] if len(table) else []
     return Section("Stress and losses", blocks, " ".join([text, *losses.notes]))
 
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 from matplotlib.figure import Figure
 
-from sunwind.base.figures import png
 from sunwind.base.units import engineering
+from sunwind.figures.style import png
 from sunwind.files.results import SUMMARY, Contents, summary_json, table_csv, table_parquet
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ class Picture:
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Rows of text. The first `text_columns` are aligned left, and the numbers after them right."""
 
     header: Sequence[str]
@@ -59,7 +59,7 @@ class Section:
     """A heading, an opening sentence, and blocks in order."""
 
     heading: str
-    blocks: Sequence[Picture | Table | Code]
+    blocks: Sequence[Picture | TextTable | Code]
     text: str = ""
 
 
@@ -100,7 +100,7 @@ def render(report: Report) -> dict[str, Contents]:
         lstrip_blocks=True,
     )
     environment.tests["picture"] = lambda block: isinstance(block, Picture)
-    environment.tests["table"] = lambda block: isinstance(block, Table)
+    environment.tests["table"] = lambda block: isinstance(block, TextTable)
     page = environment.get_template("page.html").render(
         report=report,
         images={name: base64.b64encode(data).decode() for name, data in images.items()},

@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from sunwind.base.figures import bar_figure, waveform_figure
 from sunwind.base.units import engineering, figure
+from sunwind.figures.style import bar_figure, waveform_figure
 from sunwind.files.results import ENVELOPE, SUMMARY
 from sunwind.report import losses
-from sunwind.report.page import PAGE, KeyFigure, Picture, Report, Section, Table, time_span
+from sunwind.report.page import PAGE, KeyFigure, Picture, Report, Section, TextTable, time_span
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +33,9 @@ def build(run: "Run") -> Report:
     sections = [*(section for part in parts for section in part(run)), _energy(run)]
     if len(figures) > _MOST_KEY_FIGURES:
         rows = [(item.label, item.window, item.value) for item in figures]
-        sections.append(Section("All measurements", [Table(("Name", "Window", "Value"), rows, 2)]))
+        sections.append(
+            Section("All measurements", [TextTable(("Name", "Window", "Value"), rows, 2)])
+        )
     tables = {_WAVEFORMS: _marked(run)}
     if run.efficiency_map:
         tables[_MAP_TABLE] = run.efficiency_map.table.stack().rename("efficiency").reset_index()
@@ -170,7 +172,7 @@ def _bus_powers(run: "Run") -> Iterator[Section]:
         for name, power in [*powers.sort_values(ascending=False).items(), ("Sum", powers.sum())]
     ]
     text = f"The mean power that each part gives the bus, from {time_span(start, stop)}."
-    yield Section("Power at the bus", [Table(("Part", "Power"), rows)], text)
+    yield Section("Power at the bus", [TextTable(("Part", "Power"), rows)], text)
 
 
 def _efficiency_range(run: "Run") -> str:
@@ -214,7 +216,9 @@ def _energy(run: "Run") -> Section:
     ]
     chart = bar_figure(bars, "Energy", unit, "Where the energy came from and went")
     picture = Picture(_ENERGY, chart, "The largest entries of the balance.")
-    return Section("Energy balance", [picture, Table(("Part", "Role", "Energy"), rows, 2)], text)
+    return Section(
+        "Energy balance", [picture, TextTable(("Part", "Role", "Energy"), rows, 2)], text
+    )
 
 
 def _percent(fraction: float) -> str:

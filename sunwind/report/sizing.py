@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from sunwind.base.figures import bar_figure
 from sunwind.base.units import figure
+from sunwind.figures.style import bar_figure
 from sunwind.files.results import SUMMARY
 from sunwind.report import year_figures as figures
-from sunwind.report.page import PAGE, Code, KeyFigure, Picture, Report, Section, Table
+from sunwind.report.page import PAGE, Code, KeyFigure, Picture, Report, Section, TextTable
 
 if TYPE_CHECKING:
     from sunwind.sizing.result import Sizing
@@ -163,7 +163,7 @@ def _search(sizing: "Sizing") -> Iterator[Section]:
         text += f" Of {len(designs):,} designs, {meeting:,} {verb} {aims}."
     rows = [row(rank, design) for rank, design in enumerate(ranked.values(), start=1)]
     heading = "The best and the runners-up" if len(rows) > 1 else "The best design"
-    yield Section(heading, [Table(header, rows)], text)
+    yield Section(heading, [TextTable(header, rows)], text)
     if len(sizing.front) < 2:
         return
     caption = "No design is both cheaper and more reliable than one on the front."
@@ -213,7 +213,7 @@ def _energy(sizing: "Sizing") -> Iterator[Section]:
         "Shares are of all that comes in."
     )
     caption += " A negative loss is a gain." * any(kwh < 0 for _, kwh, _ in bars)
-    table = Table(("Step", "Role", "A year", "Share"), rows, 2)
+    table = TextTable(("Step", "Role", "A year", "Share"), rows, 2)
     yield Section("Where the energy goes", [Picture("energy.png", picture, caption), table])
 
 
@@ -226,10 +226,12 @@ def _closer(sizing: "Sizing") -> Iterator[Section]:
         ]
         text = "The energies above include each converter's own losses and operating point."
         text += " Each works within its limits all year." * (not rows)
-        table = Table(("Converter", "Hours", "First"), rows)
+        table = TextTable(("Converter", "Hours", "First"), rows)
         yield Section("Converters", [table] if rows else [], text)
     hours = list(sizing.notable_hours.itertuples())
-    blocks: list[Table | Code] = [Table(("What", "When"), [(h.what, h.time) for h in hours])]
+    blocks: list[TextTable | Code] = [
+        TextTable(("What", "When"), [(h.what, h.time) for h in hours])
+    ]
     text = "To see them in waveforms, give the bus and any battery a voltage, and describe the converters."
     if any(hour.options for hour in hours):
         lines = [f"# {h.what}\nsunwind simulate {sizing._input} {h.options}" for h in hours]
@@ -252,7 +254,7 @@ def _costs(sizing: "Sizing") -> Iterator[Section]:
         f"Present values{money} over {economics.years} years, at a real discount rate of "
         f"{_percent(economics.real_rate)}. The year-by-year table is cash_flow.csv."
     )
-    table = Table(["Part", *(name.capitalize() for name in costs.columns)], rows)
+    table = TextTable(["Part", *(name.capitalize() for name in costs.columns)], rows)
     caption = "What is left at the end, and what is sold, are taken off the cost."
     yield Section("Costs", [Picture("costs.png", picture, caption), table], text)
 

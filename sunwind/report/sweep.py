@@ -9,7 +9,7 @@ import pandas as pd
 from sunwind.base.units import figure
 from sunwind.files.results import SUMMARY
 from sunwind.report import sweep_figures as figures
-from sunwind.report.page import PAGE, Code, KeyFigure, Picture, Report, Section, Table
+from sunwind.report.page import PAGE, Code, KeyFigure, Picture, Report, Section, TextTable
 from sunwind.report.sweep_figures import cell
 from sunwind.sweeps.table import MOST_SHOWN
 
@@ -133,7 +133,7 @@ def _limits(sweep: "Sweep") -> Iterator[Section]:
         if limit.name in cases
     ]
     if rows:
-        table = Table(("Limit", "Found", "Cases that miss it"), rows)
+        table = TextTable(("Limit", "Found", "Cases that miss it"), rows)
         yield Section("Limits", [table], "A case that failed counts as missing every limit.")
 
 
@@ -157,7 +157,7 @@ def _cases(sweep: "Sweep") -> Iterator[Section]:
             cells = [cell(value, sweep._units.get(name, "")) for value in figured]
             rows.append([name, figures.strongest(sweep, name), *cells])
         header = ("Result", "Follows most (correlation)", "Least", "Mean", "Greatest", "Deviation")
-        yield Section("Spread", [Table(header, rows, 2)])
+        yield Section("Spread", [TextTable(header, rows, 2)])
         return
     ranking = sweep.analysis == "size" and not sweep._plan.swings
     text = f"By rising {_leading(sweep)}. " * ranking
@@ -190,17 +190,17 @@ def _failures(sweep: "Sweep") -> Iterator[Section]:
     rows = [(_settings(row[list(sweep.keys)]), row["error"]) for _, row in failed.iterrows()]
     if rows:
         text = "The rest are in cases.csv." * (sweep.failed > len(rows))
-        yield Section("Cases that failed", [Table(("Case", "Reason"), rows, 2)], text)
+        yield Section("Cases that failed", [TextTable(("Case", "Reason"), rows, 2)], text)
 
 
-def _table(sweep: "Sweep", cases: pd.DataFrame, shown: Sequence[str]) -> Table:
+def _table(sweep: "Sweep", cases: pd.DataFrame, shown: Sequence[str]) -> TextTable:
     also = ["pv_kw", "wind_kw", "battery_kwh", "meets_target"] * (sweep.analysis == "size")
     names = [
         name for name in dict.fromkeys([*sweep.keys, *shown, *also, "passed"]) if name in cases
     ]
     rows = cases[names].head(_MOST_ROWS).itertuples(index=False)
     units = [sweep._units.get(name, "") for name in names]
-    return Table(names, [list(map(cell, row, units)) for row in rows], len(sweep.keys))
+    return TextTable(names, [list(map(cell, row, units)) for row in rows], len(sweep.keys))
 
 
 def _settings(values: Any) -> str:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from sunwind.base import figures
-from sunwind.base.figures import INK, PALETTE, Figure, heat_map, label_axis, legend, new_figure
 from sunwind.base.units import PREFIXED, engineering, figure
+from sunwind.figures import style as figures
+from sunwind.figures.style import INK, PALETTE, Figure, heat_map, label_axis, legend, new_figure
 
 if TYPE_CHECKING:
     from sunwind.sweeps.result import Sweep

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 from sunwind.base.units import engineering
 from sunwind.files.results import SUMMARY
-from sunwind.report.page import PAGE, Code, KeyFigure, Picture, Report, Section, Table
+from sunwind.report.page import PAGE, Code, KeyFigure, Picture, Report, Section, TextTable
 
 if TYPE_CHECKING:
-    from sunwind.analysis.tuning import Tuning
+    from sunwind.tuning.tune import Tuning
 
 FILES = (PAGE, SUMMARY, "bode.png", "step.png", "bode.csv", "step.csv", "corners.csv")
 
@@ -35,7 +35,7 @@ def build(tuning: "Tuning") -> Report:
         Section("Plant and loop", [Picture("bode.png", tuning.plot_bode(), delay)]),
         Section(
             "Over the operating range",
-            [Table(header, rows)],
+            [TextTable(header, rows)],
             f"The worst corner is {tuning.worst_corner}.",
         ),
     ]

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sunwind.base.figures import PALETTE, Figure, label_axis, legend, new_figure
+from sunwind.figures.style import PALETTE, Figure, label_axis, legend, new_figure
 from sunwind.files.results import SUMMARY
-from sunwind.report.page import PAGE, KeyFigure, Picture, Report, Section, Table
-from sunwind.series.year import DAYS_BEFORE, MONTH_NAMES
+from sunwind.report.page import PAGE, KeyFigure, Picture, Report, Section, TextTable
+from sunwind.tables.year import DAYS_BEFORE, MONTH_NAMES
 
 if TYPE_CHECKING:
     from sunwind.weather.weather import Weather
@@ -33,13 +33,13 @@ def build(weather: "Weather") -> Report:
     sections = [
         Section(
             "What was understood",
-            [Table(("Subject", "Reading"), weather.understood, text_columns=2)],
+            [TextTable(("Subject", "Reading"), weather.understood, text_columns=2)],
             "hourly.csv holds the year as it is used: each row is the mean of the hour that it "
             "starts, in local standard time.",
         ),
         Section(
             "Month by month",
-            [Picture("months.png", _month_figure(months), ""), Table(header, rows)],
+            [Picture("months.png", _month_figure(months), ""), TextTable(header, rows)],
         ),
         Section(
             "Hour by hour",

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from sunwind.base.figures import (
+from sunwind.figures.style import (
     INK,
     PALETTE,
     Figure,
@@ -17,7 +17,7 @@ from sunwind.base.figures import (
     legend,
     new_figure,
 )
-from sunwind.series.year import MONTH
+from sunwind.tables.year import MONTH
 
 if TYPE_CHECKING:
     from sunwind.sizing.result import Sizing

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from sunwind.series.year import HOURS
+from sunwind.components.hourly import Floats
 from sunwind.sizing.economics import Asset, annuity_factor
 from sunwind.sizing.operation import operate
 from sunwind.sizing.problem import Part, Problem, Sizes
-from sunwind.system.hourly import Floats
+from sunwind.tables.year import HOURS
 
 Totals = Mapping[str, Any]
 _ENERGIES = {"pv": "pv_dc_kwh", "wind": "wind_kwh", "hydro": "hydro_kwh"}

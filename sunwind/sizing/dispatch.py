@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sunwind.base.compiled import compiled, inlined
-from sunwind.base.numerics import clip
+from sunwind.blocks.compiled import compiled, inlined
+from sunwind.blocks.numerics import clip
 
 LANES = 128  # designs in a batch: many vector registers wide, and still in the first-level cache
 UNLIMITED = 1e30

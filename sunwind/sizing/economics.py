@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sunwind.models.cost import Cost
-from sunwind.system.goals import Economics
+from sunwind.system.economics import Economics
 
 KINDS = ("capital", "replacement", "upkeep", "fuel", "grid", "salvage")
 

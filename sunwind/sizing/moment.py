@@ -5,21 +5,21 @@ from typing import Any
 import numpy as np
 
 from sunwind.base.errors import InputError
-from sunwind.base.profile import Profile
 from sunwind.base.sizes import count_of
-from sunwind.series.year import HOUR, HOURS, MONTH, second_of_year
+from sunwind.components.hourly import Floats
+from sunwind.components.load import Ordinary
+from sunwind.components.pv import Pv
+from sunwind.components.source import Source
+from sunwind.components.water import WaterLoad
+from sunwind.components.wind import Wind
 from sunwind.sizing.operation import hour_by_hour
 from sunwind.sizing.problem import Problem, hourly_load, problem_of
 from sunwind.sizing.search import aims_of, ranking, search
 from sunwind.sizing.yields import hub_wind, pv_conditions, pv_losses
-from sunwind.system.hourly import Floats
 from sunwind.system.key_figures import LONG_RUN
-from sunwind.system.load import Ordinary
-from sunwind.system.pv import Pv
-from sunwind.system.source import Source
 from sunwind.system.system import System
-from sunwind.system.water import WaterLoad
-from sunwind.system.wind import Wind
+from sunwind.tables.profile import Profile
+from sunwind.tables.year import HOUR, HOURS, MONTH, second_of_year
 
 _EDGE = 10.0  # s before each hour's end, in which its weather and load turn into the next one's
 

@@ -7,9 +7,9 @@ import pandas as pd
 
 from sunwind.base.sizes import count_of
 from sunwind.base.units import figure
-from sunwind.series.year import HOURS, hour_label
 from sunwind.sizing.problem import Problem
 from sunwind.system.system import System
+from sunwind.tables.year import HOURS, hour_label
 
 
 def converter_hours(problem: Problem, design: Mapping[str, float]) -> pd.DataFrame:

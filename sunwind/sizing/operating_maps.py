@@ -11,13 +11,13 @@ import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
 from sunwind.base.cache import cached_array
+from sunwind.components.feeder import Feeder, Settled
+from sunwind.components.hourly import Floats
+from sunwind.components.pv import Pv
+from sunwind.components.wind import Wind
 from sunwind.controllers.custom import PythonControl
 from sunwind.controllers.perturb_observe import PerturbObserve
 from sunwind.models.rotor import available_power
-from sunwind.system.feeder import Feeder, Settled
-from sunwind.system.hourly import Floats
-from sunwind.system.pv import Pv
-from sunwind.system.wind import Wind
 
 F = TypeVar("F", bound=Feeder)
 

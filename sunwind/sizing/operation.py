@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from sunwind.base.compiled import entry_point
-from sunwind.base.machine import aligned_zeros
-from sunwind.series.year import HOURS
+from sunwind.blocks.compiled import entry_point
+from sunwind.blocks.processor import aligned_zeros
+from sunwind.components.hourly import Floats
 from sunwind.sizing.dispatch import BATCH, LANES, TOTALS, UNLIMITED, run_hours
 from sunwind.sizing.problem import Problem, Sizes
-from sunwind.system.hourly import Floats
+from sunwind.tables.year import HOURS
 
 _STORES = ("stored", "level")
 _WARM_UP = 240  # hours at the year's end, in which most batteries fill or empty, and so forget

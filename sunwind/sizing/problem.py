@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 
 from sunwind.base.errors import InputError
-from sunwind.base.profile import Profile
 from sunwind.base.sizes import Choice
+from sunwind.components.hourly import Floats, each_day, each_month, each_season
+from sunwind.components.hydro import Hydro
+from sunwind.components.load import AllOrNothing, Ordinary
+from sunwind.components.pv import Pv
+from sunwind.components.water import WaterLoad
+from sunwind.components.wind import Wind
 from sunwind.models.cost import Cost
-from sunwind.series.reader import read_series
-from sunwind.series.year import HOURS
 from sunwind.sizing.dispatch import BARE, FULL, HOUR, LOSSY, TOTALS, UNLIMITED, Rules, Year
 from sunwind.sizing.yields import Yield, hydro_yield, pv_yield, wind_yield, zone_of
 from sunwind.system.bus import bus_voltage
-from sunwind.system.hourly import Floats, each_day, each_month, each_season
-from sunwind.system.hydro import Hydro
-from sunwind.system.load import AllOrNothing, Ordinary
-from sunwind.system.pv import Pv
 from sunwind.system.system import System
-from sunwind.system.water import WaterLoad
-from sunwind.system.wind import Wind
+from sunwind.tables.profile import Profile
+from sunwind.tables.series import read_series
+from sunwind.tables.year import HOURS
 
 _COLUMNS = (
     *TOTALS,

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sunwind.series.year import MONTH
-from sunwind.system.goals import Search
+from sunwind.system.economics import SearchCriteria
 from sunwind.system.system import System
+from sunwind.tables.year import MONTH
 
 
 class PartLabel(NamedTuple):
@@ -18,6 +18,8 @@ class PartLabel(NamedTuple):
     kind: str
     column: str  # of its size, in `designs`
     unit: str
+    is_source: bool = False  # whether its output has a column of the same name in `hourly`
+    count_column: str = ""  # in `designs`, if it is bought as a number of like units
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,7 @@ class Sizing:
     sizes: Mapping[str, float] = field(repr=False)
     discounted_payback_years: float | None = field(repr=False)
     system: System = field(repr=False)
-    search: Search = field(repr=False)
+    search: SearchCriteria = field(repr=False)
     designs: pd.DataFrame = field(repr=False)
     runners_up: pd.DataFrame = field(repr=False)
     hourly: pd.DataFrame = field(repr=False)

@@ -11,11 +11,11 @@ import numpy as np
 
 from sunwind.base.errors import InputError
 from sunwind.base.sizes import count_of, is_continuous, limits_of, option_at
+from sunwind.components.hourly import Floats
 from sunwind.sizing.appraisal import appraise
 from sunwind.sizing.dispatch import LANES
 from sunwind.sizing.problem import Problem
-from sunwind.system.goals import Search
-from sunwind.system.hourly import Floats
+from sunwind.system.economics import SearchCriteria
 
 MOST_DESIGNS = 10_000_000
 _DESIGNS_A_SECOND = 30_000  # roughly, to put a refusal in hours
@@ -49,7 +49,7 @@ def check_extent(sizes: list[Any]) -> int:
     return count
 
 
-def aims_of(problem: Problem) -> Search:
+def aims_of(problem: Problem) -> SearchCriteria:
     """A search with no aim of service would pick the design that does nothing."""
     aims = problem.system.search
     single = all(count_of(part.size) == 1 for part in problem.parts)
@@ -59,7 +59,7 @@ def aims_of(problem: Problem) -> Search:
     return aims.replace({"max_lpsp": _DEFAULT_LPSP})
 
 
-def shortfall(aims: Search, columns: Mapping[str, Any]) -> Floats:
+def shortfall(aims: SearchCriteria, columns: Mapping[str, Any]) -> Floats:
     """How far each design is from meeting the constraints: 0 if it does."""
     gaps = [np.zeros(len(columns["lpsp"]))]
     if aims.max_lpsp is not None:
@@ -73,7 +73,7 @@ def shortfall(aims: Search, columns: Mapping[str, Any]) -> Floats:
     return np.asarray(sum(np.where(gap > _SLACK, gap, 0.0) for gap in gaps))
 
 
-def ranking(aims: Search, columns: Mapping[str, Any]) -> Any:
+def ranking(aims: SearchCriteria, columns: Mapping[str, Any]) -> Any:
     """Rows from best to worst. Ties go to the cheaper, the more reliable, then the earlier."""
     ties = (np.round(columns["lpsp"], 12), columns["net_present_cost"])
     return np.lexsort((*ties, columns[aims.minimize], shortfall(aims, columns)))

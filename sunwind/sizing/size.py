@@ -9,7 +9,7 @@ import pandas as pd
 
 from sunwind.base.errors import InputError
 from sunwind.base.sizes import Span, count_of, limits_of
-from sunwind.series.year import HOURS, hour_label
+from sunwind.components.hourly import Floats
 from sunwind.sizing.appraisal import assets_of, saving
 from sunwind.sizing.dispatch import TOTALS
 from sunwind.sizing.economics import cash_flow, discounted_payback
@@ -18,8 +18,8 @@ from sunwind.sizing.operation import Fleet, hour_by_hour
 from sunwind.sizing.problem import Problem, problem_of
 from sunwind.sizing.result import PartLabel, Sizing
 from sunwind.sizing.search import aims_of, check_extent, ranking, search, shortfall
-from sunwind.system.hourly import Floats
 from sunwind.system.system import System
+from sunwind.tables.year import HOURS, hour_label
 
 _RUNNERS_UP = 5
 _NEAR_EDGE = 1e-3  # of a range

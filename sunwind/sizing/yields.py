@@ -7,23 +7,23 @@ from typing import Any
 import numpy as np
 
 from sunwind.base.errors import InputError
-from sunwind.base.profile import value_at
+from sunwind.components.hourly import Column, Floats, each_month
+from sunwind.components.hydro import Hydro
+from sunwind.components.pv import Pv
+from sunwind.components.wind import Wind
 from sunwind.converters.converter import Converter
 from sunwind.models.hydraulics import hydraulic_power
 from sunwind.models.power_curve import PowerCurve, sheared
 from sunwind.models.pv import PvArray
 from sunwind.models.rotor import available_power
 from sunwind.models.single_diode import RATED_IRRADIANCE, RATED_TEMPERATURE
-from sunwind.series.reader import read_series
-from sunwind.series.year import HOURS
 from sunwind.sizing.dispatch import UNLIMITED
 from sunwind.sizing.operating_maps import Operation, pv_operation, wind_operation
 from sunwind.system.bus import bus_voltage
-from sunwind.system.hourly import Column, Floats, each_month
-from sunwind.system.hydro import Hydro
-from sunwind.system.pv import Pv
 from sunwind.system.system import System
-from sunwind.system.wind import Wind
+from sunwind.tables.profile import value_at
+from sunwind.tables.series import read_series
+from sunwind.tables.year import HOURS
 from sunwind.weather.site import Site
 
 _DEFAULT_LOSSES = 0.1

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.integrate import LSODA, solve_ivp
 
-from sunwind.base.compiled import compiled, entry_point
-from sunwind.base.diagram import Integral
 from sunwind.base.errors import InputError, SimulationError
 from sunwind.base.signal import Signal
 from sunwind.base.units import engineering
+from sunwind.blocks.compiled import compiled, entry_point
+from sunwind.blocks.diagram import Integral
 from sunwind.circuit.model import Model
 from sunwind.solvers.schedule import NEVER, Program, Schedule, run_block, run_due
 from sunwind.solvers.solver import Floats, RecordingKind, Sink, Solver, Tally, choose_tick
@@ -127,7 +127,7 @@ class AveragedSolver(Solver):
             np.zeros(len(integrands)), np.full(len(watched), np.inf), np.full(len(watched), -np.inf)
         )
         while self._now < until:
-            self._keep_appointments()
+            self._fire_scheduled_events()
             stop = min(until, self._due)
             samples = self._samples_before(stop)
             tallied = bool(integrands or watched)
@@ -147,7 +147,7 @@ class AveragedSolver(Solver):
         return tally
 
     def arrive(self) -> None:
-        self._keep_appointments()
+        self._fire_scheduled_events()
         if len(self._samples_before(self._now + 1)):
             self._emit(np.array([self._now / round(1 / self.tick)]), self.state[:, None])
 
@@ -189,7 +189,7 @@ class AveragedSolver(Solver):
         self.record("samples", (), 0.0, None)
         self._now, self._due, self._program.memory[:], self._program.tasks[:] = snapshot
 
-    def _keep_appointments(self) -> None:
+    def _fire_scheduled_events(self) -> None:
         if self._due <= self._now:
             self._due = self._run_due(self._program, self._now, self.tick, True)
             if self._due < 0:

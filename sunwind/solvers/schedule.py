@@ -10,11 +10,11 @@ from llvmlite import ir
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from sunwind.base.block import Block, compiled_step, fields_of
-from sunwind.base.compiled import compiled, inlined
-from sunwind.base.diagram import Diagram, Instance
 from sunwind.base.errors import SimulationError
 from sunwind.base.signal import Signal
+from sunwind.blocks.block import Block, compiled_step, fields_of
+from sunwind.blocks.compiled import compiled, inlined
+from sunwind.blocks.diagram import Diagram, Instance
 
 NEVER = 2**62  # a tick that no run reaches
 ZERO, ONE = 0, 1  # slots that hold those constants

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sunwind.analysis.simulate import simulate
 from sunwind.analysis.steady_state import steady_state
 from sunwind.base.errors import InputError, SimulationError, suggestion
+from sunwind.simulation import simulate
 from sunwind.sweeps.every_year import designs_of
 from sunwind.sweeps.recipe import Changes, Recipe, Subject
 from sunwind.system.system import System
@@ -81,7 +81,7 @@ class Job:
             units = dict.fromkeys(money, subject.economics.currency)
             designs = designs_of(subject, result) if self.keep_designs else None
         elif self.analysis == "tune":
-            from sunwind.analysis.tuning import tune  # which takes seconds
+            from sunwind.tuning.tune import tune  # which takes seconds
 
             result = tune(subject, **self.options)
             found = result.summary()

@@ -17,7 +17,7 @@ _TAIL = 0.025  # on each side of a 95 % interval
 
 
 @dataclass(frozen=True)
-class Limit:
+class ResultLimit:
     """Such as vout_mean >= 199. A result that is missing does not keep it."""
 
     name: str
@@ -25,7 +25,7 @@ class Limit:
     bound: float
 
     @classmethod
-    def read(cls, text: str, netlist: bool) -> "Limit":
+    def read(cls, text: str, netlist: bool) -> "ResultLimit":
         match = _LIMIT.fullmatch(text.replace("≤", "<=").replace("≥", ">="))
         if not match:
             raise InputError(f"'{text}' is not a limit. Write it like \"vout<=210\", in quotes.")

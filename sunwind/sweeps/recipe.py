@@ -20,10 +20,10 @@ from sunwind.base.keys import with_key
 from sunwind.base.parameters import FilePath, Origin, explain
 from sunwind.base.text import MAX_BYTES, read_text
 from sunwind.circuit.circuit import Circuit
-from sunwind.circuit.netlist.reader import Netlist
 from sunwind.files.load import load, locate
 from sunwind.files.system_file import read_override
 from sunwind.files.toml_text import parse_toml
+from sunwind.spice.reader import Netlist
 from sunwind.system.system import System
 
 Subject = System | Circuit

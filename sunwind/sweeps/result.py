@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from sunwind.files.command_line import as_typed
-from sunwind.sweeps.limits import Limit, yield_interval
+from sunwind.sweeps.limits import ResultLimit, yield_interval
 from sunwind.sweeps.plan import Plan
 
 
@@ -33,7 +33,7 @@ class Sweep:
     solve_seconds: float = field(repr=False)
 
     _plan: Plan = field(repr=False)
-    _limits: tuple[Limit, ...] = field(repr=False)
+    _limits: tuple[ResultLimit, ...] = field(repr=False)
     _shown: tuple[str, ...] = field(repr=False)  # the results that the report draws
     _units: Mapping[str, str] = field(repr=False)
     _resumed: int = field(repr=False)

@@ -12,13 +12,13 @@ from typing import Any
 import loky
 
 from sunwind.base.errors import InputError
-from sunwind.base.stage import stage
+from sunwind.base.progress import stage
 from sunwind.files.command_line import value_text
 from sunwind.sweeps.case import Job, Outcome, chosen_analysis
 from sunwind.sweeps.every_year import MOST_DESIGNS, common_design
 from sunwind.sweeps.executors import Cluster, Processes, Workers, run_cases
 from sunwind.sweeps.journal import Journal, open_journal
-from sunwind.sweeps.limits import Limit
+from sunwind.sweeps.limits import ResultLimit
 from sunwind.sweeps.pilot import run_pilot
 from sunwind.sweeps.plan import MOST_CASES, Plan, plan_of
 from sunwind.sweeps.recipe import Recipe, Subject, fingerprint
@@ -69,7 +69,7 @@ def sweep(
     plan = plan_of(recipe, vary or {}, tolerance or {}, sensitivity or {}, samples, seed)
     for key in set(plan.keys) & set(OWN_COLUMNS):
         raise InputError(f"The table has its own column '{key}'. Write {key.upper()} instead.")
-    bounds = [Limit.read(text, recipe.is_netlist) for text in _texts(limits)]
+    bounds = [ResultLimit.read(text, recipe.is_netlist) for text in _texts(limits)]
     wanted = [name.lower() if recipe.is_netlist else name for name in _texts(show)]
     wanted += [limit.name for limit in bounds]
     given = {"fidelity": fidelity, "gate": gate, "output": output}

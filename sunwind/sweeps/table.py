@@ -8,7 +8,7 @@ import pandas as pd
 
 from sunwind.base.errors import InputError, suggestion
 from sunwind.sweeps.case import Outcome
-from sunwind.sweeps.limits import Limit
+from sunwind.sweeps.limits import ResultLimit
 from sunwind.sweeps.plan import Plan
 
 OWN_COLUMNS = ("passed", "error", "notes")
@@ -33,7 +33,7 @@ def check_names(wanted: Sequence[str], outcome: Outcome, keys: Collection[str]) 
 
 
 def table_of(
-    plan: Plan, outcomes: Sequence[Outcome], rows: Sequence[int], limits: Sequence[Limit] = ()
+    plan: Plan, outcomes: Sequence[Outcome], rows: Sequence[int], limits: Sequence[ResultLimit] = ()
 ) -> pd.DataFrame:
     """`rows` are the cases of the plan that gave these outcomes."""
     table = pd.DataFrame(plan.cells(case) for case in rows)

@@ -1,1 +1,1 @@
-"""Components joined on a DC bus, and each fidelity built from that one description."""
+"""A system: components joined on a DC bus, and the model of each fidelity."""

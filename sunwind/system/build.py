@@ -3,18 +3,18 @@
 from sunwind.base.errors import InputError
 from sunwind.base.signal import as_signal
 from sunwind.base.sizes import count_of, middle_of
-from sunwind.circuit.health import Settling
-from sunwind.circuit.model import Model
-from sunwind.circuit.plant import BUS, Plant
+from sunwind.circuit.builder import BUS, ModelBuilder
+from sunwind.circuit.criteria import Settling
+from sunwind.circuit.model import Fidelity, Model
+from sunwind.components.battery import Battery
+from sunwind.components.component import Assembly
+from sunwind.components.feeder import Feeder
+from sunwind.components.limits import check_bus
+from sunwind.components.source import Source, name_terminals
 from sunwind.models.grid import Grid
-from sunwind.system.battery import Battery
 from sunwind.system.bus import bus_voltage, coordinate
-from sunwind.system.component import Assembly
-from sunwind.system.feeder import Feeder
 from sunwind.system.key_figures import usual_measurements
-from sunwind.system.limits import check_bus
-from sunwind.system.source import Source, name_terminals
-from sunwind.system.system import Fidelity, System
+from sunwind.system.system import System
 
 
 def build(system: System, fidelity: Fidelity, duration: float, linear: bool = False) -> Model:
@@ -30,13 +30,15 @@ def build(system: System, fidelity: Fidelity, duration: float, linear: bool = Fa
     periods = [1 / converter.frequency for converter in converters]
     periods += [system.inverter.sample_period] if system.inverter else []
     period = min(periods, default=min(duration / 10_000, 1e-4))
-    plant = Plant(duration, fidelity == "switched", period, system.simulation.start == "rest")
+    builder = ModelBuilder(
+        duration, fidelity == "switched", period, system.simulation.start == "rest"
+    )
     voltage = bus_voltage(system)
-    plant.linear_at = voltage if linear else None
+    builder.linear_at = voltage if linear else None
     start = system.bus.initial_voltage
     if start is None:
         # An inverter or a battery connects only once its bus has been charged.
-        start = 0.0 if plant.from_rest and not (system.inverter or battery) else voltage
+        start = 0.0 if builder.from_rest and not (system.inverter or battery) else voltage
     holders = {n: c for n, c in components.items() if isinstance(c, Source) and c.holds_bus}
     if len(holders) > 1:
         raise InputError(
@@ -48,33 +50,33 @@ def build(system: System, fidelity: Fidelity, duration: float, linear: bool = Fa
         other = f"'{holder}'" if holder else "the inverter, unless inverter.power is given,"
         raise InputError(f"battery: it holds the bus, and {other} would hold it too.")
     if holder:
-        bus, current = plant.stiff_link(BUS, holder, components.pop(holder).voltage)
+        bus, current = builder.stiff_link(BUS, holder, components.pop(holder).voltage)
     else:
-        bus = plant.link(BUS, start)
+        bus = builder.link(BUS, start)
     demand = sum(load.power_at(voltage) for load in system.load)
     assembly = Assembly(
-        plant, bus, voltage, demand, system.grid or Grid(), lone_converter=len(converters) == 1
+        builder, bus, voltage, demand, system.grid or Grid(), lone_converter=len(converters) == 1
     )
     coordinate(assembly, system, battery)
-    plant.capacitor(bus, "bus.capacitor", system.bus.capacitance)
+    builder.capacitor(bus, "bus.capacitor", system.bus.capacitance)
     shown, alias = ("vbus", "vout") if system.inverter or battery else ("vout", "vbus")
     assembly.show(shown, bus.voltage, "V", featured=not bus.stiff)
-    plant.model.name_signal(alias, bus.voltage, "V", recorded=False)
+    builder.model.name_signal(alias, bus.voltage, "V", recorded=False)
     if holder:
         name_terminals(assembly, holder, bus, current)
-        plant.model.bus_powers[holder] = bus.voltage * current
+        builder.model.bus_powers[holder] = bus.voltage * current
     else:
-        plant.check(Settling("the bus voltage", bus.voltage, "V", 0.01, 0.02, is_bus=True))
+        builder.check(Settling("the bus voltage", bus.voltage, "V", 0.01, 0.02, is_bus=True))
     for name, component in components.items():
         component.build(assembly, name)
     if not bus.stiff and not bus.capacitance:
         raise InputError("bus.capacitance: the bus needs one, or a converter's output_capacitance.")
-    for finish in plant.afterwards:
+    for finish in builder.afterwards:
         finish()
-    model = plant.model
+    model = builder.model
     if assembly.ceiling and not battery and not linear:
         # The sources only cap the bus. It is meant to sag when they have no power to spare.
-        check_bus(plant, bus, voltage, sag=0.15)
+        check_bus(builder, bus, voltage, sag=0.15)
     if bus.charging.terms:
         model.bus_powers["capacitors"] = -bus.voltage * bus.charging
     if len(assembly.bus_powers) > 1 or (assembly.bus_powers and not system.source):
@@ -84,6 +86,7 @@ def build(system: System, fidelity: Fidelity, duration: float, linear: bool = Fa
     model.notes += _sizes_taken(system)
     own = [measure.measurement(name, duration) for name, measure in system.measure.items()]
     tracked = bool(system.pv or system.wind)
+    model.slow_ripple = tracked
     usual = model.measurements + usual_measurements(model, shown, list(components), period, tracked)
     model.measurements = own + [each for each in usual if each.name not in system.measure]
     return model

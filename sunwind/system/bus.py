@@ -3,16 +3,16 @@
 from scipy.optimize import brentq
 
 from sunwind.base.errors import InputError
-from sunwind.base.profile import value_at
-from sunwind.controllers.control import Ceiling
+from sunwind.components.battery import Battery
+from sunwind.components.component import Assembly
+from sunwind.components.feeder import Feeder
+from sunwind.components.source import Source
+from sunwind.components.water import WaterLoad
+from sunwind.controllers.control import CurtailmentLimit
 from sunwind.controllers.supervisor import CEILING, DROOP
 from sunwind.controllers.tracker import InputVoltageControl
-from sunwind.system.battery import Battery
-from sunwind.system.component import Assembly
-from sunwind.system.feeder import Feeder
-from sunwind.system.source import Source
 from sunwind.system.system import System
-from sunwind.system.water import WaterLoad
+from sunwind.tables.profile import value_at
 
 
 def coordinate(assembly: Assembly, system: System, battery: Battery | None) -> None:
@@ -26,7 +26,9 @@ def coordinate(assembly: Assembly, system: System, battery: Battery | None) -> N
         # Whatever else holds the bus does so at the nominal voltage, and so has the first say.
         others = assembly.flexible or _held_voltage(system)
         nominal = assembly.bus_voltage
-        assembly.ceiling = Ceiling(nominal * (CEILING if others else 1.0), nominal, DROOP * nominal)
+        assembly.ceiling = CurtailmentLimit(
+            nominal * (CEILING if others else 1.0), nominal, DROOP * nominal
+        )
 
 
 def needs_a_sink(system: System) -> bool:

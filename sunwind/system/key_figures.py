@@ -3,7 +3,7 @@
 from sunwind.circuit.circuit import Measurement, MeasurementKind
 from sunwind.circuit.expression import parse
 from sunwind.circuit.model import FINAL_CYCLES, Model
-from sunwind.system.component import formula
+from sunwind.components.component import formula
 
 LONG_RUN = 600.0  # s; beyond this, energies matter more than the last few periods
 _FINAL_PERIODS = 20
@@ -36,7 +36,10 @@ def _energies(model: Model, names: list[str]) -> list[Measurement]:
     owners = {"pin": "source", "pout": "load"}
     return [
         Measurement(
-            f"{owners.get(power, power[2:])}_kwh", "integral", formula("x / 3.6e6", x=power)
+            f"{owners.get(power, power[2:])}_kwh",
+            "integral",
+            formula("x / 3.6e6", x=power),
+            unit="",
         )
         for power in _powers(model, names)
     ]
@@ -45,7 +48,7 @@ def _energies(model: Model, names: list[str]) -> list[Measurement]:
 def _final_figures(model: Model, bus: str, names: list[str], window: float) -> list[Measurement]:
     """What anyone would ask first, over the last periods of switching or cycles of the grid."""
     window = FINAL_CYCLES * model.line_period if model.line_period else window
-    start = max(model.duration - window, 0.0)
+    model.key_figures_from = start = max(model.duration - window, 0.0)
     wanted: list[tuple[str, MeasurementKind, str]] = [
         (f"{bus}_mean", "mean", bus),
         (f"{bus}_ripple", "peak_to_peak", bus),

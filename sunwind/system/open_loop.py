@@ -4,13 +4,13 @@ from typing import Any, TypeVar
 
 from sunwind.base.errors import InputError
 from sunwind.base.parameters import Parameters
-from sunwind.base.profile import Profile, value_at
+from sunwind.components.feeder import Feeder
+from sunwind.components.load import Ordinary
+from sunwind.components.source import Source
 from sunwind.controllers.control import FixedDuty
 from sunwind.system.bus import bus_voltage, needs_a_sink
-from sunwind.system.feeder import Feeder
-from sunwind.system.load import Ordinary
-from sunwind.system.source import Source
 from sunwind.system.system import System
+from sunwind.tables.profile import Profile, value_at
 
 P = TypeVar("P", bound=Parameters)
 SINK_NOTE = "An ideal source holds the bus, in place of any battery, and no source is held back."

@@ -9,24 +9,24 @@ from pydantic import Field, field_validator, model_validator
 
 from sunwind.base.errors import InputError
 from sunwind.base.parameters import BadKey, Farads, Hertz, Many, Number, Parameters, Seconds, Volts
-from sunwind.base.profile import Profile, value_at, with_change
 from sunwind.circuit.circuit import Measurement, MeasurementKind
 from sunwind.circuit.expression import parse
-from sunwind.system import water  # noqa: F401  (so that its types of load are known)
-from sunwind.system.battery import Battery
-from sunwind.system.component import Component
-from sunwind.system.diesel import Diesel
-from sunwind.system.goals import Economics, Search
-from sunwind.system.grid import Connection
-from sunwind.system.hydro import Hydro
-from sunwind.system.inverter import Inverter
-from sunwind.system.load import Load
-from sunwind.system.pv import Pv
-from sunwind.system.source import Source
-from sunwind.system.wind import Wind
+from sunwind.circuit.model import Fidelity
+from sunwind.components import water  # noqa: F401  (so that its types of load are known)
+from sunwind.components.battery import Battery
+from sunwind.components.component import Component
+from sunwind.components.diesel import Diesel
+from sunwind.components.grid import Connection
+from sunwind.components.hydro import Hydro
+from sunwind.components.inverter import Inverter
+from sunwind.components.load import Load
+from sunwind.components.pv import Pv
+from sunwind.components.source import Source
+from sunwind.components.wind import Wind
+from sunwind.system.economics import Economics, SearchCriteria
+from sunwind.tables.profile import Profile, value_at, with_change
 from sunwind.weather.site import Site
 
-Fidelity = Literal["switched", "averaged"]
 Time = Annotated[Seconds, Field(ge=0)]
 Span = Annotated[Seconds, Field(gt=0)]
 
@@ -152,7 +152,7 @@ class System(Parameters):
     measure: dict[str, Measure] = Field(default_factory=dict)
     tune: Tune = Field(default_factory=Tune)
     economics: Economics = Field(default_factory=Economics)
-    search: Search = Field(default_factory=Search)
+    search: SearchCriteria = Field(default_factory=SearchCriteria)
 
     @field_validator("battery", "diesel", "inverter", "grid", mode="before")
     @classmethod

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from sunwind.base.errors import InputError
-from sunwind.series.gaps import fill_gaps, gap_notes
-from sunwind.series.timeline import Timeline, place
-from sunwind.series.year import HOUR, HOURS, Floats, read_only
+from sunwind.tables.gaps import fill_gaps, gap_notes
+from sunwind.tables.timeline import Timeline, place
+from sunwind.tables.year import HOUR, HOURS, Floats, read_only
 from sunwind.weather import checks
-from sunwind.weather.record import LABELS, SUNLIGHT, Header, Record
+from sunwind.weather.record import LABELS, SUNLIGHT, Header, RawWeather
 from sunwind.weather.site import Site
 from sunwind.weather.sky import Sky, find_sun
 from sunwind.weather.weather import Weather
@@ -25,7 +25,7 @@ _HEADER_LIMITS = {"latitude": 90, "longitude": 180, "utc_offset": 14, "stamps_ut
 _FARTHEST_ZONE = 3.5  # hours from solar time, as in the west of China
 
 
-def assemble(record: Record, site: Site) -> Weather:
+def assemble(record: RawWeather, site: Site) -> Weather:
     """The record in local standard time, with the site's keys overriding its header."""
     source, notes = record.source, list(record.notes)
     header = _settled_header(record, site, notes)
@@ -97,7 +97,7 @@ def assemble(record: Record, site: Site) -> Weather:
     )
 
 
-def _settled_header(record: Record, site: Site, notes: list[str]) -> Header:
+def _settled_header(record: RawWeather, site: Site, notes: list[str]) -> Header:
     """The header with the site's keys in it, and with both zones wherever they can be told."""
     header = record.header
     if record.stamps.utc_offsets is not None:
@@ -138,7 +138,7 @@ def _settled_header(record: Record, site: Site, notes: list[str]) -> Header:
     return replace(header, utc_offset=stamped if local is None else local)
 
 
-def _timeline(record: Record, header: Header) -> Timeline:
+def _timeline(record: RawWeather, header: Header) -> Timeline:
     if record.table is None:
         return Timeline.regular()
     stamps, zone = record.stamps, header.stamps_utc_offset
@@ -153,7 +153,7 @@ def _timeline(record: Record, header: Header) -> Timeline:
     return place(record.table, stamps, header.position, header.utc_offset)
 
 
-def _values(record: Record, line: Timeline, notes: list[str]) -> dict[str, Floats]:
+def _values(record: RawWeather, line: Timeline, notes: list[str]) -> dict[str, Floats]:
     """A value for each interval, with NaN for what cannot be true."""
     found = {}
     for name, column in record.columns.items():
@@ -175,7 +175,7 @@ def _set_by_the_sun(
     line: Timeline,
     header: Header,
     light: dict[str, Floats],
-    record: Record,
+    record: RawWeather,
     site: Site,
     notes: list[str],
 ) -> tuple[Timeline, Header]:
@@ -238,7 +238,7 @@ def _on_the_hour(line: Timeline) -> Timeline:
     return line.shifted(-off) if line.step == HOUR and abs(off) < 0.4 * HOUR else line
 
 
-def _understood(record: Record, header: Header, used: set[str]) -> tuple[tuple[str, str], ...]:
+def _understood(record: RawWeather, header: Header, used: set[str]) -> tuple[tuple[str, str], ...]:
     rows = [("Format", header.format)]
     if record.table and record.stamps.seconds is None:
         rows.append(("Time stamps", "none: the rows run from 1 January"))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sunwind.series.year import DAY, HOUR, Floats, monthly_means
+from sunwind.tables.year import DAY, HOUR, Floats, monthly_means
 from sunwind.weather.sky import Sky, find_sun
 
 _SAMPLE = 1500  # rows; enough to place the sun within a few minutes

@@ -4,10 +4,10 @@ import re
 from typing import NamedTuple
 
 from sunwind.base.errors import InputError
-from sunwind.base.table import Table
 from sunwind.base.units import WIND_UNITS
-from sunwind.series.stamps import squash
-from sunwind.weather.record import Column
+from sunwind.tables.stamps import squash
+from sunwind.tables.table import Table
+from sunwind.weather.record import WeatherColumn
 
 _LIGHT = "(?:solar)?(?:irradiance|irradiation|radiation|rad)"
 # Headings are matched as `squash` leaves them.
@@ -60,7 +60,7 @@ def is_weather(heading: str) -> bool:
 
 def read_columns(
     table: Table, wind_height: float | None
-) -> tuple[dict[str, Column], float | None, list[str]]:
+) -> tuple[dict[str, WeatherColumn], float | None, list[str]]:
     """The quantities in a table, the height in the wind's heading, and notes.
 
     Of several winds, the one at `wind_height` is read, or else that nearest 10 m.
@@ -91,7 +91,7 @@ def read_columns(
             notes.append(f"Of {listed}, '{table.header[index]}' is used.{hint}")
         unit = _UNITS[quantity].get(found[index]["unit"], Unit())
         values = (table.numbers(index, gaps=True).clip(-1e12, 1e12) - unit.zero) * unit.scale
-        columns[quantity] = Column(values, table.header[index], unit.is_energy)
+        columns[quantity] = WeatherColumn(values, table.header[index], unit.is_energy)
     return columns, height, notes
 
 

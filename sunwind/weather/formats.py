@@ -14,20 +14,20 @@ import numpy as np
 import pvlib
 
 from sunwind.base.errors import InputError
-from sunwind.base.table import Table, parse_table, read_table_text
-from sunwind.base.table_layout import is_value, split_rows
-from sunwind.series.stamps import read_stamps, squash
+from sunwind.tables.layout import is_value, split_rows
+from sunwind.tables.stamps import read_stamps, squash
+from sunwind.tables.table import Table, parse_table, read_table_text
 from sunwind.weather.columns import is_weather, read_columns
 from sunwind.weather.headers import number, read_header, stated
 from sunwind.weather.json_files import json_as_csv
-from sunwind.weather.record import Column, Header, Record
+from sunwind.weather.record import Header, RawWeather, WeatherColumn
 
 _HEADER_LINES = 200
 _EPW = re.compile(r'\W*LOCATION"? *([,;\t|])', re.I)
 _TMY2 = re.compile(r" ?\d{5} (.*?) +\w\w +(-?\d+ +[NS] +\d+ +\d+ +[EW] +\d+ +\d+ +-?\d+)\s*")
 
 
-def read_record(path: Path, wind_height: float | None = None) -> Record:
+def read_record(path: Path, wind_height: float | None = None) -> RawWeather:
     """The weather in a file. `wind_height` (m) chooses among several columns of wind."""
     text, source = read_table_text(path), str(path)
     if not text.strip():
@@ -82,7 +82,7 @@ def _find_table(lines: list[str], source: str) -> tuple[int, int]:
     )
 
 
-def _headed(lines: list[str], source: str, wind_height: float | None) -> Record:
+def _headed(lines: list[str], source: str, wind_height: float | None) -> RawWeather:
     start, end = _find_table(lines, source)
     table = _table_from(lines[:end], start, source)
     above = [_cells(line, table.delimiter, source) for line in lines[:start]]
@@ -102,15 +102,18 @@ def _headed(lines: list[str], source: str, wind_height: float | None) -> Record:
     parts = [i for i, heading in enumerate(table.header) if heading in ("Gb(i)", "Gd(i)")]
     if len(parts) == 2:
         beam, diffuse = (table.numbers(index, gaps=True) for index in parts)
-        columns |= {"ghi": Column(beam + diffuse, "Gb(i) + Gd(i)"), "dhi": Column(diffuse, "Gd(i)")}
+        columns |= {
+            "ghi": WeatherColumn(beam + diffuse, "Gb(i) + Gd(i)"),
+            "dhi": WeatherColumn(diffuse, "Gd(i)"),
+        }
     stamps = read_stamps(table)
     header = replace(header, wind_height=height or header.wind_height)
     if stamps.mean_days:
         header = replace(header, format="month-by-hour table")
-    return Record(source, header, columns, table, stamps, tuple(notes))
+    return RawWeather(source, header, columns, table, stamps, tuple(notes))
 
 
-def _epw(lines: list[str], first: int, delimiter: str, source: str) -> Record:
+def _epw(lines: list[str], first: int, delimiter: str, source: str) -> RawWeather:
     start = 1 + next(i for i, line in enumerate(lines) if "DATA PERIODS" in line.upper())
     table = _table_from(lines, start, source)
     location = _cells(lines[first], delimiter, source)
@@ -140,10 +143,10 @@ def _epw(lines: list[str], first: int, delimiter: str, source: str) -> Record:
     header = Header("EPW", place, latitude, longitude, elevation, zone, zone, "end")
     if offset is not None:  # PVGIS counts it from the end of the hour
         header = replace(header, row_delay=offset + 0.5)
-    return Record(source, header, columns, table, stamps)
+    return RawWeather(source, header, columns, table, stamps)
 
 
-def _tmy2(rows: list[str], city: str, position: str, source: str) -> Record:
+def _tmy2(rows: list[str], city: str, position: str, source: str) -> RawWeather:
     with tempfile.TemporaryDirectory() as folder:
         # pvlib reads this format only from a file, and only with a city of one word.
         clean = Path(folder, "year.tm2")
@@ -165,4 +168,4 @@ def _tmy2(rows: list[str], city: str, position: str, source: str) -> Record:
     zone = float(meta["TZ"])
     place = (meta["latitude"], meta["longitude"], meta["altitude"])
     header = Header("TMY2", city, *place, zone, zone, "end")
-    return Record(source, header, read_columns(table, None)[0], table, read_stamps(table))
+    return RawWeather(source, header, read_columns(table, None)[0], table, read_stamps(table))

@@ -6,9 +6,9 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
-from sunwind.base.table import Table
 from sunwind.base.units import read_number
-from sunwind.series.stamps import squash
+from sunwind.tables.stamps import squash
+from sunwind.tables.table import Table
 from sunwind.weather.record import Header
 
 _NUMBER = r"([-+−]?\d+(?:[.,]\d+)?)"

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field
 
-from sunwind.base.table import Table
-from sunwind.series.stamps import Stamps
-from sunwind.series.timeline import Position
-from sunwind.series.year import Floats
+from sunwind.tables.stamps import TimeStamps
+from sunwind.tables.table import Table
+from sunwind.tables.timeline import Position
+from sunwind.tables.year import Floats
 
 SUNLIGHT = ("ghi", "dni", "dhi")
 LABELS = {"ghi": "GHI", "dni": "DNI", "dhi": "DHI", "temperature": "Temperature", "wind": "Wind"}
@@ -32,7 +32,7 @@ class Header:
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class WeatherColumn:
     """One quantity, in W/m², °C or m/s. Unreadable values are NaN."""
 
     values: Floats
@@ -42,12 +42,12 @@ class Column:
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class RawWeather:
     """Columns by the keys of LABELS. One without a table is 8,760 hours in order."""
 
     source: str
     header: Header
-    columns: dict[str, Column]
+    columns: dict[str, WeatherColumn]
     table: Table | None = None
-    stamps: Stamps = field(default_factory=lambda: Stamps(frozenset()))
+    stamps: TimeStamps = field(default_factory=lambda: TimeStamps(frozenset()))
     notes: tuple[str, ...] = ()

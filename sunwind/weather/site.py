@@ -117,7 +117,7 @@ class Site(Parameters):
 
     def year(self) -> "Weather":
         """The site's weather. It is read once, and again only if its file changes."""
-        from sunwind.series.reader import file_state
+        from sunwind.tables.series import file_state
 
         if not self.has_weather:
             raise InputError(

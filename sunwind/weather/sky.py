@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pvlib
 
-from sunwind.series.year import HOUR, YEAR, Floats
+from sunwind.tables.year import HOUR, YEAR, Floats
 
 # Midway between leap years, where the calendar is nearest its mean.
 _NEW_YEAR = pd.Timestamp("2022-01-01", tz="UTC")

@@ -5,8 +5,8 @@ from scipy.signal import lfilter
 from scipy.stats import beta, norm
 
 from sunwind.base.errors import InputError
-from sunwind.series.year import DAYS_BEFORE, HOUR, HOURS, MONTH, MONTH_NAMES, Floats, monthly_means
-from sunwind.weather.record import Column, Header, Record
+from sunwind.tables.year import DAYS_BEFORE, HOUR, HOURS, MONTH, MONTH_NAMES, Floats, monthly_means
+from sunwind.weather.record import Header, RawWeather, WeatherColumn
 from sunwind.weather.site import Monthly, Site
 from sunwind.weather.sky import find_sun
 from sunwind.weather.weibull import Weibull
@@ -20,7 +20,7 @@ _WIND_HOUR_TO_HOUR = 0.9
 _DAILY_SWING, _WARMEST_HOUR = 4.0, 15  # K either side of the mean
 
 
-def draw_record(site: Site) -> Record:
+def draw_record(site: Site) -> RawWeather:
     """A synthetic record from `site.monthly`. Sun and wind are independent of each other."""
     monthly = site.monthly
     assert monthly is not None
@@ -40,8 +40,8 @@ def draw_record(site: Site) -> Record:
         f"This year is synthetic, drawn from monthly means with seed {monthly.seed}. Its dull and "
         "calm spells are not the site's own: try other seeds, and prefer measured weather."
     )
-    columns = {name: Column(values, "monthly means") for name, values in drawn.items()}
-    return Record("site.monthly", Header("synthetic", "Synthetic year"), columns, notes=(note,))
+    columns = {name: WeatherColumn(values, "monthly means") for name, values in drawn.items()}
+    return RawWeather("site.monthly", Header("synthetic", "Synthetic year"), columns, notes=(note,))
 
 
 def _sunlight(site: Site, monthly: Monthly, random: np.random.Generator) -> Floats:

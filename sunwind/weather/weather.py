@@ -1,4 +1,4 @@
-"""A year of weather, in the hours of `sunwind.series.year`."""
+"""A year of weather, in the hours of `sunwind.tables.year`."""
 
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sunwind.base.errors import InputError
-from sunwind.series.gaps import fill_gaps
-from sunwind.series.timeline import Timeline
-from sunwind.series.year import HOURS, MONTH_DAYS, Floats, hour_label, monthly_means, read_only
+from sunwind.tables.gaps import fill_gaps
+from sunwind.tables.timeline import Timeline
+from sunwind.tables.year import HOURS, MONTH_DAYS, Floats, hour_label, monthly_means, read_only
 from sunwind.weather.weibull import AIR_DENSITY, Weibull
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sunwind.series.year import Floats
+from sunwind.tables.year import Floats
 
 AIR_DENSITY = 1.225  # kg/m³, at sea level and 15 °C
 

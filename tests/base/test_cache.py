@@ -15,7 +15,7 @@ from sunwind.base import cache
 
 MODULE = """
 import numba
-from sunwind.base.compiled import c_function, compiled
+from sunwind.blocks.compiled import c_function, compiled
 
 @compiled
 def scale(x):

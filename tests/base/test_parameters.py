@@ -30,7 +30,7 @@ class Source(Parameters):
     stage: Stage | None = None
 
 
-class Plant(Parameters):
+class ModelBuilder(Parameters):
     source: Many[Source] = ()
     spare: Source = Source(voltage=12)
 
@@ -60,11 +60,11 @@ def test_variants_are_chosen_by_type():
 )
 def test_errors_name_the_whole_key(source, message):
     with pytest.raises(InputError, match=message):
-        Plant(source=source)
+        ModelBuilder(source=source)
 
 
 def test_replace_reaches_one_table_and_creates_missing_ones():
-    plant = Plant().replace({"source.voltage": 5, "source.stage.inductance": "30u"})
+    plant = ModelBuilder().replace({"source.voltage": 5, "source.stage.inductance": "30u"})
     assert plant.source == (Source(voltage=5, stage=Up(inductance=30e-6)),)
     assert plant.replace({"source.stage.type": "down"}).get("source.stage") == Down(inductance=3e-5)
     changed = plant.replace({"source.1.voltage": 6, "spare.limit": 20})
@@ -73,7 +73,7 @@ def test_replace_reaches_one_table_and_creates_missing_ones():
 
 
 def test_replace_picks_among_several():
-    plant = Plant(source=[{"name": "a", "voltage": 1}, {"name": "b", "voltage": 2}])
+    plant = ModelBuilder(source=[{"name": "a", "voltage": 1}, {"name": "b", "voltage": 2}])
     changed = plant.replace({"source.b.voltage": 4, "source.1.voltage": 3})
     assert [source.voltage for source in changed.source] == [3, 4]
     with pytest.raises(InputError, match="does not pick one of the 2"):

@@ -5,7 +5,7 @@ import pytest
 
 import sunwind
 from sunwind.base.errors import InputError
-from sunwind.circuit.netlist import parse_netlist, to_netlist
+from sunwind.spice import parse_netlist, to_netlist
 
 DIALECTS = ("ngspice", "ltspice", "pspice")
 

@@ -10,7 +10,7 @@ from sunwind.base.errors import InputError
 from sunwind.circuit.circuit import Circuit
 from sunwind.circuit.elements import Diode, Junction
 from sunwind.circuit.junction import JunctionLaw
-from sunwind.circuit.netlist import parse_netlist, to_netlist
+from sunwind.spice import parse_netlist, to_netlist
 
 
 def random_diode(seed):

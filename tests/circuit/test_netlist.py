@@ -8,8 +8,8 @@ import pytest
 from sunwind.base.errors import InputError
 from sunwind.circuit import elements as el
 from sunwind.circuit.expression import parse
-from sunwind.circuit.netlist import parse_netlist, read_netlist, to_netlist
 from sunwind.circuit.waveforms import PiecewiseLinear, Pulse, Sine
+from sunwind.spice import parse_netlist, read_netlist, to_netlist
 
 SAMPLES = sorted((Path(__file__).parents[1] / "data" / "circuits").glob("*.cir"))
 RICH = """Title

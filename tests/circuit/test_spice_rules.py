@@ -7,7 +7,7 @@ import re
 import pytest
 
 from sunwind.base.errors import InputError
-from sunwind.circuit.netlist import parse_netlist, to_netlist
+from sunwind.spice import parse_netlist, to_netlist
 
 CELL = ".subckt s n params: a=10 b=20 | R1 n 0 {b} | .ends"
 # What stands between node a and ground, and the voltage that 1 A gives there after 0.5 ms.

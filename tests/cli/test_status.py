@@ -7,8 +7,8 @@ import pytest
 from numba.core import event
 from rich.console import Console
 
-import sunwind.base.compiled  # noqa: F401  It makes compilation a stage.
-from sunwind.base.stage import current_stage, stage
+import sunwind.blocks.compiled  # noqa: F401  It makes compilation a stage.
+from sunwind.base.progress import current_stage, stage
 from sunwind.cli import status, terminal
 
 

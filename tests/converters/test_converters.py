@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import sunwind
-from sunwind.system.export import open_loop_circuit
+from sunwind.analysis.export import open_loop_circuit
 
 CELL = {"frequency": 50e3, "inductance": 100e-6, "output_capacitance": 100e-6}
 IDEAL = {"switch_resistance": 0, "diode_resistance": 0}

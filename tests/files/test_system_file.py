@@ -4,8 +4,8 @@ import pytest
 
 from sunwind.base.errors import InputError
 from sunwind.base.parameters import FilePath, Henries, Many, Parameters
-from sunwind.base.profile import Profile, VaryingVolts
 from sunwind.files.system_file import read_parameters
+from sunwind.tables.profile import Profile, VaryingVolts
 
 
 class Source(Parameters):
@@ -15,7 +15,7 @@ class Source(Parameters):
     enabled: bool = True
 
 
-class Plant(Parameters):
+class ModelBuilder(Parameters):
     weather: FilePath | None = None
     source: Many[Source] = ()
 
@@ -39,7 +39,7 @@ def read(tmp_path):
 
     def read(text, overrides=None):
         (tmp_path / "s.toml").write_text(text, encoding="utf-8")
-        return read_parameters(Plant, tmp_path / "s.toml", overrides)
+        return read_parameters(ModelBuilder, tmp_path / "s.toml", overrides)
 
     return read
 

@@ -5,7 +5,7 @@ import pytest
 
 import sunwind
 from sunwind.cli import main
-from sunwind.series.year import hour_label, second_of_year
+from sunwind.tables.year import hour_label, second_of_year
 
 NAMES = ["desalination", "hybrid-12kw"]
 HOURS = range(10, 8760, 439)  # twenty, at all times of day

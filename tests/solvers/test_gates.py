@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import sunwind
-from sunwind.analysis.simulate import run_solver, started_model
+from sunwind.analysis.transient import RunOptions, run_solver, started_model
 from sunwind.solvers.switched.solver import SwitchedSolver
 
 LEG = """V1 in 0 10
@@ -28,7 +28,7 @@ def both_ways(text):
     model = started_model(circuit, circuit.duration)
     solvers = [SwitchedSolver(model, schedule_gates=scheduled) for scheduled in (True, False)]
     assert solvers[0].network.gates.size > 1 == solvers[1].network.gates.size
-    return [run_solver(solver, circuit) for solver in solvers]
+    return [run_solver(solver, RunOptions("test")) for solver in solvers]
 
 
 @settings(max_examples=20)

@@ -6,15 +6,16 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import sunwind
-from sunwind.analysis.simulate import prepare
+from sunwind.simulation import prepare
 from sunwind.solvers.switched.factors import refactor, solve
+from sunwind.solvers.switched.solver import SwitchedSolver
 from validation.large import cascaded, interleaved
 
 
 @settings(max_examples=10)
 @given(st.integers(0, 2**32))
 def test_updated_factors_solve_as_lapack_does(seed):
-    solver = prepare(sunwind.parse_netlist(interleaved(5)), None, None)
+    solver = SwitchedSolver(prepare(sunwind.parse_netlist(interleaved(5)), None, None)[0])
     network, machine, random = solver.network, solver.machine, np.random.default_rng(seed)
     for _ in range(8):
         regions = machine.devices["region"] - machine.devices["first"]
@@ -29,7 +30,7 @@ def test_updated_factors_solve_as_lapack_does(seed):
 
 def test_a_series_and_a_ladder_agree():
     circuit = sunwind.parse_netlist(cascaded(6))
-    series, ladders = (prepare(circuit, None, None) for _ in range(2))
+    series, ladders = (SwitchedSolver(prepare(circuit, None, None)[0]) for _ in range(2))
     series.advance(end := series.ticks(2e-3))
     ladders.segments(end)
     assert not series.library.modes and len(ladders.library.modes) > 20

@@ -10,8 +10,10 @@ from pytest import approx
 
 import sunwind
 from sunwind import elements as el
-from sunwind.analysis.simulate import prepare, run_solver
+from sunwind.analysis.transient import RunOptions, run_solver
+from sunwind.simulation import prepare
 from sunwind.solvers.switched import library
+from sunwind.solvers.switched.solver import SwitchedSolver
 
 NETLISTS = ["high_step_up", "boost_light_load", "six_pulse_rectifier", "spwm_inverter"]
 T3_BOOST = {"type": "boost", "frequency": 5e3, "inductance": 8.2e-3, "output_capacitance": 1e-3}
@@ -62,12 +64,12 @@ def test_series_rlc_follows_its_closed_form(log_damping, log_l, log_c):
 
 def test_t1_a_million_edges_in_bounded_memory(open_loop):
     system = open_loop(T3_BOOST | {"type": "buck"}, 100, {"ramp": [0.3, 0.7], "over": 100}, 5, 100)
-    solver = prepare(system, "switched", None)
+    solver = SwitchedSolver(prepare(system, "switched", None)[0])
     tracemalloc.start()
-    run_solver(solver, system)
+    run_solver(solver, RunOptions("test"))
     assert tracemalloc.get_traced_memory()[1] < 50e6
     tracemalloc.stop()
-    solver = prepare(system.replace({"source.voltage": 0}), "switched", None)
+    solver = SwitchedSolver(prepare(system.replace({"source.voltage": 0}), "switched", None)[0])
     solver.advance(solver.ticks(100))  # With no supply the diode rests, so only gate edges count.
     assert solver.machine.devices["switchings"].sum() == 1_000_000
 
@@ -98,7 +100,9 @@ def test_t4_measurements_do_not_depend_on_the_output_step(open_loop):
 
 def test_t5_a_run_split_in_mid_pulse_ends_alike(circuits):
     circuit = sunwind.load(circuits / "high_step_up.cir")
-    whole, first, second = (prepare(circuit, None, duration) for duration in (0.02, 0.01, 0.02))
+    whole, first, second = (
+        SwitchedSolver(prepare(circuit, None, duration)[0]) for duration in (0.02, 0.01, 0.02)
+    )
     whole.advance(whole.ticks(0.02))
     first.advance(first.ticks(0.010005))
     second.restore(first.snapshot())

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import sunwind
-from sunwind.analysis.energy import energy_balance
-from sunwind.system import battery
+from sunwind.components import battery
+from sunwind.runs.energy import energy_balance
 
 CASE = Path(__file__).parents[1] / "data" / "systems" / "battery_on_bus.toml"
 EXAMPLES = sorted(path.stem for path in (Path(sunwind.__file__).parent / "examples").glob("*.toml"))
@@ -90,12 +90,12 @@ def test_a_large_store_does_not_hide_an_imbalance(monkeypatch):
     before = {("source", "supplied"): 0.0, ("capacitors", "stored"): 1e5}
     assert energy_balance(before, before | {("source", "supplied"): 1.0}, True).error > 1
     # Lose a tenth of what the battery takes, as a fault in its account would.
-    store = battery.Plant.store
+    store = battery.ModelBuilder.store
 
     def faulty(plant, name, energy, is_port=False):
         store(plant, name, energy * (0.9 if is_port else 1.0), is_port)
 
-    monkeypatch.setattr(battery.Plant, "store", faulty)
+    monkeypatch.setattr(battery.ModelBuilder, "store", faulty)
     run = sunwind.simulate(sunwind.load(CASE, {"battery.kwh": 500}), duration=0.1)
     assert run.energy.error > 0.05 and "energy balance" in run.findings[0]
 

@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 import sunwind
+from sunwind.components.rectifier import rectifier_characteristic
 from sunwind.models.rotor import BEST_RATIO, PEAK_CP
-from sunwind.system.bridge import bridge_characteristic
 
 FIDELITIES = ["switched", "averaged"]
 
@@ -23,7 +23,7 @@ def test_the_rotor_peaks_where_published(turbine):
 
 
 def test_the_bridge_loses_voltage_to_overlap_as_the_textbook_says():
-    voltages = bridge_characteristic(1.0, 0.0)[:201]
+    voltages = rectifier_characteristic(1.0, 0.0)[:201]
     for current in (0.1, 0.2):  # over the short-circuit current
         textbook = 3 * math.sqrt(3) / math.pi - 3 / math.pi * current
         assert np.interp(math.sqrt(current), np.linspace(0, 1, 201), voltages) == approx(

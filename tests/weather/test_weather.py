@@ -8,7 +8,7 @@ import pytest
 import sunwind
 from sunwind.base.errors import InputError
 from sunwind.cli import main
-from sunwind.series.year import monthly_means
+from sunwind.tables.year import monthly_means
 from sunwind.weather.site import Site, read_weather
 from sunwind.weather.weibull import Weibull
 

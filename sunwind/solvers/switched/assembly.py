@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from sunwind.base.errors import InputError, suggestion
-from sunwind.base.machine import aligned_zeros
 from sunwind.base.signal import Signal
+from sunwind.blocks.processor import aligned_zeros
 from sunwind.circuit.elements import Diode, Switch, describe
 from sunwind.circuit.expression import Current, Voltage
 from sunwind.circuit.model import Model

@@ -17,7 +17,7 @@ from typing import Any
 
 from numba import uint64
 
-from sunwind.base.compiled import floats_at, internal
+from sunwind.blocks.compiled import floats_at, internal
 from sunwind.solvers.switched.layout import Floats, Machine, poles_at
 from sunwind.solvers.switched.panels import multiply
 

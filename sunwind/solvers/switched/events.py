@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sunwind.base.compiled import internal
+from sunwind.blocks.compiled import internal
 from sunwind.solvers.schedule import NEVER, ONE, run_due
 from sunwind.solvers.switched.factors import refactor, solve
 from sunwind.solvers.switched.gates import THRESHOLD_NOISE, next_switching, turn_corner, turn_gate

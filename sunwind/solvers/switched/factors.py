@@ -10,7 +10,7 @@ from typing import Any
 
 from numba import uint64  # An unsigned index is spared the check for a negative one.
 
-from sunwind.base.compiled import compiled, internal
+from sunwind.blocks.compiled import compiled, internal
 from sunwind.solvers.switched.layout import Factors, Floats, Stamps
 from sunwind.solvers.switched.panels import leading_zeros
 

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from sunwind.base.compiled import compiled, inlined, internal
+from sunwind.blocks.compiled import compiled, inlined, internal
 from sunwind.solvers.schedule import NEVER
 from sunwind.solvers.switched.layout import Floats, Gates
 

@@ -16,7 +16,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from sunwind.base.stage import stage
+from sunwind.base.progress import stage
 from sunwind.base.units import engineering
 from sunwind.circuit.elements import GROUND, Branch, Capacitor, Diode, Junction
 from sunwind.circuit.junction import JunctionLaw

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sunwind.base.compiled import compiled, compiled_with_blas, internal
+from sunwind.blocks.compiled import compiled, compiled_with_blas, internal
 from sunwind.solvers.switched.panels import LANES
 
 _STIFF = 1e5  # 1/s

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sunwind.base.compiled import array_reader
+from sunwind.blocks.compiled import array_reader
 from sunwind.solvers.schedule import Program, record_type
 
 Floats = NDArray[np.float64]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sunwind.base.machine import aligned_zeros
+from sunwind.blocks.processor import aligned_zeros
 from sunwind.circuit.sources import Matrix
 from sunwind.solvers.switched.layout import Machine
 from sunwind.solvers.switched.mode import Mode

@@ -11,7 +11,7 @@ from typing import Any
 
 from numba import uint64
 
-from sunwind.base.compiled import internal
+from sunwind.blocks.compiled import internal
 from sunwind.solvers.switched.bounds import (
     add_bends,
     decay_transients,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sunwind.base.machine import aligned_zeros
+from sunwind.blocks.processor import aligned_zeros
 from sunwind.circuit.sources import Matrix
 from sunwind.solvers.switched.factors import solve_columns
 from sunwind.solvers.switched.ladder import carry, fill_ladder, find_local_coordinates, take_moments

@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from sunwind.base.machine import aligned_zeros
+from sunwind.blocks.processor import aligned_zeros
 from sunwind.circuit.sources import Matrix
 
 LANES = 8

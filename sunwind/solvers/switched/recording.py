@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sunwind.base.compiled import compiled, internal
+from sunwind.blocks.compiled import compiled, internal
 from sunwind.solvers.schedule import NEVER
 from sunwind.solvers.switched.bounds import lowest, peak_tolerance
 from sunwind.solvers.switched.gates import add_gate_values

@@ -10,7 +10,7 @@ from typing import Any
 
 from numba import uint64
 
-from sunwind.base.compiled import compiled, floats_at, internal
+from sunwind.blocks.compiled import compiled, floats_at, internal
 from sunwind.solvers.switched.factors import solve
 from sunwind.solvers.switched.layout import Floats, Machine
 from sunwind.solvers.switched.panels import LANES, multiply

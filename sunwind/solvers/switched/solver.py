@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from sunwind.base.compiled import entry_point
 from sunwind.base.errors import InputError, SimulationError
-from sunwind.base.machine import aligned_zeros
 from sunwind.base.signal import Signal
 from sunwind.base.units import engineering
+from sunwind.blocks.compiled import entry_point
+from sunwind.blocks.processor import aligned_zeros
 from sunwind.circuit.elements import Diode, describe
 from sunwind.circuit.model import Model, account_for
 from sunwind.circuit.network import Network

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sunwind.base.compiled import compiled, internal
+from sunwind.blocks.compiled import compiled, internal
 from sunwind.solvers.switched.bounds import find_transients
 from sunwind.solvers.switched.events import SPARSE_VISITS, fire_scheduled_events, settle
 from sunwind.solvers.switched.factors import refactor

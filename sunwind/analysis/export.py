@@ -1,0 +1,59 @@
+"""A system's circuit in open loop, ready to be written as a netlist."""
+
+from dataclasses import replace
+
+from sunwind.base.errors import InputError
+from sunwind.base.signal import Signal
+from sunwind.circuit.circuit import Circuit, Measurement
+from sunwind.circuit.expression import parse
+from sunwind.circuit.model import Model
+from sunwind.components.load import Ordinary
+from sunwind.controllers.control import FixedDuty
+from sunwind.system.build import build
+from sunwind.system.bus import needs_a_sink
+from sunwind.system.open_loop import SINK_NOTE, open_loop
+from sunwind.system.system import System
+
+
+def open_loop_circuit(system: System) -> Circuit:
+    """The switched circuit, with each duty held at its value at the first operating point."""
+    duration = system.simulation.duration
+    if duration is None:
+        raise InputError("simulation.duration: is needed for the netlist's .tran line.")
+    if system.inverter:
+        raise InputError("An inverter has no open loop to export. Remove [inverter] and [grid].")
+    opened = open_loop(system)
+    notes = [
+        f"The duty of '{source.name}' is held at {source.control.held_duty():.6g}."
+        for source in opened.source
+        if source.control
+    ]
+    if system.pv or system.wind:
+        notes.append("Each array or turbine is its equivalent source at the operating point.")
+    if needs_a_sink(system):
+        notes.append(SINK_NOTE)
+    controlled = any(not isinstance(source.control, FixedDuty | None) for source in system.source)
+    plain = all(isinstance(load, Ordinary) for load in system.load)
+    if plain and not (controlled or system.pv or system.wind or system.battery):
+        opened, notes = system, []  # It is an open loop already, and keeps its profiles.
+    model = build(opened, "switched", duration, linear=True)
+    return Circuit(model.elements, duration, _in_circuit_terms(model), system.name, notes=notes)
+
+
+def _in_circuit_terms(model: Model) -> list[Measurement]:
+    """Those measurements that can be said in voltages and currents."""
+    measurements = []
+    for measurement in model.measurements:
+        if measurement.kind == "thd":
+            continue
+        try:
+            signal = measurement.signal.evaluate(model.resolve)
+        except (TypeError, InputError):
+            continue
+        if isinstance(signal, Signal) and not any(isinstance(q, str) for q in signal.quantities):
+            terms = (
+                "*".join([repr(gain), *map(str, product)]).removeprefix("1.0*")
+                for product, gain in signal.terms.items()
+            )
+            measurements.append(replace(measurement, signal=parse("+".join(terms))))
+    return measurements

@@ -1,0 +1,119 @@
+"""Transient analysis: a model from its start to its end, measured and recorded on the way."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from sunwind.analysis.run import Run
+from sunwind.circuit.circuit import Circuit
+from sunwind.circuit.model import Model, circuit_model
+from sunwind.runs.energy import energy_balance
+from sunwind.runs.findings.review import checked_signals, findings_of
+from sunwind.runs.measuring import Gauge, Measurements, advance_gauged
+from sunwind.runs.recording import Recording, frame_of
+from sunwind.runs.replay import Replay
+from sunwind.solvers.solver import Solver
+from sunwind.solvers.switched.bias import at_dc_operating_point
+from sunwind.solvers.switched.junctions import affordably, with_fitted_junctions
+from sunwind.solvers.switched.solver import SwitchedSolver
+
+_MOST_CHECKPOINTS, _PERIODS_PER_CHECKPOINT = 40, 1000
+_SUSPECT_BALANCE = 1e-3
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """How a run is titled and recorded.
+
+    With an `output_step` (s), evenly spaced samples take the place of the envelope. Rows before
+    `record_from` (s) are dropped.
+    """
+
+    name: str
+    description: str = ""
+    output_step: float | None = None
+    record_from: float = 0.0
+
+
+def transient(
+    model: Model, options: RunOptions, progress: Callable[[float], None] | None = None
+) -> Run:
+    """Run a model from its start to its end: switched if it has a circuit, and else averaged."""
+    if model.elements:
+        return affordably(SwitchedSolver(model), lambda each: run_solver(each, options, progress))
+    from sunwind.solvers.averaged import AveragedSolver  # SciPy's integrators are slow to import.
+
+    return run_solver(AveragedSolver(model), options, progress)
+
+
+def started_model(circuit: Circuit, duration: float) -> Model:
+    """A circuit with its junctions fitted, in the state from which its run begins."""
+    start = at_dc_operating_point if circuit.from_operating_point else lambda model: model
+    return start(with_fitted_junctions(circuit_model(circuit, duration), start))
+
+
+def run_solver(
+    solver: Solver, options: RunOptions, progress: Callable[[float], None] | None = None
+) -> Run:
+    """Take a solver from its start to the end, measuring and recording on the way."""
+    model, duration = solver.model, solver.model.duration
+    measurements = Measurements(solver)
+    started = time.perf_counter()
+    replay = Replay(solver)
+    replay.checkpoint()
+    record = Recording(replay, options.output_step, checked_signals(model))
+    before = solver.energies()
+    _run_to_the_end(replay, list(measurements.gauges.values()), progress)
+    findings = list(solver.findings())
+    record.stop()
+    energy = energy_balance(before, solver.energies(), bool(model.elements))
+    if isinstance(solver, SwitchedSolver) and not solver.periods:
+        replay.period = solver.own_period()
+    rows, detail_from, zoom_from = record.finish()
+    values = measurements.finish(replay)
+    if energy.error > _SUSPECT_BALANCE:
+        findings.append(
+            f"The energy balance is out by {energy.error:.2%}: treat the result with care."
+        )
+    findings += findings_of(replay, record, rows, zoom_from)
+    rows = rows[:, : 1 + len(model.recorded)]
+    if 0 < options.record_from < duration:
+        rows = rows[rows[:, 0] >= options.record_from]
+    return Run(
+        name=options.name,
+        fidelity="switched" if model.elements else "averaged",
+        duration=duration,
+        measurements=values,
+        description=options.description,
+        energy=energy,
+        waveforms=frame_of(rows, model.recorded),
+        units=model.units | measurements.units,
+        featured=tuple(model.featured),
+        detail_from=detail_from,
+        zoom_from=zoom_from,
+        findings=tuple(findings),
+        windows={name: measurements.windows[name] for name in values},
+        notes=(*findings, *model.notes, *measurements.notes),
+        solve_seconds=time.perf_counter() - started,
+        _replay=replay,
+    )
+
+
+def _run_to_the_end(
+    replay: Replay, gauges: list[Gauge], progress: Callable[[float], None] | None
+) -> None:
+    """Stop for a checkpoint now and then, and at the edges of each measurement's window."""
+    solver, duration = replay.solver, replay.model.duration
+    solver.on_progress = (lambda now: progress(now / duration)) if progress else None
+    edges = {tick for gauge in gauges if gauge.exact for tick in (gauge.start, gauge.stop)}
+    periods = duration / min(solver.periods) if solver.periods else math.inf
+    count = math.ceil(min(periods / _PERIODS_PER_CHECKPOINT, _MOST_CHECKPOINTS))
+    marks = {solver.ticks(duration * (k / count)) for k in range(1, count + 1)}
+    for tick in sorted((edges | marks) - {0}):
+        advance_gauged(solver, tick, gauges)
+        replay.checkpoint()
+        if progress:
+            progress(tick * solver.tick / duration)
+    solver.on_progress = None
+    solver.arrive()

@@ -1,0 +1,1 @@
+"""Blocks, the one form of physics and control, and their compilation."""

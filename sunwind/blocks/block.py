@@ -1,0 +1,81 @@
+"""Blocks: the pieces of physics and control that every time-domain solver can run."""
+
+import ctypes
+import inspect
+from typing import Any, ClassVar
+
+import numba
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sunwind.blocks.compiled import c_function
+
+
+class Block:
+    """A set of named numbers, and a `step` that computes some of them from the others.
+
+    A subclass annotates its fields as floats, all zero unless given, and writes `step` in the
+    Python that Numba compiles. Any field can be a constant or be wired to a signal.
+
+    A field `x` with a partner `x_rate` is a state: `step` sets only the rate. The averaged solver
+    hands states to SciPy; the switched solver advances them by rate × elapsed at each sample.
+    Such a block keeps no other memory, since SciPy calls it at trial points. A `discrete` block
+    does keep memory, and runs only at its sample instants in either solver.
+    """
+
+    discrete: ClassVar[bool] = False
+
+    time: float
+    tick: float  # s; `time` and `wake` are rounded to this
+    elapsed: float  # s since the previous sample
+    wake: float  # a discrete block without a period sets the time of its next call here
+    fault: float  # set it, and the run stops
+    table_address: float  # of the constant array given to it, which `floats_at` opens
+    table_size: float
+
+    def step(self) -> None:
+        raise NotImplementedError
+
+
+def fields_of(kind: type[Block]) -> tuple[str, ...]:
+    return tuple(
+        name
+        for parent in reversed(kind.__mro__)
+        for name, annotation in inspect.get_annotations(parent).items()
+        if annotation is float
+    )
+
+
+_steps: dict[type[Block], Any] = {}
+
+
+def compiled_step(kind: type[Block]) -> Any:
+    """`step` as a C function of a pointer to the block's fields."""
+    if kind not in _steps:
+        fields = np.dtype([(name, "f8") for name in fields_of(kind)], align=True)
+        _steps[kind] = c_function(kind.step, numba.void(numba.from_dtype(fields)))
+    return _steps[kind]
+
+
+class Bench:
+    """One block on its own, stepped from Python. Its fields are read and written as items."""
+
+    def __init__(self, kind: type[Block], table: ArrayLike = (), /, **values: float) -> None:
+        self._index = {name: index for index, name in enumerate(fields_of(kind))}
+        self._memory = np.zeros(len(self._index))
+        self._address = self._memory.ctypes.data
+        self._table = np.ascontiguousarray(table, dtype=float)
+        self._step = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(compiled_step(kind).address)
+        self.set(table_address=self._table.ctypes.data, table_size=self._table.size, **values)
+
+    def set(self, **values: float) -> None:
+        for name, value in values.items():
+            self._memory[self._index[name]] = value
+
+    def step(self, **values: float) -> "Bench":
+        self.set(**values)
+        self._step(self._address)
+        return self
+
+    def __getitem__(self, name: str) -> float:
+        return float(self._memory[self._index[name]])

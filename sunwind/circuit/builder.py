@@ -1,0 +1,340 @@
+"""The workbench on which components build themselves, once for both fidelities."""
+
+import math
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sunwind.base.signal import Signal, as_signal
+from sunwind.blocks.block import Block
+from sunwind.blocks.compiled import floats_at
+from sunwind.blocks.diagram import Instance, Integral, Sum
+from sunwind.blocks.numerics import look_up
+from sunwind.circuit.criteria import Estimate, Limit, Modulation, Regulation, Settling
+from sunwind.circuit.elements import (
+    GROUND,
+    Capacitor,
+    CurrentSource,
+    Element,
+    Resistor,
+    Transconductor,
+    VoltageSource,
+)
+from sunwind.circuit.expression import Voltage
+from sunwind.circuit.model import Account, Model, Role, account_for, current_from, current_through
+from sunwind.circuit.waveforms import Driven, PiecewiseLinear
+from sunwind.tables.profile import Profile, corners, value_at
+
+BUS = "bus"  # the node of the common link's positive rail
+# An integrator of voltage, so small that its energy is nothing in the balance.
+_METER_CAPACITANCE, _METER_RATE = 1e-9, 0.01  # F, and 1/s
+
+
+class ProfileCorners(Block):
+    """Wakes at each corner of a profile, whose table holds pairs of time and value."""
+
+    discrete = True
+    scale: float  # for findings: the least size that a change of it is compared with
+    upcoming: float
+    since: float
+    level: float
+    slope: float
+
+    def step(self) -> None:
+        table = floats_at(int(self.table_address), int(self.table_size))
+        index = 2 * int(self.upcoming)
+        self.since, self.level, self.slope = table[index], table[index + 1], 0.0
+        self.upcoming += 1
+        self.wake = table[index + 2] if index + 2 < len(table) else 1e300
+        if self.since < self.wake < 1e300:
+            self.slope = (table[index + 3] - self.level) / (self.wake - self.since)
+
+
+class ProfileValue(Block):
+    since: float
+    level: float
+    slope: float
+    value: float
+
+    def step(self) -> None:
+        self.value = self.level + self.slope * (self.time - self.since)
+
+
+class Playback(Block):
+    """Interpolates in time. Its table is the times, then the values."""
+
+    value: float
+
+    def step(self) -> None:
+        table = floats_at(int(self.table_address), int(self.table_size))
+        count = len(table) // 2
+        early, late = 0, count - 1
+        while late - early > 1:
+            middle = (early + late) // 2
+            early, late = (middle, late) if table[middle] <= self.time else (early, middle)
+        values = table[count + early : count + late + 1]
+        self.value = look_up(values, table[early], table[late], self.time)
+
+
+class LowPass(Block):
+    time_constant: float
+    input: float
+    value: float
+    value_rate: float
+
+    def step(self) -> None:
+        self.value_rate = (self.input - self.value) / self.time_constant
+
+
+class IntervalMean(Block):
+    """A signal's exact mean since the previous sample, from its running integral."""
+
+    discrete = True
+    integral: float
+    previous: float
+    offset: float  # a part of the signal that was constant, and was left out of the integral
+    value: float
+
+    def step(self) -> None:
+        if self.elapsed > 0:
+            self.value = self.offset + (self.integral - self.previous) / self.elapsed
+        self.previous = self.integral
+
+
+class DcLinkCapacitor(Block):
+    """The capacitance of a link, in the averaged fidelity."""
+
+    capacitance: float
+    value: float  # the current into it
+    voltage: float
+    voltage_rate: float
+    stored: float
+
+    def step(self) -> None:
+        self.voltage_rate = self.value / self.capacitance
+        self.stored = self.capacitance * self.voltage**2 / 2
+
+
+@dataclass
+class Link:
+    """A pair of DC rails. When averaged, `junction` sums the currents into it."""
+
+    name: str
+    minus: str
+    voltage: Signal
+    start_voltage: float
+    junction: Instance | None
+    stiff: bool = False
+    capacitance: float = 0.0
+    charging: Signal = field(default_factory=lambda: as_signal(0.0))  # A, into its capacitors
+    esr_weight: float = 0.0  # Σ ESR·C², which over the capacitance squared is their joint ESR
+    # For each averaged converter that feeds it: its ripple (V) at the start of a period.
+    ripples: list[Estimate] = field(default_factory=list)
+
+    @property
+    def plus(self) -> str:
+        return self.name
+
+    def ripple_at_sample(self, value: Callable[[Signal], float]) -> float:
+        """V above the mean, estimated from an averaged run's `value` of each signal."""
+        return sum(ripple(value) for ripple in self.ripples)
+
+
+class ModelBuilder:
+    """Collects a model. `period` (s) is how often the switched solver samples slow physics."""
+
+    def __init__(self, duration: float, switched: bool, period: float, from_rest: bool) -> None:
+        self.model = Model(duration)
+        self.diagram = self.model.diagram
+        self.duration, self.switched = duration, switched
+        self.period, self.from_rest = period, from_rest
+        # If set, the bus voltage about which set powers are linearised, to keep blocks out.
+        self.linear_at: float | None = None
+        # Run once every component has named its signals.
+        self.afterwards: list[Callable[[], None]] = []
+        self._sampled: dict[Hashable, Signal] = {}
+
+    def add(self, elements: Iterable[Element], role: Role | None = None) -> None:
+        """Add elements to the circuit, and to the energy balance."""
+        for element in elements:
+            self.model.elements.append(element)
+            self.model.accounts += account_for(element, role)
+
+    def account(self, name: str, role: Role, power: Signal) -> None:
+        """Enter a power that is computed by blocks in the energy balance."""
+        self.model.accounts.append(
+            Account(name, role, energy=self.integral(f"{name}.{role}", power))
+        )
+
+    def integral(self, name: str, signal: Signal) -> Signal:
+        return self.diagram.add(name, Integral, self.period, value_rate=signal)["value"]
+
+    def low_pass(self, name: str, signal: Signal, time_constant: float, start: float) -> Signal:
+        period = self.period / math.ceil(10 * self.period / time_constant)
+        return self.diagram.add(
+            name, LowPass, period, input=signal, time_constant=time_constant, value=start
+        )["value"]
+
+    def played_back(self, name: str, times: ArrayLike, values: ArrayLike) -> Signal:
+        """A signal that is only looked at, so that no solver need stop at its corners."""
+        return self.diagram.add(name, Playback, self.period, np.array([times, values]))["value"]
+
+    def store(
+        self, name: str, energy: Signal, is_port: bool = False, inner_losses: tuple[str, ...] = ()
+    ) -> None:
+        """Enter a stored energy (J) in the balance. The other arguments are those of `Account`."""
+        self.model.accounts.append(Account(name, "stored", None, energy, is_port, inner_losses))
+
+    def mean_voltage(self, link: Link, period: float) -> Signal:
+        """The rails' voltage for a block that is sampled every `period` s, free of ripple."""
+        return (
+            self.meter(link, period)["value"] if self.switched and not link.stiff else link.voltage
+        )
+
+    def meter(self, link: Link, period: float, datum: str | None = None) -> Instance:
+        """The `IntervalMean` of the rails' voltage, in a switched model.
+
+        A sample taken in step with the switching always meets the ripple at the same phase, and
+        is biased. So the circuit integrates the voltage, and a block gets each interval's mean.
+        Where millivolts matter, integrate from a `datum`: a nearby node that is held for `period`.
+        """
+        node = f"{datum or link.name}.meter"
+        if not any(element.name == node for element in self.model.elements):
+            rails, gain = (link.plus, datum or link.minus), _METER_CAPACITANCE * _METER_RATE
+            self.model.elements += [
+                Transconductor(node, GROUND, node, rails, gain),
+                Capacitor(f"{node}.C", node, GROUND, _METER_CAPACITANCE, 0.0),
+            ]
+        name = f"{node}.{period!r}"
+        if name not in self.diagram.blocks:
+            integral = Signal.of(Voltage(node)) / _METER_RATE
+            mean = self.diagram.add(name, IntervalMean, period, value=link.start_voltage)
+            mean.set(
+                integral=integral, offset=Signal.of(Voltage(datum, link.minus)) if datum else 0
+            )
+        return self.diagram.blocks[name]
+
+    def varying(self, name: str, value: float | Profile, scale: float = 0.0) -> Signal | float:
+        """A constant, or the signal that follows a profile.
+
+        Findings compare its changes with its own size, or with `scale` if that is greater.
+        """
+        if not isinstance(value, Profile):
+            return value
+        table = np.column_stack(corners(value, self.duration))
+        segment = self.diagram.add(
+            f"{name}.segment", ProfileCorners, None, table, level=value_at(value, 0), scale=scale
+        )
+        inputs = {key: segment[key] for key in ("since", "level", "slope")}
+        return self.diagram.add(name, ProfileValue, **inputs)["value"]
+
+    def held(self, name: str, value: Signal | float) -> str:
+        """The slot that holds a signal, sampled if it has none of its own."""
+        slot = value.slot if isinstance(value, Signal) else None
+        return slot or self.diagram.add(name, Sum, self.period, value=value).slot("value")
+
+    def recordable(self, name: str, signal: Signal) -> Signal:
+        """The signal itself if the solver can record it, or else its samples."""
+        of_blocks = any(isinstance(quantity, str) for quantity in signal.quantities)
+        if signal.degree == 1 and not (self.switched and of_blocks):
+            return signal
+        if signal.identity not in self._sampled:
+            self._sampled[signal.identity] = Signal.of(self.held(name, signal))
+        return self._sampled[signal.identity]
+
+    def check(self, wanted: Limit | Settling | Regulation) -> None:
+        """Have this checked after the run, for its findings."""
+        model = self.model
+        name = f"check{len(model.limits) + len(model.settling) + len(model.regulation)}"
+        signals: dict[str, Any] = {
+            key: self.recordable(f"{name}.{key}", value)
+            for key, value in vars(wanted).items()
+            if isinstance(value, Signal) and self.switched
+        }
+        if isinstance(wanted, Limit):
+            model.limits.append(replace(wanted, **signals))
+        elif isinstance(wanted, Regulation):
+            model.regulation.append(replace(wanted, **signals))
+        else:
+            model.settling.append(replace(wanted, **signals))
+
+    def modulated(self, name: str, duty: Signal, period: float, trailing_edge: bool) -> Signal:
+        """The duty for an averaged converter, whose loop is to be checked for its sampling."""
+        injection = self.diagram.add(f"{name}.injection", Sum).slot("value")
+        self.model.modulations.append(Modulation(name, duty, injection, period, trailing_edge))
+        return duty + Signal.of(injection)
+
+    def link(self, name: str, start_voltage: float = 0.0, minus: str = GROUND) -> Link:
+        """Rails whose voltage is that of the capacitors put across them."""
+        if self.switched:
+            return Link(name, minus, Signal.of(Voltage(name, minus)), start_voltage, None)
+        junction = self.diagram.add(f"{name}.link", DcLinkCapacitor, voltage=start_voltage)
+        self.store(f"{name}.capacitor", junction["stored"])
+        return Link(name, minus, junction["voltage"], start_voltage, junction)
+
+    def stiff_link(
+        self, name: str, owner: str, voltage: float | Profile, minus: str = GROUND
+    ) -> tuple[Link, Signal]:
+        """Rails held by an ideal source, and the current that it gives."""
+        start = value_at(voltage, 0.0)
+        if self.switched:
+            times, values = corners(voltage, self.duration)
+            waveform = PiecewiseLinear(tuple(times), tuple(values)) if len(times) > 1 else start
+            source = VoltageSource(owner, name, minus, waveform)
+            self.add([source])
+            across = Signal.of(Voltage(name, minus))
+            return Link(name, minus, across, start, None, stiff=True), -current_through(source)
+        junction = self.diagram.add(f"{name}.link", Sum)
+        across = as_signal(self.varying(f"{owner}.voltage", voltage))
+        self.account(owner, "supplied", -across * junction["value"])
+        return Link(name, minus, across, start, junction, stiff=True), -junction["value"]
+
+    def capacitor(self, link: Link, name: str, capacitance: float, esr: float = 0.0) -> None:
+        """Put a capacitor across the rails. The averaged fidelity neglects its `esr`."""
+        if not capacitance:
+            return
+        link.capacitance += capacitance
+        link.esr_weight += esr * capacitance**2
+        if self.switched:
+            nodes = link.plus, link.minus
+            parts = capacitor_with_esr(name, nodes, capacitance, esr, link.start_voltage)
+            self.add(parts)
+            link.charging += current_from(link.plus, parts)
+        elif link.junction and not link.stiff:
+            link.junction.set(capacitance=link.capacitance)
+            link.charging = link.junction["value"]
+
+    def inject(self, link: Link, name: str, current: Signal | float, role: Role | None) -> Signal:
+        """Feed a current into the rails, and give it as the solver can best measure it.
+
+        Its power enters the balance in `role`; with None, the caller accounts for it.
+        """
+        if link.junction is None:
+            waveform = (
+                Driven(self.held(f"{name}.held", current))
+                if isinstance(current, Signal)
+                else current
+            )
+            source = CurrentSource(name, link.minus, link.plus, waveform)
+            self.model.elements.append(source)
+            self.model.accounts += account_for(source, role) if role else []
+            return current_through(source)
+        link.junction.set(value=as_signal(current))
+        if role:
+            self.account(name, role, link.voltage * current * (1 if role == "supplied" else -1))
+        return as_signal(current)
+
+
+def capacitor_with_esr(
+    name: str, nodes: tuple[str, str], capacitance: float, esr: float, initial: float = 0.0
+) -> list[Element]:
+    if not esr:
+        return [Capacitor(name, *nodes, capacitance, initial)]
+    inner = f"{name}.inner"
+    return [
+        Capacitor(name, nodes[0], inner, capacitance, initial),
+        Resistor(f"{name}.esr", inner, nodes[1], esr),
+    ]

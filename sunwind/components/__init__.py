@@ -1,0 +1,1 @@
+"""A module for each table of the system file. `component.py` gives their protocol."""

@@ -1,0 +1,1 @@
+"""The style of figures, and the charts that results and reports share."""

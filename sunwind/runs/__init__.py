@@ -1,0 +1,1 @@
+"""One run of a model: recording, replay, measuring and findings. It knows no system."""

@@ -1,0 +1,261 @@
+"""Measurements: exact where the solver can integrate the signal, else from a fine trace."""
+
+import contextlib
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sunwind.analysis.harmonics import fundamental_of, harmonics_of, whole_cycles
+from sunwind.base.errors import InputError, suggestion
+from sunwind.base.signal import Signal, as_signal
+from sunwind.base.units import engineering
+from sunwind.circuit.circuit import Measurement, MeasurementKind
+from sunwind.circuit.expression import Current, Expression, Reference, Voltage
+from sunwind.circuit.model import Model
+from sunwind.runs.replay import Replay
+from sunwind.solvers.solver import Floats, Solver
+
+_EXTREMES = ("min", "max", "peak_to_peak")
+_EFFICIENCY = re.compile(r"(^|_)(eff|eta)(_|\d|$)|efficiency", re.IGNORECASE)
+_LEAST_PERCENT = 3.0  # an efficiency above this is taken to be in per cent
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """Of a signal over a window, in the signal's unit; the `integral` in that unit times s."""
+
+    mean: float
+    rms: float
+    min: float
+    max: float
+    peak_to_peak: float
+    integral: float
+
+
+def mean_integrand(solver: Solver, expression: Expression) -> Signal:
+    """The signal to integrate: with each power as its product v·i, if the solver can take that."""
+    with contextlib.suppress(TypeError):
+        signal = as_signal(expression.evaluate(solver.model.resolve_for_mean))
+        if solver.can_integrate(signal):
+            return signal
+    return as_signal(expression.evaluate(solver.model.resolve))
+
+
+class Gauge:
+    """Gathers, span by span, what some kinds of measurement need of one signal and window."""
+
+    def __init__(
+        self,
+        solver: Solver,
+        expression: Expression,
+        window: tuple[float, float],
+        kinds: Sequence[MeasurementKind],
+    ) -> None:
+        self.expression, self.window = expression, window
+        self.start, self.stop = (solver.ticks(time) for time in window)
+        self._length = (self.stop - self.start) * solver.tick
+        self._integrals = {1: 0.0, 2: 0.0}  # by the signal's power
+        self._low, self._high = math.inf, -math.inf
+        self._powers = [
+            p for p, users in ((1, {"mean", "integral"}), (2, {"rms"})) if users & set(kinds)
+        ]
+        self.integrands: list[Signal] = []
+        self.watched: list[Signal] = []
+        try:
+            signal = as_signal(expression.evaluate(solver.model.resolve))
+            integrands = {1: mean_integrand(solver, expression), 2: signal}
+            self.integrands = [integrands[power] ** power for power in self._powers]
+            self.watched = [signal] if set(kinds) & set(_EXTREMES) else []
+        except TypeError:
+            self.exact = False
+        else:
+            self.exact = all(map(solver.can_integrate, self.integrands))
+            self.exact &= all(map(solver.can_record, self.watched))
+
+    def add(self, integrals: Floats, lows: Floats, highs: Floats) -> None:
+        for power, integral in zip(self._powers, integrals, strict=True):
+            self._integrals[power] += float(integral)
+        self._low, self._high = (
+            float(np.min([self._low, *lows])),
+            float(np.max([self._high, *highs])),
+        )
+
+    def add_trace(self, times: Floats, values: Floats) -> None:
+        """Take in points that are joined by straight lines."""
+        steps, left, right = np.diff(times), values[:-1], values[1:]
+        means = {1: (left + right) / 2, 2: (left**2 + left * right + right**2) / 3}
+        integrals = np.array([steps @ means[power] for power in self._powers])
+        self.add(integrals, values.min(keepdims=True), values.max(keepdims=True))
+
+    def statistics(self) -> Statistics:
+        return Statistics(
+            mean=self._integrals[1] / self._length,
+            rms=math.sqrt(max(self._integrals[2], 0.0) / self._length),
+            min=self._low,
+            max=self._high,
+            peak_to_peak=self._high - self._low,
+            integral=self._integrals[1],
+        )
+
+
+def advance_gauged(solver: Solver, until: int, gauges: Sequence[Gauge]) -> None:
+    """Run to a tick, with no window's edge in between, and feed the exact gauges that are open."""
+    open_now = [g for g in gauges if g.exact and g.start <= solver.now and until <= g.stop]
+    integrands = [signal for gauge in open_now for signal in gauge.integrands]
+    watched = {signal.identity: signal for gauge in open_now for signal in gauge.watched}
+    tally = solver.advance(until, integrands, list(watched.values()))
+    summed = slice(0, 0)
+    for gauge in open_now:
+        summed = slice(summed.stop, summed.stop + len(gauge.integrands))
+        seen = [list(watched).index(signal.identity) for signal in gauge.watched]
+        gauge.add(tally.integrals[summed], tally.lows[seen], tally.highs[seen])
+
+
+def replay_gauge(replay: Replay, gauge: Gauge) -> Statistics:
+    if gauge.exact:
+        advance_gauged(replay.seek(gauge.window[0]), gauge.stop, [gauge])
+    else:
+        replay.trace(gauge.expression, gauge.window, gauge.add_trace)
+    return gauge.statistics()
+
+
+def value_at_time(replay: Replay, expression: Expression, time: float) -> float:
+    solver = replay.seek(time)
+    solver.arrive()
+    return float(expression.evaluate(lambda name: solver.value(replay.model.resolve(name))))
+
+
+class Measurements:
+    """Those that a netlist or system file asks for. Bad ones are refused before the run."""
+
+    def __init__(self, solver: Solver) -> None:
+        self.notes: list[str] = []
+        self.units: dict[str, str] = {}
+        self.windows: dict[str, tuple[float, float]] = {}  # s
+        self.gauges: dict[str, Gauge] = {}
+        self._wanted: list[Measurement] = []
+        self._skipped: set[str] = set()
+        # Formulas come last, since they read the others.
+        for each in sorted(solver.model.measurements, key=lambda each: each.kind == "formula"):
+            try:
+                self._prepare(solver, each)
+            except InputError as error:
+                raise InputError(f"{each.origin or each.name}: {error}") from None
+
+    def _prepare(self, solver: Solver, wanted: Measurement) -> None:
+        model, end = solver.model, solver.model.duration
+        references = wanted.signal.references
+        if wanted.kind == "formula":
+            known = [*self._skipped, *(each.name for each in self._wanted)]
+            for name in map(str, references):
+                if name not in known:
+                    raise InputError(f"there is no measurement '{name}'. {suggestion(name, known)}")
+            late = bool(self._skipped & set(references))
+        else:
+            for reference in references:
+                solver.value(model.resolve(reference))
+            stop = math.inf if wanted.stop is None else wanted.stop
+            if wanted.start < 0 or (wanted.kind != "at" and stop < wanted.start + solver.tick):
+                raise InputError("its window must start at 0 or later, and stop after it starts.")
+            late = solver.ticks(wanted.start) + (wanted.kind != "at") > solver.ticks(end)
+            if not late and end + solver.tick < stop < math.inf:
+                self.notes.append(f"'{wanted.name}' is measured only until the run's end.")
+            wanted = replace(wanted, stop=min(stop, end))
+        if late:
+            self._skipped.add(wanted.name)
+            self.notes.append(
+                f"'{wanted.name}' is not measured: the run ends before, at {engineering(end, 's')}."
+            )
+            return
+        self._wanted.append(wanted)
+        self.units[wanted.name] = _unit(model, wanted)
+        window = wanted.start, wanted.stop or end
+        self.windows[wanted.name] = self._window_of(model, wanted, window)
+        if wanted.kind == "thd":
+            if not model.elements:
+                self.notes.append(
+                    f"'{wanted.name}' lacks the switching harmonics, as the run is averaged."
+                )
+        elif wanted.kind not in ("at", "formula"):
+            self.gauges[wanted.name] = Gauge(solver, wanted.signal, window, [wanted.kind])
+
+    def _window_of(
+        self, model: Model, wanted: Measurement, window: tuple[float, float]
+    ) -> tuple[float, float]:
+        """The stretch of the run that a measurement describes."""
+        names = [str(reference) for reference in wanted.signal.references]
+        if wanted.kind == "formula":
+            starts, stops = zip(*[self.windows[name] for name in names] or [window], strict=True)
+            return min(starts), max(stops)
+        if wanted.kind == "thd":
+            hertz = fundamental_of(model, wanted.fundamental)
+            return max(window[1] - whole_cycles(window, hertz) / hertz, 0.0), window[1]
+        if wanted.kind == "at":  # An energy has been counted since the start.
+            counted = any(model.units.get(name) == "J" for name in names)
+            return 0.0 if counted else wanted.start, wanted.start
+        return window
+
+    def finish(self, replay: Replay) -> dict[str, float]:
+        """The values, once the run is over."""
+        values: dict[str, float] = {}
+        for wanted in self._wanted:
+            if wanted.kind == "formula":
+                value = wanted.signal.evaluate(lambda name: np.float64(values[str(name)]))
+            elif wanted.kind == "at":
+                value = value_at_time(replay, wanted.signal, wanted.start)
+            elif wanted.kind == "thd":
+                window = wanted.start, wanted.stop or replay.model.duration
+                fundamental = fundamental_of(replay.model, wanted.fundamental)
+                value = harmonics_of(replay, wanted.signal, window, fundamental).thd(
+                    wanted.max_order
+                )
+            else:
+                gauge = self.gauges[wanted.name]
+                found = gauge.statistics() if gauge.exact else replay_gauge(replay, gauge)
+                value = getattr(found, wanted.kind)
+            values[wanted.name] = float(value)
+            if not math.isfinite(value):
+                self.notes.append(f"'{wanted.name}' has no value: its expression is undefined.")
+            self.notes += _beyond_unity(wanted, value)
+        return {m.name: values[m.name] for m in replay.model.measurements if m.name in values}
+
+
+def _beyond_unity(measurement: Measurement, value: float) -> list[str]:
+    """The explanation of an efficiency above 100 %, be it a fraction or in per cent."""
+    name = measurement.name
+    share = value / 100 if value > _LEAST_PERCENT else value
+    if measurement.kind not in ("at", "formula") or not _EFFICIENCY.search(name):
+        return []
+    if not 1.0005 < share < math.inf:
+        return []
+    reason = (
+        "the power that counts as available ends at the source's rating, which a rotor passes "
+        "until its pitch has caught up"
+        if name.endswith("_tracking_efficiency")
+        else "either stored energy is released in its window, or its input leaves out a source"
+    )
+    return [f"'{name}' is above 100 %, at {100 * share:.4g} %: {reason}."]
+
+
+def _unit(model: Model, measurement: Measurement) -> str:
+    """V, A or W where the expression plainly has that unit."""
+
+    def unit_of(reference: Reference) -> str:
+        return {Voltage: "V", Current: "A"}.get(type(reference)) or model.units.get(
+            str(reference), "?"
+        )
+
+    try:
+        signal = as_signal(measurement.signal.evaluate(Signal.of))
+    except TypeError:
+        return ""
+    units = {"".join(sorted(map(unit_of, product))) for product in signal.terms if product}  # type: ignore[arg-type]
+    unit = units.pop().replace("AV", "W") if len(units) == 1 else ""
+    if measurement.kind == "thd" or measurement.name.endswith("_kwh"):
+        return ""
+    if measurement.kind == "integral":
+        return {"W": "J", "A": "C"}.get(unit, "")
+    return unit if unit in ("V", "A", "W", *model.units.values()) else ""

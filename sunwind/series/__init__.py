@@ -1,1 +1,0 @@
-"""Tables of values through a year, brought to 8,760 hours of local standard time."""

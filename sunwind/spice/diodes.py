@@ -1,0 +1,133 @@
+"""D cards, and A cards of ngspice's `sidiode`: junctions and piecewise-linear diodes."""
+
+import math
+from dataclasses import replace
+
+from sunwind.base.errors import InputError
+from sunwind.circuit.elements import Diode, Element, Junction
+from sunwind.spice.line import Line, ModelCard
+from sunwind.spice.options import celsius
+
+# The field of `Junction` for each parameter of a D model.
+JUNCTION_FIELDS = {
+    "is": "saturation_current",
+    "n": "emission",
+    "rs": "resistance",
+    "cjo": "capacitance",
+    "vj": "potential",
+    "m": "grading",
+    "fc": "depletion_coefficient",
+    "bv": "breakdown_voltage",
+    "ibv": "breakdown_current",
+    "nbv": "breakdown_emission",
+    "isr": "recombination_current",
+    "nr": "recombination_emission",
+    "ikf": "forward_knee",
+    "ikr": "reverse_knee",
+    "tnom": "nominal_temperature",
+    "eg": "band_gap",
+    "xti": "temperature_exponent",
+    "trs1": "resistance_tc1",
+    "trs2": "resistance_tc2",
+    "tcv": "breakdown_tc",
+}
+_ALIASES = {"cj0": "cjo", "cj": "cjo", "pb": "vj", "mj": "m", "js": "is", "ik": "ikf", "ib": "ibv"}
+_ALIASES |= {"tref": "tnom", "t_measured": "tnom", "trs": "trs1", "tbv": "tbv1", "cjsw": "cjp"}
+_FOLDED = "area level tlev tm1 tm2 tbv1 tbv2 tikf t_abs t_rel_global temp dtemp"
+# These scale with the perimeter PJ, which is 0 unless given.
+_SIDEWALL = "jsw ns cjp php mjsw fcs ctp tphp jtunsw"
+_STRAIGHT = "ron roff vfwd vrev rrev"
+_NO_BREAKDOWN = 1e9  # V
+_OPEN = 1e12  # Ω
+
+
+def diode(line: Line) -> list[Element]:
+    if line.letter == "a":
+        if len(line.words) != 3 or "sidiode" not in line.scope.model(line.words[2])[0].text.lower():
+            raise InputError(
+                "Code models other than sidiode are not modelled. "
+                "Build the function from S, E and G."
+            )
+        if line.card.keyword.startswith("a_d"):  # As `to_netlist` writes a diode.
+            line.name = line.scope.prefix + line.name[len(line.scope.prefix) + 2 :]
+    anode, cathode = line.pair()
+    model = line.model("d", "sidiode")
+    model = replace(model, values={_ALIASES.get(k, k): v for k, v in model.values.items()})
+    line.flag("off")
+    if line.words:
+        line.options.setdefault("area", line.word())
+    area, copies = line.factor("area", model.values.get("area", 1.0)), line.copies()
+    if model.kind == "sidiode" or model.values.keys() & set(_STRAIGHT.split()):
+        if area != 1:
+            line.context.notes.add(line.card, "the area has no effect on this diode. Use m=.")
+        return _straight(line, model, anode, cathode, copies)
+    junction = _junction(line, model, area, copies)
+    return [Diode(line.name, anode, cathode, off_resistance=1e9, junction=junction)]
+
+
+def _straight(
+    line: Line, model: ModelCard, anode: str, cathode: str, copies: float
+) -> list[Element]:
+    """A piecewise-linear diode. Its breakdown is a second, reversed diode."""
+    others = " ".join([*JUNCTION_FIELDS, _FOLDED, "tt epsilon revepsilon ilimit revilimit"])
+    line.check_parameters(model, _STRAIGHT, others)
+    values = model.values
+    on = values.get("ron", 1.0)
+    off = values.get(
+        "roff", 1.0 if model.kind == "sidiode" else line.context.options.open_resistance
+    )
+    drop, breakdown = values.get("vfwd", 0.0), abs(values.get("vrev", math.inf))
+    parts: list[Element] = [Diode(line.name, anode, cathode, on / copies, off / copies, drop)]
+    if breakdown < _NO_BREAKDOWN:
+        slope = values.get("rrev") or on
+        if slope < off:  # Rrev is the slope of both diodes together.
+            slope *= off / (off - slope)
+        parts.append(Diode(f"{line.name}.rev", cathode, anode, slope / copies, _OPEN, breakdown))
+    return parts
+
+
+def _junction(line: Line, model: ModelCard, area: float, copies: float) -> Junction:
+    """The model's junction at the diode's size and temperature."""
+    line.check_parameters(model, " ".join([*JUNCTION_FIELDS, _FOLDED, _SIDEWALL]), "*")
+    values, options, size = model.values, line.context.options, area * copies
+    if not size:
+        raise InputError("The area is too small.")
+    temperature = line.temperature(values)
+    with model.card.blamed():
+        nominal = celsius(values.get("tnom", options.nominal_temperature))
+    rise = temperature - nominal
+
+    def drift(first: str, second: str = "") -> float:
+        """The relative change for each kelvin of the rise."""
+        return values.get(first, 0.0) + values.get(second, 0.0) * rise
+
+    given = {field: values[key] for key, field in JUNCTION_FIELDS.items() if key in values}
+    given |= {"temperature": temperature, "nominal_temperature": nominal, "gmin": options.gmin}
+    dialect, notes = line.context.dialect, line.context.notes
+    if dialect.name != "ngspice":
+        given.setdefault("recombination_emission", 2.0)
+        if values.get("isr") or values.get("ikf"):
+            notes.add(
+                model.card, f"ISR and IKF act as in ngspice, which is not quite as in {dialect}."
+            )
+    elif values.get("isr") and "nr" not in values:
+        dialect.note(notes, model.card, "NR is 1 by default, where LTspice and PSpice take 2.")
+    if values.get("bv") == 0:
+        notes.add(model.card, "BV=0 is taken as no breakdown.")
+    base = Junction(**given)
+    rated = abs(base.breakdown_voltage or 0.0)
+    fall = base.breakdown_tc * (rated if values.get("tlev") else 1.0)
+    return replace(
+        base,
+        saturation_current=base.saturation_current * size,
+        resistance=base.resistance / size,
+        capacitance=base.capacitance * size,
+        grading=base.grading * (1 + drift("tm1", "tm2") * rise),
+        breakdown_voltage=rated if 0 < rated < _NO_BREAKDOWN else None,
+        # ngspice scales IBV with the area only at level 3.
+        breakdown_current=base.breakdown_current * (size if values.get("level") == 3 else copies),
+        breakdown_tc=fall - rated * drift("tbv1", "tbv2"),
+        recombination_current=base.recombination_current * size,
+        forward_knee=base.forward_knee * size * (1 + drift("tikf") * rise),
+        reverse_knee=base.reverse_knee * size,
+    )

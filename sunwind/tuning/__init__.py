@@ -1,0 +1,1 @@
+"""Small-signal models, control loops and their gains."""
