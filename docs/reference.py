@@ -191,7 +191,13 @@ MEMBERS = {
     "Surrogate": "train predict save load",
     **dict.fromkeys(("Boost", "Buck", "BuckBoost", "HighStepUp", "GridFilter"), "design"),
 }
-HIDDEN = {"Circuit": ("reread",), "Weather": ("timeline", "sky")}
+HIDDEN = {
+    "Sizing": ("parts", "input_name"),
+    "Sweep": (),
+    "Run": (),
+    "Circuit": ("reread",),
+    "Weather": ("timeline", "sky"),
+}
 # What the public functions and methods give, beyond the classes that are named in the package.
 RESULTS = """
     runs.measuring.Statistics runs.energy.EnergyBalance analysis.run.SteadyState

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from sunwind.base.errors import InputError, suggestion
+from sunwind.base.notes import Note, Topic, as_notes
 from sunwind.base.signal import Signal
 from sunwind.blocks.diagram import Diagram
 from sunwind.circuit.circuit import Circuit, Measurement
 from sunwind.circuit.criteria import Limit, Modulation, NeglectedRipple, Regulation, Settling
-from sunwind.circuit.datasheet import Datasheet
 from sunwind.circuit.elements import (
     GROUND,
     Branch,
@@ -24,6 +24,9 @@ from sunwind.circuit.elements import (
 )
 from sunwind.circuit.expression import Current, Reference, Voltage
 from sunwind.circuit.junction_fit import JunctionFit
+
+if TYPE_CHECKING:  # A netlist has no datasheets, and is spared the import of pydantic.
+    from sunwind.circuit.datasheet import Datasheet
 
 Fidelity = Literal["switched", "averaged"]
 Role = Literal["supplied", "delivered", "lost", "stored"]
@@ -79,8 +82,8 @@ class Model:
     initial_currents: dict[str, float] = field(default_factory=dict)  # held in the DC solution
     junction_fits: dict[str, JunctionFit] = field(default_factory=dict)  # by diode name
     coarser_fits: list[dict[str, JunctionFit]] = field(default_factory=list)  # to fall back on
-    datasheets: dict[str, Datasheet] = field(default_factory=dict)  # by element name
-    notes: list[str] = field(default_factory=list)
+    datasheets: dict[str, "Datasheet"] = field(default_factory=dict)  # by element name
+    notes: list[Note] = field(default_factory=list)
     bus_powers: dict[str, Signal] = field(default_factory=dict)  # W into the bus, by part
     in_parallel: dict[str, float] = field(default_factory=dict)  # units that one part stands for
     limits: list[Limit] = field(default_factory=list)
@@ -157,7 +160,7 @@ def circuit_model(circuit: Circuit, duration: float) -> Model:
         measurements=list(circuit.measurements),
         initial_voltages=dict(circuit.initial_voltages),
         initial_currents=dict(circuit.initial_currents),
-        notes=list(circuit.notes),
+        notes=as_notes(circuit.notes, Topic.ASSUMPTION),
         is_netlist=True,
     )
     branches = [element for element in circuit.elements if isinstance(element, Branch)]
@@ -177,7 +180,10 @@ def circuit_model(circuit: Circuit, duration: float) -> Model:
         )
     if len(named) > MOST_RECORDED:
         model.notes.append(
-            f"{MOST_RECORDED} of {len(named)} signals are recorded, those in measurements first."
+            Note(
+                Topic.IGNORED,
+                f"{MOST_RECORDED} of {len(named)} signals are recorded, those in measurements first.",
+            )
         )
     model.featured = list(dict.fromkeys(str(reference).lower() for reference in references))
     model.settling = _measured_at_the_end(model)

@@ -24,6 +24,6 @@ def size(
 
     def work(subject: options.Subject, progress: terminal.Advance) -> object:
         named = options.as_typed(source, settings)
-        return replace(sunwind.size(subject, threads=threads, progress=progress), _input=named)
+        return replace(sunwind.size(subject, threads=threads, progress=progress), input_name=named)
 
     deliver("sizing", work, source, settings, out, as_json)

@@ -145,7 +145,7 @@ def check_tracking(
     if not 0 < converter.ideal_duty(bus_voltage / mppt.rated_voltage) < converter.max_duty:
         remedy = (
             f"Its {converter.type} converter cannot reach the source's best voltage, about "
-            f"{engineering(harvest.rated_voltage, 'V', 3)}, from a bus at "
+            f"{engineering(mppt.rated_voltage, 'V', 3)}, from a bus at "
             f"{engineering(bus_voltage, 'V', 3)}. Change either voltage, or the type of converter."
         )
     only_if = mppt.available - _ACTIVE * mppt.rated_power

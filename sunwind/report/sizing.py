@@ -65,7 +65,7 @@ def headline(sizing: "Sizing") -> str:
 
 
 def _purchases(sizing: "Sizing") -> Iterator[str]:
-    for name, kind, column, unit in sizing._parts:
+    for name, kind, column, unit, *_ in sizing.parts:
         if amount := sizing.best[column]:
             text = f"{figure(amount, unit)} of {figures.title_of(name)}"
             if kind != name and not name.startswith(kind):
@@ -131,7 +131,7 @@ def _search(sizing: "Sizing") -> Iterator[Section]:
     if len(designs) == 1:
         return
     varied = [
-        part for part in sizing._parts if designs[part.column].min() < designs[part.column].max()
+        part for part in sizing.parts if designs[part.column].min() < designs[part.column].max()
     ]
     costs = {"net_present_cost": "Net present cost", "cost_per_kwh": "A kWh", "cost_per_m3": "A m³"}
     costs = {key: label for key, label in costs.items() if key in designs}
@@ -140,7 +140,7 @@ def _search(sizing: "Sizing") -> Iterator[Section]:
     def row(rank: int, design: Mapping[str, Any]) -> list[str]:
         return [
             f"{rank} (falls short)" if meeting and not design["meets_target"] else str(rank),
-            *(figure(design[column], unit) for _, _, column, unit in varied),
+            *(figure(design[column], unit) for _, _, column, unit, *_ in varied),
             _percent(design["lpsp"]),
             *(figure(design[key], money, 4) for key in costs),
         ]
@@ -234,7 +234,7 @@ def _closer(sizing: "Sizing") -> Iterator[Section]:
     ]
     text = "To see them in waveforms, give the bus and any battery a voltage, and describe the converters."
     if any(hour.options for hour in hours):
-        lines = [f"# {h.what}\nsunwind simulate {sizing._input} {h.options}" for h in hours]
+        lines = [f"# {h.what}\nsunwind simulate {sizing.input_name} {h.options}" for h in hours]
         blocks, text = [*blocks, Code("\n".join(lines))], "Each command shows one in waveforms."
     if hours:
         yield Section("Hours worth a look", blocks, text)

@@ -83,7 +83,7 @@ def least_battery(rows: pd.DataFrame) -> Figure:
 def _supplies(sizing: "Sizing") -> dict[str, Any]:
     """kW in each hour, by kind."""
     hourly, supplies = sizing.hourly, dict[str, Any]()
-    for _, kind, column, _ in sizing._parts:
+    for _, kind, column, *_ in sizing.parts:
         if kind in ("pv", "wind", "hydro"):
             supplies[kind] = supplies.get(kind, 0.0) + hourly[column].to_numpy()
     for kind in ("diesel", "bought"):

@@ -48,10 +48,10 @@ class Sizing:
     converter_hours: pd.DataFrame = field(repr=False)
     # Hours worth a run in the time domain: `what`, `time`, and the `options` that give that run.
     notable_hours: pd.DataFrame = field(repr=False)
-    _parts: tuple[PartLabel, ...] = field(repr=False)
+    parts: tuple[PartLabel, ...] = field(repr=False)
 
     # How the command line named the system, for the report's commands.
-    _input: str = field(default="SYSTEM.toml", repr=False)
+    input_name: str = field(default="SYSTEM.toml", repr=False)
 
     @cached_property
     def front(self) -> pd.DataFrame:

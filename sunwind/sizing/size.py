@@ -76,7 +76,18 @@ def size(
         cash_flow=flows,
         notes=(*_remarks(problem, design, best, hours), *warnings, *problem.notes),
         solve_seconds=time.perf_counter() - started,
-        _parts=tuple(PartLabel(p.name, p.kind, p.column, p.unit) for p in problem.parts),
+        parts=tuple(
+            PartLabel(
+                p.name,
+                p.kind,
+                p.column,
+                p.unit,
+                bool(p.harvest),
+                ("turbines" if p.name == "wind" else f"{p.name}_turbines")
+                * p.key.endswith(".turbines"),
+            )
+            for p in problem.parts
+        ),
     )
 
 
