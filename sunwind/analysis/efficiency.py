@@ -1,12 +1,11 @@
 """A regulated converter's efficiency over input voltage and load."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from sunwind.analysis.efficiency_map import EfficiencyMap
 from sunwind.analysis.steady_state import steady_state
 from sunwind.base.errors import InputError, SimulationError
 from sunwind.controllers.voltage import VoltageControl
@@ -14,30 +13,6 @@ from sunwind.system.bus import bus_voltage
 from sunwind.system.open_loop import frozen
 from sunwind.system.system import System
 from sunwind.tables.profile import extremes
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
-@dataclass(frozen=True, eq=False)
-class EfficiencyMap:
-    """`table` has a row for each output power (W) and a column for each input voltage (V).
-
-    An entry is NaN where the converter cannot hold its reference.
-    """
-
-    table: pd.DataFrame
-
-    def plot(self) -> "Figure":
-        """Efficiency against load, with a curve for each input voltage."""
-        from sunwind.figures.style import label_axis, legend, new_figure
-
-        figure, (axes,) = new_figure("Efficiency against load, by input voltage")
-        axes.plot(self.table.index, 100 * self.table.to_numpy(), marker="o", markersize=4)
-        legend(axes, list(axes.lines), [f"{voltage:.4g} V" for voltage in self.table.columns])
-        label_axis(axes.xaxis, "Output power", "W")
-        label_axis(axes.yaxis, "Efficiency", "%")
-        return figure
 
 
 def is_regulated_stage(system: System) -> bool:

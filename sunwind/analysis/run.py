@@ -22,7 +22,7 @@ from sunwind.runs.replay import Replay
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from sunwind.analysis.efficiency import EfficiencyMap
+    from sunwind.analysis.efficiency_map import EfficiencyMap
 
 
 _MOST_WINDOWS = 100_000
