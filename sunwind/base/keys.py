@@ -52,7 +52,8 @@ def _split(key: str) -> list[str]:
 def _contents(node: Any) -> dict[str, Any]:
     if isinstance(node, BaseModel):
         fields = type(node).model_fields
-        return {field.alias or name: getattr(node, name) for name, field in fields.items()}
+        declared = {field.alias or name: getattr(node, name) for name, field in fields.items()}
+        return declared | (node.model_extra or {})
     if isinstance(node, _Opened):
         return node.defaults | node
     return dict(node) if isinstance(node, Mapping) else {}
@@ -65,6 +66,7 @@ def _open(node: Any, key: str) -> _Opened:
         for name, field in type(node).model_fields.items():
             if name in node.model_fields_set or name == "type":
                 table[field.alias or name] = getattr(node, name)
+        table.update(node.model_extra or {})
     elif isinstance(node, Mapping):
         table.update(node)
     elif isinstance(node, str):

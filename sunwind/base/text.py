@@ -1,6 +1,7 @@
 """The one place where input files are decoded."""
 
 import codecs
+import contextlib
 import logging
 import re
 from pathlib import Path
@@ -81,6 +82,8 @@ def _decode(data: bytes, path: str | Path) -> str:
         encoding = _ZERO_PATTERNS.get((zeros[0], zeros[1], zeros[2], zeros[3]))
     if encoding is not None:
         return data.decode(encoding)
+    with contextlib.suppress(UnicodeDecodeError):
+        return data.decode("utf-8")
     text = data.decode("utf-8", "surrogateescape")
     # Western text has few accents in a row. Which other code page it is cannot be told.
     if re.search("[\udc80-\udcff]{4}", text):

@@ -7,7 +7,6 @@ from typing import Annotated, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
-from scipy.optimize import brentq, minimize_scalar
 
 from sunwind.base.parameters import BadKey, Number, Parameters, Watts
 from sunwind.blocks.block import Block
@@ -52,12 +51,8 @@ def aerodynamic_torque(
     return 0.5 * density * math.pi * radius**3 * wind**2 * coefficient
 
 
-# Where Cp peaks at zero pitch. The uncompiled function serves, so that importing compiles nothing.
-_peak = minimize_scalar(
-    lambda ratio: -_cp.py_func(ratio, 0.0),  # type: ignore[attr-defined]
-    bracket=(6, 8, 10),
-)
-BEST_RATIO, PEAK_CP = float(_peak.x), float(-_peak.fun)
+# The optimal tip-speed ratio at zero pitch, and Cp there. A test checks both against the formula.
+BEST_RATIO, PEAK_CP = 8.100117237906652, 0.48001190282787465
 
 
 class Rotor(Parameters):
@@ -118,6 +113,8 @@ class Rotor(Parameters):
 
     def pitch_for(self, wind: float, speed: float, power: float) -> float:
         """The pitch, in degrees, that sheds all but this power."""
+        from scipy.optimize import brentq
+
         if self.power(wind, speed) <= power + 1e-9 * self.rated_power:
             return 0.0
         if wind > self.cut_out or self.power(wind, speed, _FEATHERED) >= power:

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import numpy as np
 from pydantic import Field
-from scipy.signal import lfilter
 
 from sunwind.base.parameters import Fraction, Many, Number, Parameters, Seconds
 from sunwind.tables.profile import MAX_CORNERS, Profile, bounded, varying
@@ -52,6 +51,8 @@ class Airflow(Parameters):
         """The share of the wind to add to it: first-order noise, which starts at zero."""
         if not self.turbulence:
             return 0.0
+        from scipy.signal import lfilter  # Slow to import.
+
         step = max(_TURBULENCE_STEP, 2 * duration / MAX_CORNERS)
         noise = np.random.default_rng(self.seed).standard_normal(int(duration / step) + 2)
         noise[0] = 0.0

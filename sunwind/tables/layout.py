@@ -1,6 +1,7 @@
 """Finds the delimiter, the header and the rows of data in delimited text."""
 
 import csv
+import functools
 import re
 from collections import Counter
 from typing import NamedTuple
@@ -9,6 +10,9 @@ from sunwind.base.errors import InputError
 from sunwind.base.units import read_number
 
 SAMPLE_ROWS = 300
+_LONGEST_PLAIN = (
+    100_000  # characters; longer lines go to the csv module, which limits a cell's size
+)
 
 # A number, a date or a time of day.
 _VALUE = re.compile(
@@ -91,12 +95,21 @@ def split_rows(lines: list[str], delimiter: str, source: str) -> list[Row]:
         ]
     elif not delimiter:
         rows = [Row(n, [line.strip().strip('"').strip()]) for n, line in enumerate(lines, start=1)]
-    else:
+    elif any('"' in line or "\r" in line or len(line) > _LONGEST_PLAIN for line in lines):
         rows = _split_quoted(lines, delimiter, source)
+    else:
+        rows = [Row(n, _split_plain(line, delimiter)) for n, line in enumerate(lines, start=1)]
     for _, cells in rows:
         while cells and not cells[-1]:
             cells.pop()
     return [row for row in rows if row.cells]
+
+
+def _split_plain(line: str, delimiter: str) -> list[str]:
+    """Split a line that has no quotes, several times faster than the csv module does."""
+    cells = line.split(delimiter)
+    # The space is the only white space that counts as printable.
+    return [cell.strip() for cell in cells] if " " in line or not line.isprintable() else cells
 
 
 def _split_quoted(lines: list[str], delimiter: str, source: str) -> list[Row]:
@@ -120,8 +133,9 @@ def find_data(rows: list[Row], source: str) -> tuple[int, int, list[int]]:
 
     A damaged row at either end counts as data, so that it is reported rather than dropped.
     """
+    has_value = functools.cache(is_value)  # Most cells of a wide table repeat.
     sample = [
-        [index for index, cell in enumerate(row.cells) if is_value(cell)]
+        [index for index, cell in enumerate(row.cells) if has_value(cell)]
         for row in rows[:SAMPLE_ROWS]
         if not is_comment(row)
     ]

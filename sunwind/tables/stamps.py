@@ -7,7 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sunwind.base.errors import InputError
-from sunwind.tables.dates import NO_YEAR, looks_like_date, month_number, read_dates, split_moment
+from sunwind.tables.dates import (
+    NO_YEAR,
+    Moment,
+    looks_like_date,
+    month_number,
+    read_dates,
+    split_moment,
+)
 from sunwind.tables.table import Table
 from sunwind.tables.year import DAY, DAYS_BEFORE, HOUR, MONTH_DAYS, Floats
 
@@ -65,7 +72,7 @@ def read_stamps(table: Table) -> TimeStamps:
         stamps = replace(stamps, columns=stamps.columns | {0})
 
     used = dates[:1]
-    moments = [split_moment(cell) for cell in table.cells(dates[0])] if dates else []
+    moments = _moments(table, dates[0]) if dates else []
     if moments:
         days = np.array(read_dates([moment.date for moment in moments], table, dates[0]), float)
     elif "month" in parts or "doy" in parts:
@@ -78,7 +85,7 @@ def read_stamps(table: Table) -> TimeStamps:
     timed = any(moment.seconds for moment in moments)
     if clocks and not timed:
         used = clocks[:1]
-        moments = [split_moment(cell) for cell in table.cells(clocks[0])]
+        moments = _moments(table, clocks[0])
         for row, moment in enumerate(moments):
             if moment.seconds is None:
                 raise table.error(row, clocks[0], "is not a time of day. Write it as 13:00.")
@@ -102,6 +109,13 @@ def read_stamps(table: Table) -> TimeStamps:
         or any(_ENDING.search(headings[index]) for index in used),
         mean_days=bool(mean_days),
     )
+
+
+def _moments(table: Table, column: int) -> list[Moment]:
+    """The date and time of day in each cell. Repeated cells are parsed once."""
+    cells = table.cells(column)
+    parsed = {cell: split_moment(cell) for cell in set(cells)}
+    return [parsed[cell] for cell in cells]
 
 
 def _written_columns(table: Table, headings: list[str]) -> tuple[list[int], list[int]]:

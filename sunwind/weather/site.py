@@ -131,12 +131,15 @@ class Site(Parameters):
 @lru_cache(maxsize=16)
 def _year(site: Site, _: object) -> "Weather":
     from sunwind.weather.assembly import assemble
-    from sunwind.weather.formats import read_record
-    from sunwind.weather.synthetic import draw_record
 
-    return assemble(
-        read_record(site.path, site.wind_height) if site.path else draw_record(site), site
-    )
+    if site.path:
+        from sunwind.weather.formats import read_record
+
+        return assemble(read_record(site.path, site.wind_height), site)
+
+    from sunwind.weather.synthetic import draw_record  # Imports scipy.stats and scipy.signal.
+
+    return assemble(draw_record(site), site)
 
 
 def read_weather(source: str | Path | None = None, **site_keys: Any) -> "Weather":
