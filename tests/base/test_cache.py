@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -134,3 +135,42 @@ def test_two_processes_fill_one_cache(folder, run_module, tmp_path):
     processes = [subprocess.Popen(command) for _ in range(2)]
     assert [process.wait() for process in processes] == [0, 0]
     assert run_module() == len(files_in(folder)) == 3
+
+
+def test_a_stored_array_is_served(folder, monkeypatch):
+    cache.store_array("b", [cache.fingerprint, type(None)], np.ones(2))
+    monkeypatch.setattr(cache, "_arrays", {})
+    assert cache.cached_array("b", [cache.fingerprint], pytest.fail).tolist() == [1, 1]
+
+
+def test_arrays_from_a_users_code_stay_in_memory(folder):
+    for value in (1.0, 2.0):
+        mine = type("Mine", (), {})
+        assert cache.cached_array("c", [mine], lambda v=value: np.array([v])) == value
+        assert cache.cached_array("c", [mine], pytest.fail) == value
+    assert not folder.exists()
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from sunwind.part.leaf import value",
+        "def late():\n    from sunwind.part.leaf import value",
+        "from sunwind.part import leaf",
+        "from sunwind.part import (\n    other,\n    leaf as renamed,\n)",
+        "import sunwind.part.leaf as leaf",
+        "from .part import leaf",
+    ],
+)
+def test_a_fingerprint_follows_imports(statement, tmp_path, monkeypatch):
+    def fingerprint(leaf, unrelated):
+        package = tmp_path / f"{leaf}{unrelated}"
+        (package / "part").mkdir(parents=True)
+        (package / "top.py").write_text(f"{statement}\n# from sunwind.unrelated import value")
+        (package / "part/leaf.py").write_text(f"from sunwind.top import late\nvalue = {leaf}")
+        (package / "unrelated.py").write_text(f"value = {unrelated}")
+        monkeypatch.setattr(cache, "_PACKAGE", package)
+        monkeypatch.setitem(sys.modules, "top", SimpleNamespace(__file__=package / "top.py"))
+        return cache.fingerprint(SimpleNamespace(__module__="top"))
+
+    assert fingerprint(1, 1) == fingerprint(1, 2) != fingerprint(2, 1)
