@@ -66,10 +66,6 @@ class Datasheet(Parameters):
             raise BadKey("max_temperature", "needs `thermal_resistance`.")
         return self
 
-    @property
-    def _reference_power(self) -> float:
-        return (self.reference_voltage or 1.0) * (self.reference_current or 1.0)
-
     def turn_on(self, voltage: float, current: float) -> float:
         """J, from the voltage blocked before and the current carried after.
 
@@ -77,27 +73,32 @@ class Datasheet(Parameters):
         """
         if voltage * current < 0:
             return 0.0
-        time = self.rise_time / 2 + self.turn_on_energy / self._reference_power
+        time = self.rise_time / 2 + self.turn_on_energy / _reference_power(self)
         return voltage * current * time + self.output_capacitance * voltage**2 / 2
 
     def turn_off(self, voltage: float, current: float) -> float:
         """J, from the current carried before and the voltage blocked after."""
-        time = self.fall_time / 2 + self.turn_off_energy / self._reference_power
+        time = self.fall_time / 2 + self.turn_off_energy / _reference_power(self)
         return max(voltage * current, 0.0) * time
 
     def recovery(self, voltage: float, current: float) -> float:
         """J, when a diode that carries `current` is forced to block `voltage`. Both are positive."""
-        scaled = self.recovery_energy * current / self._reference_power
+        scaled = self.recovery_energy * current / _reference_power(self)
         return voltage * (self.recovery_charge + scaled)
 
     def with_body_diode(self, diode: "Datasheet") -> Self:
         """This switch, recovering as `diode` does."""
-        energy = diode.recovery_energy * self._reference_power / diode._reference_power
+        energy = diode.recovery_energy * _reference_power(self) / _reference_power(diode)
         if not (energy or diode.recovery_charge):
             return self
         return self.model_copy(
             update={"recovery_charge": diode.recovery_charge, "recovery_energy": energy}
         )
+
+
+def _reference_power(sheet: Datasheet) -> float:
+    """The product of the test voltage and current, W, with which switching energies scale."""
+    return (sheet.reference_voltage or 1.0) * (sheet.reference_current or 1.0)
 
 
 def datasheets_for(

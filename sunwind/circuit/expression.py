@@ -43,18 +43,18 @@ Reference = str | Voltage | Current
 @dataclass(frozen=True)
 class _Apply:
     name: str
-    arguments: tuple["_Term", ...]
+    arguments: tuple["Term", ...]
 
 
 @dataclass(frozen=True)
 class _Chain:
     """Operators of one precedence, kept flat so that a long sum is not a deep tree."""
 
-    first: "_Term"
-    rest: tuple[tuple[str, "_Term"], ...]
+    first: "Term"
+    rest: tuple[tuple[str, "Term"], ...]
 
 
-_Term = float | Reference | _Apply | _Chain
+Term = float | Reference | _Apply | _Chain
 
 
 _EXPONENTS = {"t": 12, "g": 9, "meg": 6, "k": 3, "m": -3, "u": -6, "n": -9, "p": -12, "f": -15}
@@ -91,7 +91,7 @@ class Expression:
 
     text: str = field(compare=False)
     references: tuple[Reference, ...] = field(compare=False, repr=False)
-    _root: _Term = field(repr=False)
+    root: Term = field(repr=False)
 
     def __str__(self) -> str:
         return self.text
@@ -99,13 +99,13 @@ class Expression:
     def evaluate(self, resolve: Callable[[Reference], Any]) -> Any:
         """The value, given that of each reference. Division by zero gives inf or nan."""
         with np.errstate(all="ignore"):
-            return _evaluate(self._root, resolve)
+            return _evaluate(self.root, resolve)
 
     def substitute(
         self, replace: "Callable[[Reference], Reference | float | Expression]"
     ) -> "Expression":
         """The same expression with each reference replaced."""
-        root = _rebuild(self._root, replace)
+        root = _rebuild(self.root, replace)
         return _expression(_write(root, top=True), root)
 
 
@@ -136,12 +136,12 @@ def parse(
     return _expression(text.strip(), root)
 
 
-def _expression(text: str, root: _Term) -> Expression:
+def _expression(text: str, root: Term) -> Expression:
     leaves = (term for term in _walk(root) if isinstance(term, str | Voltage | Current))
     return Expression(text, tuple(dict.fromkeys(leaves)), root)
 
 
-def _walk(root: _Term) -> Iterator[_Term]:
+def _walk(root: Term) -> Iterator[Term]:
     """Every term from left to right, within limits that users' functions could otherwise pass."""
     stack, count = [(root, 0)], 0
     while stack:
@@ -156,7 +156,7 @@ def _walk(root: _Term) -> Iterator[_Term]:
             stack += [(child, depth + 1) for _, child in reversed((("", term.first), *term.rest))]
 
 
-def _evaluate(term: _Term, resolve: Callable[[Reference], Any]) -> Any:
+def _evaluate(term: Term, resolve: Callable[[Reference], Any]) -> Any:
     if isinstance(term, float):
         return term
     if isinstance(term, _Apply):
@@ -177,7 +177,7 @@ def _call(action: Callable[..., Any], *values: Any) -> Any:
     return action(*values)
 
 
-def _rebuild(term: _Term, replace: Callable[[Reference], _Term | Expression]) -> _Term:
+def _rebuild(term: Term, replace: Callable[[Reference], Term | Expression]) -> Term:
     if isinstance(term, float):
         return term
     if isinstance(term, _Apply):
@@ -187,11 +187,11 @@ def _rebuild(term: _Term, replace: Callable[[Reference], _Term | Expression]) ->
         return _Chain(_rebuild(term.first, replace), rest)
     new = replace(term)
     if isinstance(new, Expression):
-        return new._root
+        return new.root
     return float(new) if isinstance(new, int | float) else new
 
 
-def _write(term: _Term, top: bool = False) -> str:
+def _write(term: Term, top: bool = False) -> str:
     if isinstance(term, _Chain):
         text = _write(term.first) + "".join(symbol + _write(child) for symbol, child in term.rest)
     elif isinstance(term, _Apply) and term.name == "**":
@@ -247,7 +247,7 @@ class _Parser:
         if not self.accept(symbol):
             self.fail(f"expected '{symbol}'")
 
-    def nested(self, rule: Callable[[], _Term]) -> _Term:
+    def nested(self, rule: Callable[[], Term]) -> Term:
         self.depth += 1
         if self.depth > MAX_DEPTH:
             self.fail(f"it is nested more than {MAX_DEPTH} deep")
@@ -255,7 +255,7 @@ class _Parser:
         self.depth -= 1
         return term
 
-    def conditional(self) -> _Term:
+    def conditional(self) -> Term:
         condition = self.chain(0)
         if not self.accept("?"):
             return condition
@@ -263,14 +263,14 @@ class _Parser:
         self.expect(":")
         return _Apply("if", (self.truth(condition), yes, self.nested(self.conditional)))
 
-    def truth(self, term: _Term) -> _Term:
+    def truth(self, term: Term) -> Term:
         """A term that is non-zero where this one counts as true."""
         is_test = isinstance(term, _Chain) and term.rest[0][0] in TESTS
         if self.grammar.threshold is None or is_test:
             return term
         return _Chain(term, ((">", self.grammar.threshold),))
 
-    def chain(self, level: int) -> _Term:
+    def chain(self, level: int) -> Term:
         if level == len(self.levels):
             return self.signed()
         first, rest = self.chain(level + 1), []
@@ -283,7 +283,7 @@ class _Parser:
             first, rest = self.truth(first), [(symbol, self.truth(term)) for symbol, term in rest]
         return _Chain(first, tuple(rest)) if rest else first
 
-    def signed(self) -> _Term:
+    def signed(self) -> Term:
         """A power, with any signs before it that bind less tightly."""
         if not self.sign_binds_tightly() and (sign := self.accept("-", "+", "!")):
             return self.unary(sign, self.nested(self.signed))
@@ -303,16 +303,16 @@ class _Parser:
         is_first = self.text[: self.position].rstrip()[-1:] in "({,"
         return self.grammar.signed_first if is_first else self.grammar.signed_later
 
-    def operand(self) -> _Term:
+    def operand(self) -> Term:
         sign = self.accept("-", "+", "!")
         return self.unary(sign, self.nested(self.operand)) if sign else self.atom()
 
-    def unary(self, sign: str, term: _Term) -> _Term:
+    def unary(self, sign: str, term: Term) -> Term:
         if sign == "-" and isinstance(term, float):
             return -term
         return term if sign == "+" else _Apply(sign, (self.truth(term) if sign == "!" else term,))
 
-    def atom(self) -> _Term:
+    def atom(self) -> Term:
         if bracket := self.accept("(", "{"):
             term = self.nested(self.conditional)
             self.expect(")" if bracket == "(" else "}")
@@ -332,10 +332,10 @@ class _Parser:
             return self.call(name[0].lower())
         return math.pi if name[0].lower() == "pi" and not self.grammar.spice else name[0]
 
-    def call(self, name: str) -> _Term:
+    def call(self, name: str) -> Term:
         if name in ("v", "i"):
             self.fail("write v(node), v(node,node) or i(element)")
-        arguments: list[_Term] = []
+        arguments: list[Term] = []
         while not self.accept(")"):
             if arguments and not self.accept(","):
                 self.fail("expected ',' or ')'")
@@ -355,9 +355,9 @@ class _Parser:
             name = "pwrs"
         return _Apply(name, tuple(arguments))
 
-    def inline(self, function: Function, given: Mapping[str, _Term]) -> _Term:
+    def inline(self, function: Function, given: Mapping[str, Term]) -> Term:
         term = _rebuild(
-            function.body._root,
+            function.body.root,
             lambda leaf: given.get(leaf.lower(), leaf) if isinstance(leaf, str) else leaf,
         )
         self.expanded += sum(1 for _ in _walk(term))

@@ -33,19 +33,19 @@ class GateDrive:
 def find_gate_drive(branches: Sequence[Branch]) -> GateDrive:
     """The largest gate drive whose sources no controlled source or feedback path reads."""
     whole = Forest(branches)
-    blocks = [block for block in _blocks(branches, whole) if all(map(_is_memoryless, block))]
-    block_of = {branch.name: index for index, block in enumerate(blocks) for branch in block}
-    # For each element with control nodes, the block of each branch between those nodes.
+    groups = [group for group in _loop_groups(branches, whole) if all(map(_is_memoryless, group))]
+    group_of = {branch.name: index for index, group in enumerate(groups) for branch in group}
+    # For each element with control nodes, the group of each branch between those nodes.
     paths = {
         reader.name: {
-            block_of.get(step.name) for step, _ in whole.loop(Branch("", *reader.control))
+            group_of.get(step.name) for step, _ in whole.loop(Branch("", *reader.control))
         }
         for reader in branches
         if isinstance(reader, Switch | VoltageAmplifier | Transconductor)
         and not isinstance(reader.control, str)
     }
     kept = {index for path in paths.values() for index in path if index is not None}
-    varying = {index for index in kept if any(map(_varies, blocks[index]))}
+    varying = {index for index in kept if any(map(_varies, groups[index]))}
     while True:
         switches = [b for b in branches if isinstance(b, Switch) and b.name in paths]
         switches = [switch for switch in switches if paths[switch.name] <= kept]
@@ -54,19 +54,19 @@ def find_gate_drive(branches: Sequence[Branch]) -> GateDrive:
         if not kept & varying & read:
             break
         kept -= varying & read
-    members = tuple(branch for index in sorted(kept) for branch in blocks[index])
+    members = tuple(branch for index in sorted(kept) for branch in groups[index])
     sources = tuple(b for b in members if isinstance(b, VoltageSource) and _varies(b))
     return GateDrive(members, sources, tuple(switches))
 
 
-def _blocks(branches: Sequence[Branch], whole: Forest) -> list[list[Branch]]:
+def _loop_groups(branches: Sequence[Branch], whole: Forest) -> list[list[Branch]]:
     """The branches, grouped so that every loop lies within one group."""
     sharing = Forest(
         Branch("", branch.name, member.name)
         for branch in branches
         for member, _ in whole.loop(branch)
     )
-    groups = defaultdict(list)
+    groups: dict[str, list[Branch]] = defaultdict(list)
     for branch in branches:
         groups[sharing.root(branch.name)].append(branch)
     return list(groups.values())

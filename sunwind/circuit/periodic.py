@@ -6,6 +6,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from sunwind.base.errors import InputError
+from sunwind.base.notes import Note, Topic
 from sunwind.base.units import engineering
 from sunwind.circuit.elements import CurrentSource, Element, VoltageSource, describe
 from sunwind.circuit.sources import SourceStates
@@ -30,7 +31,7 @@ def for_ever(elements: Sequence[Element]) -> list[Element]:
 
 def with_single_pulses(
     elements: Sequence[Element], duration: float
-) -> tuple[list[Element], list[str]]:
+) -> tuple[list[Element], list[Note]]:
     """The elements, with pulses that are written not to repeat held as a run of `duration` s ends.
 
     A step is often written with a period far beyond the run. Also gives a note for each such pulse.
@@ -45,8 +46,11 @@ def with_single_pulses(
             high = pulse.delay < duration < pulse.delay + pulse.rise + pulse.width
             kept[index] = replace(element, waveform=pulse.pulsed if high else pulse.initial)
             notes.append(
-                f"{describe(element)} does not repeat within the .tran, so the steady state holds "
-                "it at the level on which that ends."
+                Note(
+                    Topic.ASSUMPTION,
+                    f"{describe(element)} does not repeat within the .tran, so the steady state holds "
+                    "it at the level on which that ends.",
+                )
             )
     return kept, notes
 

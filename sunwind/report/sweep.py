@@ -77,7 +77,7 @@ def _counts(sweep: "Sweep") -> list[KeyFigure]:
     found["Failed"] = f"{sweep.failed:,}"
     if sweep.yield_fraction is not None:
         found["Yield"] = _percent(sweep.yield_fraction)
-    found |= {name: _extent(sweep, name) for name in sweep._shown}
+    found |= {name: _extent(sweep, name) for name in sweep.shown}
     return [KeyFigure(label, value) for label, value in found.items()]
 
 
@@ -86,17 +86,17 @@ def _answer(sweep: "Sweep") -> str:
     if sweep.yield_fraction is not None and sweep.yield_interval:
         low, high = map(_percent, sweep.yield_interval)
         return f"The yield is {_percent(sweep.yield_fraction)} ({low} to {high}, with 95 % confidence)."
-    if sweep._limits:
+    if sweep.limits:
         return f"The limits are kept in {cases['passed'].sum():,} of {len(cases):,} cases."
-    if not sweep._shown or cases[name := _leading(sweep)].isna().all():
+    if not sweep.shown or cases[name := _leading(sweep)].isna().all():
         return ""
     if not figures.varies(sweep, name):
         return _constant(sweep, name)
-    unit = sweep._units.get(name, "")
-    if sweep._plan.swings:
+    unit = sweep.units.get(name, "")
+    if sweep.plan.swings:
         key, *ends = figures.swings(sweep, name)[0]
         return f"{key} moves {name} most: from {cell(ends[0], unit)} to {cell(ends[1], unit)}."
-    if sweep._plan.draws:
+    if sweep.plan.draws:
         return f"{name} runs from {_extent(sweep, name)}."
     least = _ranked(sweep).iloc[0]
     where = _settings(least[list(sweep.keys)])
@@ -106,7 +106,7 @@ def _answer(sweep: "Sweep") -> str:
 
 def _leading(sweep: "Sweep") -> str:
     """The result to rank by: the first shown, passing over those that do not change."""
-    return next((name for name in sweep._shown if figures.varies(sweep, name)), sweep._shown[0])
+    return next((name for name in sweep.shown if figures.varies(sweep, name)), sweep.shown[0])
 
 
 def _constant(sweep: "Sweep", name: str) -> str:
@@ -129,7 +129,7 @@ def _limits(sweep: "Sweep") -> Iterator[Section]:
     cases = sweep.cases
     rows = [
         (str(limit), _extent(sweep, limit.name), f"{(~limit.kept(cases)).sum():,}")
-        for limit in sweep._limits
+        for limit in sweep.limits
         if limit.name in cases
     ]
     if rows:
@@ -138,31 +138,31 @@ def _limits(sweep: "Sweep") -> Iterator[Section]:
 
 
 def _pictures(sweep: "Sweep") -> Iterator[Section]:
-    drawn = [found for name in sweep._shown if (found := figures.suited(sweep, name))]
+    drawn = [found for name in sweep.shown if (found := figures.suited(sweep, name))]
     if drawn:
         pictures = [Picture(file, *each) for file, each in zip(_PICTURES, drawn, strict=False)]
-        constant = [name for name in sweep._shown if not figures.varies(sweep, name)]
+        constant = [name for name in sweep.shown if not figures.varies(sweep, name)]
         yield Section("Results", pictures, " ".join(_constant(sweep, name) for name in constant))
 
 
 def _cases(sweep: "Sweep") -> Iterator[Section]:
     cases = sweep.cases
-    if not sweep._shown:
+    if not sweep.shown:
         return
-    if sweep._plan.draws:
+    if sweep.plan.draws:
         rows = []
-        for name in sweep._shown:
+        for name in sweep.shown:
             values = cases[name].astype(float)
             figured = (values.min(), values.mean(), values.max(), values.std())
-            cells = [cell(value, sweep._units.get(name, "")) for value in figured]
+            cells = [cell(value, sweep.units.get(name, "")) for value in figured]
             rows.append([name, figures.strongest(sweep, name), *cells])
         header = ("Result", "Follows most (correlation)", "Least", "Mean", "Greatest", "Deviation")
         yield Section("Spread", [TextTable(header, rows, 2)])
         return
-    ranking = sweep.analysis == "size" and not sweep._plan.swings
+    ranking = sweep.analysis == "size" and not sweep.plan.swings
     text = f"By rising {_leading(sweep)}. " * ranking
     text += f"The first {_MOST_ROWS} are here. " * (len(cases) > _MOST_ROWS)
-    table = _table(sweep, _ranked(sweep) if ranking else cases, sweep._shown)
+    table = _table(sweep, _ranked(sweep) if ranking else cases, sweep.shown)
     yield Section("Ranking" if ranking else "Cases", [table], f"{text}cases.csv has every result.")
 
 
@@ -172,15 +172,16 @@ def _common(sweep: "Sweep") -> Iterator[Section]:
             "Of the designs that meet the target in every weather file, the best on average has "
             f"{_settings(sweep.common_sizes)}."
         )
-        shown = [name for name in (*sweep._shown, "lpsp") if name in sweep.common_design]
+        shown = [name for name in (*sweep.shown, "lpsp") if name in sweep.common_design]
         table = _table(sweep, sweep.common_design, shown)
-        yield Section("One design for all", [table, Code(sweep._command(sweep.common_sizes))], text)
+        command = sweep.base_command.with_values(sweep.common_sizes)
+        yield Section("One design for all", [table, Code(command)], text)
 
 
 def _worst(sweep: "Sweep") -> Iterator[Section]:
     if (case := sweep.worst_case) is not None:
         row = sweep.cases.iloc[case]
-        found = {name: cell(row[name], sweep._units.get(name, "")) for name in sweep._shown}
+        found = {name: cell(row[name], sweep.units.get(name, "")) for name in sweep.shown}
         text = f"It has {_settings(found)}. This command runs it again."
         yield Section("The worst case", [Code(sweep.command(case))], text)
 
@@ -199,7 +200,7 @@ def _table(sweep: "Sweep", cases: pd.DataFrame, shown: Sequence[str]) -> TextTab
         name for name in dict.fromkeys([*sweep.keys, *shown, *also, "passed"]) if name in cases
     ]
     rows = cases[names].head(_MOST_ROWS).itertuples(index=False)
-    units = [sweep._units.get(name, "") for name in names]
+    units = [sweep.units.get(name, "") for name in names]
     return TextTable(names, [list(map(cell, row, units)) for row in rows], len(sweep.keys))
 
 
@@ -208,7 +209,7 @@ def _settings(values: Any) -> str:
 
 
 def _extent(sweep: "Sweep", name: str) -> str:
-    values, unit = sweep.cases[name].astype(float), sweep._units.get(name, "")
+    values, unit = sweep.cases[name].astype(float), sweep.units.get(name, "")
     least, most = cell(values.min(), unit), cell(values.max(), unit)
     return most if least == most else f"{least.removesuffix(f' {unit}')} to {most}"
 

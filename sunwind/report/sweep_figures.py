@@ -40,11 +40,11 @@ def suited(sweep: "Sweep", name: str) -> tuple[Figure, str] | None:
     cases = sweep.cases.assign(**{name: _finite(sweep, name)})
     if not varies(sweep, name):
         return None
-    if sweep._plan.swings:
+    if sweep.plan.swings:
         return _tornado(sweep, name), "Each key moves alone, with the others as given."
-    if sweep._plan.draws:
+    if sweep.plan.draws:
         return _histogram(sweep, name), "Dashed lines are the limits." * bool(_bounds(sweep, name))
-    cases, unit = cases[cases["error"].isna()].infer_objects(), sweep._units.get(name, "")
+    cases, unit = cases[cases["error"].isna()].infer_objects(), sweep.units.get(name, "")
     keys = [key for key in sweep.keys if cases[key].nunique() > 1]
     numeric = [key for key in keys if cases[key].dtype.kind in "if"]
     if not numeric:
@@ -71,7 +71,7 @@ def swings(sweep: "Sweep", name: str) -> list[tuple[str, float, float]]:
 def strongest(sweep: "Sweep", name: str) -> str:
     """The drawn key that a result follows most closely."""
     with np.errstate(all="ignore"):
-        links = sweep.cases[list(sweep._plan.draws)].assign(**{name: _finite(sweep, name)}).corr()
+        links = sweep.cases[list(sweep.plan.draws)].assign(**{name: _finite(sweep, name)}).corr()
     links = links[name].drop(name).dropna()
     return "none" if links.empty else f"{(key := links.abs().idxmax())} ({links[key]:+.2f})"
 
@@ -82,7 +82,7 @@ def _finite(sweep: "Sweep", name: str) -> pd.Series:
 
 
 def _bounds(sweep: "Sweep", name: str) -> list[float]:
-    return [limit.bound for limit in sweep._limits if limit.name == name]
+    return [limit.bound for limit in sweep.limits if limit.name == name]
 
 
 def _label_key(axes: Axes, key: str, values: pd.Series) -> None:
@@ -104,7 +104,7 @@ def _curves(sweep: "Sweep", cases: pd.DataFrame, across: str, by: list[str], nam
     for bound in _bounds(sweep, name):
         axes.axhline(bound, color=INK, linestyle="--", linewidth=1)
     _label_key(axes, across, cases[across])
-    label_axis(axes.yaxis, name, sweep._units.get(name, ""))
+    label_axis(axes.yaxis, name, sweep.units.get(name, ""))
     return picture
 
 
@@ -145,7 +145,7 @@ def _histogram(sweep: "Sweep", name: str) -> Figure:
         axes.axvline(bound, color=INK, linestyle="--", linewidth=1)
     axes.locator_params(axis="x", nbins=6)
     axes.locator_params(axis="y", integer=True)
-    label_axis(axes.xaxis, name, sweep._units.get(name, ""))
+    label_axis(axes.xaxis, name, sweep.units.get(name, ""))
     label_axis(axes.yaxis, "Cases")
     return picture
 
@@ -165,7 +165,7 @@ def _tornado(sweep: "Sweep", name: str) -> Figure:
     axes.invert_yaxis()
     axes.grid(False, axis="y")
     axes.locator_params(axis="x", nbins=5)
-    label_axis(axes.xaxis, name, sweep._units.get(name, ""))
+    label_axis(axes.xaxis, name, sweep.units.get(name, ""))
     legend(axes, bars, ["At its low value", "At its high value"])
     return picture
 

@@ -1,12 +1,13 @@
 """From text to cards: SPICE's logical lines, with comments gone and included files in place."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sunwind.base.errors import InputError
+from sunwind.base.notes import Note, Topic
 from sunwind.base.text import read_text
 
 MAX_CHARACTERS = 20_000_000
@@ -56,12 +57,19 @@ class Card:
             raise LocatedError(f"{self.origin}: {label}: {error}") from None
 
 
-class Notes(list[str]):
-    """What was approximated or skipped, each said once."""
+class Notes(list[Note]):
+    """The notes on a netlist: what was approximated, assumed or skipped."""
 
-    def add(self, card: Card, text: str) -> None:
-        if (note := f"{card.origin}: {text}") not in self:
-            self.append(note)
+    def __init__(self, notes: Iterable[Note] = ()) -> None:
+        super().__init__(notes)
+        self._added: set[str] = set(self)
+
+    def add(self, card: Card | None, topic: Topic, text: str, reason: str = "") -> None:
+        """Add a note unless it is a duplicate. Only the first note with a `reason` includes it."""
+        text = f"{card.origin}: {text}" if card else text
+        if text not in self._added:
+            self.append(Note(topic, text if reason in self._added else text + reason))
+            self._added |= {text, reason}
 
 
 def fields(text: str) -> tuple[list[str], dict[str, str]]:
@@ -106,11 +114,14 @@ class Deck:
         elif not _LOOKS_LIKE_CARD.match(title.text):
             self.title, lines[first] = title.text.lstrip("* \t"), ""
             if first and not title.text.startswith("*"):
-                self.notes.add(title, f"'{title.text[:60]}' was taken as the title.")
+                self.notes.add(
+                    title, Topic.ASSUMPTION, f"'{title.text[:60]}' was taken as the title."
+                )
         elif first == 0:
             self.title, lines[0] = title.text, ""
             self.notes.add(
                 title,
+                Topic.IGNORED,
                 f"'{title.text[:60]}' is not part of the circuit, because SPICE takes the first "
                 "line as the title. If it should be, put a title above it.",
             )
@@ -140,7 +151,9 @@ class Deck:
                 elif card.keyword == ".end":
                     if not self._open:
                         if extra := next(cards, None):
-                            self.notes.add(extra, "everything after .end was skipped.")
+                            self.notes.add(
+                                extra, Topic.IGNORED, "everything after .end was skipped."
+                            )
                         break
                 elif card.keyword in (".include", ".inc", ".lib"):
                     self._include(card, folder)
@@ -154,17 +167,27 @@ class Deck:
         if card.keyword in ("tran", "run"):
             self._runs.append(card.keyword)
         if card.keyword == "meas" and self._runs.count("tran") > 1:
-            self.notes.add(card, f"'{card.text[:60]}' was skipped: only the first tran is run.")
+            self.notes.add(
+                card, Topic.IGNORED, f"'{card.text[:60]}' was skipped: only the first tran is run."
+            )
         elif card.keyword in ("tran", "meas"):
             self.cards.append(Card("." + card.text, card.origin, scripted=True))
         elif sets or card.keyword in ("option", "options"):
             if self._runs:
-                self.notes.add(card, f"'{card.text[:60]}' was skipped: it follows the first run.")
+                self.notes.add(
+                    card,
+                    Topic.IGNORED,
+                    f"'{card.text[:60]}' was skipped: it follows the first run.",
+                )
             else:
                 keyword = "option" if sets else card.text.split()[0]
                 self.cards.append(Card(f".{keyword} {card.rest}", card.origin, scripted=True))
         elif card.keyword.startswith("alter") or card.keyword in _SCRIPT_FLOW:
-            self.notes.add(card, f"'{card.keyword}' was skipped: the circuit runs once, as listed.")
+            self.notes.add(
+                card,
+                Topic.IGNORED,
+                f"'{card.keyword}' was skipped: the circuit runs once, as listed.",
+            )
 
     def _include(self, card: Card, folder: Path | None) -> None:
         quoted = re.fullmatch(r"""(["'])(.+?)\1\s*(\S*)""", card.rest)

@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 from sunwind.base.errors import InputError
+from sunwind.base.notes import Topic
 from sunwind.circuit.elements import (
     CurrentSource,
     Element,
@@ -102,14 +103,18 @@ def _switch(line: Line) -> list[Element]:
             control, threshold = (control[1], control[0]), -threshold
     if hysteresis < 0:
         line.context.notes.add(
-            model.card, "the switch changes at once, midway through its gradual range."
+            model.card,
+            Topic.APPROXIMATION,
+            "the switch changes at once, midway through its gradual range.",
         )
     line.flag("off")
     default_off = line.context.options.open_resistance if model.kind == "sw" else 1e6
     copies = line.scope.copies
     if copies != 1:
         line.context.notes.add(
-            line.card, "the X card's m= applies to this switch, unlike in ngspice."
+            line.card,
+            Topic.ASSUMPTION,
+            "the X card's m= applies to this switch, unlike in ngspice.",
         )
     on, off = values.get("ron", 1.0) / copies, values.get("roff", default_off) / copies
     levels = threshold, max(hysteresis, 0.0)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sunwind.base.errors import InputError, suggestion
+from sunwind.base.notes import Topic
 from sunwind.circuit.operators import Grammar
 from sunwind.spice.cards import OPTION_KEYWORDS, Card, Notes, fields
 
@@ -31,7 +32,7 @@ _SIGNS = (
 
 
 @dataclass(frozen=True)
-class Dialect:
+class DialectChoice:
     """`sign` is the line that shows the tool. It is empty for the default and for a choice."""
 
     name: str = "ngspice"
@@ -70,20 +71,18 @@ class Dialect:
             f" The netlist is read by {self}'s rules {reason}. To choose, add "
             "`.options dialect=` with ngspice, ltspice or pspice."
         )
-        note = f"{card.origin}: {text}" if card else text
-        if note not in notes and note + why not in notes:
-            notes.append(note if any(each.endswith(why) for each in notes) else note + why)
+        notes.add(card, Topic.ASSUMPTION, text, why)
 
 
-def detect(text: str) -> Dialect:
+def detect(text: str) -> DialectChoice:
     """The tool that a netlist's own lines show. Libraries that it includes do not count."""
     lines = [line.strip("\ufeff \t") for line in text.splitlines()]
     lines = [line[:300] for line in lines if line.startswith((".", "*"))]
     lines = [line.split(";")[0].rstrip() for line in lines]
     for name, sign in _SIGNS:
         if line := next(filter(re.compile(sign, re.IGNORECASE).match, lines), None):
-            return Dialect(name, line)
-    return Dialect()
+            return DialectChoice(name, line)
+    return DialectChoice()
 
 
 def choice(name: str) -> Card:
@@ -91,13 +90,13 @@ def choice(name: str) -> Card:
     return Card(f".options dialect={_checked(name)}", "the dialect given")
 
 
-def chosen(cards: Sequence[Card]) -> Dialect | None:
+def chosen(cards: Sequence[Card]) -> DialectChoice | None:
     """The dialect of the last `.options dialect=`."""
     for card in reversed(cards):
         if card.keyword in OPTION_KEYWORDS:
             with card.blamed():
                 if name := fields(card.rest)[1].get("dialect"):
-                    return Dialect(_checked(name), chosen=True)
+                    return DialectChoice(_checked(name), chosen=True)
     return None
 
 

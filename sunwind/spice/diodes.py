@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from sunwind.base.errors import InputError
+from sunwind.base.notes import Topic
 from sunwind.circuit.elements import Diode, Element, Junction
 from sunwind.spice.line import Line, ModelCard
 from sunwind.spice.options import celsius
@@ -59,7 +60,9 @@ def diode(line: Line) -> list[Element]:
     area, copies = line.factor("area", model.values.get("area", 1.0)), line.copies()
     if model.kind == "sidiode" or model.values.keys() & set(_STRAIGHT.split()):
         if area != 1:
-            line.context.notes.add(line.card, "the area has no effect on this diode. Use m=.")
+            line.context.notes.add(
+                line.card, Topic.IGNORED, "the area has no effect on this diode. Use m=."
+            )
         return _straight(line, model, anode, cathode, copies)
     junction = _junction(line, model, area, copies)
     return [Diode(line.name, anode, cathode, off_resistance=1e9, junction=junction)]
@@ -108,12 +111,14 @@ def _junction(line: Line, model: ModelCard, area: float, copies: float) -> Junct
         given.setdefault("recombination_emission", 2.0)
         if values.get("isr") or values.get("ikf"):
             notes.add(
-                model.card, f"ISR and IKF act as in ngspice, which is not quite as in {dialect}."
+                model.card,
+                Topic.APPROXIMATION,
+                f"ISR and IKF act as in ngspice, which is not quite as in {dialect}.",
             )
     elif values.get("isr") and "nr" not in values:
         dialect.note(notes, model.card, "NR is 1 by default, where LTspice and PSpice take 2.")
     if values.get("bv") == 0:
-        notes.add(model.card, "BV=0 is taken as no breakdown.")
+        notes.add(model.card, Topic.ASSUMPTION, "BV=0 is taken as no breakdown.")
     base = Junction(**given)
     rated = abs(base.breakdown_voltage or 0.0)
     fall = base.breakdown_tc * (rated if values.get("tlev") else 1.0)

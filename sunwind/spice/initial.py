@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 from sunwind.base.errors import InputError, suggestion
+from sunwind.base.notes import Note, Topic
 from sunwind.circuit.elements import GROUND, Branch, Capacitor, Element, Inductor, Switch
 from sunwind.spice.cards import Card
 from sunwind.spice.line import Context
@@ -27,7 +28,9 @@ class InitialConditions:
         if head or not parts:
             if card.keyword == ".ic":
                 raise InputError("Write .ic v(node)=value i(inductor)=value.")
-            self.context.notes.add(card, ".nodeset was skipped: only v(node)=value is read.")
+            self.context.notes.add(
+                card, Topic.IGNORED, ".nodeset was skipped: only v(node)=value is read."
+            )
             return
         for kind, name, text in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
             target = scope.node(name) if kind in "vV" else (scope.prefix + name).lower()
@@ -66,7 +69,11 @@ class InitialConditions:
         for card, node, value in guesses:
             if self.context.transient.from_operating_point:
                 if has_switches:
-                    notes.add(card, ".nodeset was skipped: ON and OFF choose a switch's state.")
+                    notes.add(
+                        card,
+                        Topic.IGNORED,
+                        ".nodeset was skipped: ON and OFF choose a switch's state.",
+                    )
             elif dialect.name == "ngspice":
                 self.voltages[node] = value
                 dialect.note(notes, card, "with uic, .nodeset acts as .ic, as only in ngspice.")
@@ -94,6 +101,9 @@ class InitialConditions:
         if ignored:
             names = ", ".join(part.name for part in ignored[:5]) + (", ..." if ignored[5:] else "")
             self.context.notes.append(
-                f"{ignored[0].origin}: the run starts from the DC operating point, which ignores "
-                f"IC= on {names}. To start from IC= values, add uic to .tran."
+                Note(
+                    Topic.IGNORED,
+                    f"{ignored[0].origin}: the run starts from the DC operating point, which ignores "
+                    f"IC= on {names}. To start from IC= values, add uic to .tran.",
+                )
             )

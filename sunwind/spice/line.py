@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from sunwind.base.errors import InputError, suggestion
+from sunwind.base.notes import Topic
 from sunwind.spice.cards import Card, Notes, fields
-from sunwind.spice.dialects import Dialect
+from sunwind.spice.dialects import DialectChoice
 from sunwind.spice.options import Options, celsius
 from sunwind.spice.scope import Scope
 from sunwind.spice.sources import Transient
@@ -24,7 +25,7 @@ class Context:
     copies, and `multiplied` those with more or fewer copies than one.
     """
 
-    dialect: Dialect
+    dialect: DialectChoice
     options: Options
     transient: Transient
     notes: Notes
@@ -61,7 +62,9 @@ class Line:
         for key in sorted(self.options.keys() - _LABELS):
             if key not in ("temp", "dtemp", "tc", "tc1", "tc2", "tnom", "level"):
                 raise InputError(f"'{key}=' is not supported here. {suggestion(key, self._known)}")
-            self.context.notes.add(self.card, f"{key}= has no effect on this element.")
+            self.context.notes.add(
+                self.card, Topic.IGNORED, f"{key}= has no effect on this element."
+            )
 
     def word(self) -> str:
         if not self.words:
@@ -91,7 +94,9 @@ class Line:
         """How many of the element stand in parallel."""
         own = self.factor("m")
         if own != 1 and self.scope.copies != 1:
-            self.context.notes.add(self.card, "m= multiplies the X card's, unlike in ngspice 39.")
+            self.context.notes.add(
+                self.card, Topic.ASSUMPTION, "m= multiplies the X card's, unlike in ngspice 39."
+            )
         return max(own * self.scope.copies, sys.float_info.min)
 
     def temperature(self, model: Mapping[str, float]) -> float:
@@ -136,4 +141,6 @@ class Line:
                     raise InputError(f"Unknown parameter '{key}'. {suggestion(key, known.split())}")
             if value:
                 meaning = " (reverse recovery)" if key == "tt" else ""
-                self.context.notes.add(model.card, f"{key.upper()}{meaning} is not modelled.")
+                self.context.notes.add(
+                    model.card, Topic.APPROXIMATION, f"{key.upper()}{meaning} is not modelled."
+                )

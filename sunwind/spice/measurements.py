@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import cast
 
 from sunwind.base.errors import InputError, suggestion
+from sunwind.base.notes import Topic
 from sunwind.base.units import engineering
 from sunwind.circuit.circuit import Measurement, MeasurementKind
 from sunwind.circuit.elements import Element
@@ -43,7 +44,11 @@ def read_measurements(
                 or re.search(r"(?i)\s(when|trig)\s", match[4])
             ):
                 skipped.add(name)
-                notes.add(card, f"measurement '{name}' was skipped: its form is not supported.")
+                notes.add(
+                    card,
+                    Topic.MEASUREMENT,
+                    f"measurement '{name}' was skipped: its form is not supported.",
+                )
             elif kind not in _KINDS:
                 raise InputError(f"'{kind}' is not a measurement. {suggestion(kind, _KINDS)}")
             elif name in heads:
@@ -67,7 +72,11 @@ def read_measurements(
         ]
         if missing:
             skipped.add(name)
-            notes.add(card, f"measurement '{name}' was skipped: it needs '{missing[0]}'.")
+            notes.add(
+                card,
+                Topic.MEASUREMENT,
+                f"measurement '{name}' was skipped: it needs '{missing[0]}'.",
+            )
         else:
             measurements.append((card, replace(measurement, signal=signal)))
     return _placed(measurements, scope, transient)
@@ -108,7 +117,9 @@ def _measurement(
     if kind != "at" and times.get("td", 0.0) > max(start, 0.0):
         start = times["td"]
         if scope.dialect.name == "ngspice":
-            scope.notes.add(card, "td= delays the window, though ngspice 39 ignores it here.")
+            scope.notes.add(
+                card, Topic.MEASUREMENT, "td= delays the window, though ngspice 39 ignores it here."
+            )
     stop = None if kind == "at" else times.get("to")
     return Measurement(name, cast(MeasurementKind, kind), expression, start, stop, card.origin)
 
@@ -155,6 +166,6 @@ def _placed(
             what = "counts its times from 0, where LTspice may count from {}"
         if what:
             where = f"the start time of .tran ({engineering(origin, 's')})"
-            scope.notes.add(card, f"'{each.name}' {what.format(where)}.")
+            scope.notes.add(card, Topic.MEASUREMENT, f"'{each.name}' {what.format(where)}.")
         placed.append(replace(each, start=origin if start == -math.inf else start, stop=stop))
     return placed

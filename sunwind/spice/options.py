@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from sunwind.base.errors import InputError
+from sunwind.base.notes import Topic
 from sunwind.circuit.elements import GMIN, ROOM_TEMPERATURE, ZERO_CELSIUS
 from sunwind.spice.cards import OPTION_KEYWORDS, Card, Notes, fields
 from sunwind.spice.scope import Scope
@@ -71,5 +72,5 @@ def _first_temperature(card: Card, scope: Scope, notes: Notes) -> float:
         raise InputError("Write .temp and a temperature in °C.")
     first = celsius(scope.number(words[0]))
     if words[1:]:
-        notes.add(card, f"only the first temperature, {first:g} °C, is run.")
+        notes.add(card, Topic.IGNORED, f"only the first temperature, {first:g} °C, is run.")
     return first

@@ -28,10 +28,10 @@ class Definition:
 
     def subcircuit(self, name: str) -> "Definition":
         visible = self.subcircuits
-        block = self
-        while name.lower() not in visible and block.parent:
-            block = block.parent
-            visible = block.subcircuits | visible
+        definition = self
+        while name.lower() not in visible and definition.parent:
+            definition = definition.parent
+            visible = definition.subcircuits | visible
         if name.lower() not in visible:
             raise InputError(f"There is no .subckt '{name}'. {suggestion(name, visible)}")
         return visible[name.lower()]
@@ -48,24 +48,24 @@ def assignments(text: str) -> tuple[list[str], dict[str, str]]:
 
 def outline(cards: Iterable[Card]) -> Definition:
     """Sort the cards into nested blocks, and check that these expand to a sensible size."""
-    block = Definition()
+    definition = Definition()
     opened: list[Card] = []
     for card in cards:
         with card.blamed():
             if card.keyword == ".subckt":
-                block = _open(block, card)
+                definition = _open(definition, card)
                 opened.append(card)
             elif card.keyword == ".ends":
-                if not block.parent:
+                if not definition.parent:
                     raise InputError("There is no .subckt to end.")
-                block = block.parent
+                definition = definition.parent
                 opened.pop()
             else:
-                _file(block, card)
+                _file(definition, card)
     if opened:
         raise LocatedError(f"{opened[-1].origin}: .subckt has no .ends. Add one.")
-    _size(block, (), {})
-    return block
+    _size(definition, (), {})
+    return definition
 
 
 def _open(parent: Definition, card: Card) -> Definition:
@@ -77,17 +77,17 @@ def _open(parent: Definition, card: Card) -> Definition:
         raise InputError(f"Subcircuit '{name}' is defined twice. Rename or remove one.")
     if len(set(ports)) < len(ports) or GROUND in ports:
         raise InputError("Each port needs a name of its own, other than 0.")
-    block = parent.subcircuits[name] = Definition(parent, tuple(ports))
-    block.parameters = {key: (text, card) for key, text in defaults.items()}
-    return block
+    definition = parent.subcircuits[name] = Definition(parent, tuple(ports))
+    definition.parameters = {key: (text, card) for key, text in defaults.items()}
+    return definition
 
 
-def _file(block: Definition, card: Card) -> None:
+def _file(definition: Definition, card: Card) -> None:
     if card.keyword == ".func" or (card.keyword == ".param" and FUNCTION.fullmatch(card.rest)):
         match = FUNCTION.fullmatch(card.rest)
         if not match:
             raise InputError("Write .func name(x, y) {expression}.")
-        _define(block.functions, match[1], card)
+        _define(definition.functions, match[1], card)
     elif card.keyword in (".param", ".params"):
         words, pairs = assignments(card.rest)
         if len(words) == 2 and not pairs:
@@ -95,15 +95,15 @@ def _file(block: Definition, card: Card) -> None:
         if words or not pairs:
             raise InputError("Write .param name=value.")
         for name, text in pairs.items():
-            earlier, where = block.parameters.setdefault(name, (text, card))
+            earlier, where = definition.parameters.setdefault(name, (text, card))
             if earlier != text:
                 raise InputError(f"'{name}' is already defined at {where.origin}. Remove one.")
     elif card.keyword == ".model":
         if len(card.rest.split()) < 2:
             raise InputError("Write .model name type(parameters).")
-        _define(block.models, card.rest.split()[0], card)
+        _define(definition.models, card.rest.split()[0], card)
     else:
-        block.cards.append(card)
+        definition.cards.append(card)
 
 
 def _define(table: dict[str, Card], name: str, card: Card) -> None:
@@ -112,28 +112,30 @@ def _define(table: dict[str, Card], name: str, card: Card) -> None:
         raise InputError(f"'{name}' is already defined at {earlier.origin}. Rename or remove one.")
 
 
-def instance(card: Card, block: Definition) -> tuple[Definition, list[str], dict[str, str]]:
+def instance(card: Card, definition: Definition) -> tuple[Definition, list[str], dict[str, str]]:
     """An X card's subcircuit, nodes and parameters."""
     words, given = assignments(card.rest)
     if not words:
         raise InputError("Write Xname node node ... subcircuit.")
-    return block.subcircuit(words[-1]), words[:-1], given
+    return definition.subcircuit(words[-1]), words[:-1], given
 
 
-def _size(block: Definition, within: tuple[Definition, ...], known: dict[Definition, int]) -> int:
-    if block not in known:
-        size = len(block.parameters) + len(block.functions)
-        for card in block.cards:
+def _size(
+    definition: Definition, within: tuple[Definition, ...], known: dict[Definition, int]
+) -> int:
+    if definition not in known:
+        size = len(definition.parameters) + len(definition.functions)
+        for card in definition.cards:
             with card.blamed():
                 size += 1
                 if card.keyword.startswith("x"):
-                    child = instance(card, block)[0]
-                    if child is block or child in within:
+                    child = instance(card, definition)[0]
+                    if child is definition or child in within:
                         raise InputError("This subcircuit contains itself. Break the loop.")
                     if len(within) >= MAX_NESTING:
                         raise InputError(f"Subcircuits can be nested at most {MAX_NESTING} deep.")
-                    size += _size(child, (*within, block), known)
+                    size += _size(child, (*within, definition), known)
                 if size > MAX_CARDS:
                     raise InputError(f"The circuit expands to more than {MAX_CARDS} lines.")
-        known[block] = size
-    return known[block]
+        known[definition] = size
+    return known[definition]

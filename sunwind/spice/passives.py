@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from sunwind.base.errors import InputError
+from sunwind.base.notes import Note, Topic
 from sunwind.circuit.elements import (
     Branch,
     Capacitor,
@@ -25,7 +26,9 @@ def resistor(line: Line) -> list[Element]:
     part = Resistor(line.name, *line.pair(), _value(line) / line.copies())
     line.option("ac")  # for .ac alone
     if not part.resistance:
-        line.context.notes.add(line.card, "0 Ω is a short circuit, where ngspice takes 1 mΩ.")
+        line.context.notes.add(
+            line.card, Topic.ASSUMPTION, "0 Ω is a short circuit, where ngspice takes 1 mΩ."
+        )
     return [part]
 
 
@@ -67,7 +70,12 @@ def finish_inductors(elements: dict[str, Element], context: Context) -> None:
     couplings = [part for part in elements.values() if isinstance(part, Coupling)]
     for core in couplings:
         if context.multiplied.intersection(map(str.lower, core.inductors)):
-            notes.append(f"{core.origin}: K couples the inductances after m=, unlike in ngspice.")
+            notes.append(
+                Note(
+                    Topic.ASSUMPTION,
+                    f"{core.origin}: K couples the inductances after m=, unlike in ngspice.",
+                )
+            )
     coupled = {name.lower() for part in couplings for name in part.inductors}
     plain = [
         part

@@ -8,12 +8,13 @@ from os import PathLike
 from pathlib import Path
 
 from sunwind.base.errors import InputError, suggestion
+from sunwind.base.notes import Note, Topic
 from sunwind.base.text import read_text
 from sunwind.circuit.circuit import Circuit
 from sunwind.circuit.elements import GROUND, Branch, Capacitor, Element, Resistor
 from sunwind.spice.cards import OPTION_KEYWORDS, Card, Deck, LocatedError, Notes, fields
 from sunwind.spice.devices import read_elements
-from sunwind.spice.dialects import Dialect, choice, chosen, detect
+from sunwind.spice.dialects import DialectChoice, choice, chosen, detect
 from sunwind.spice.initial import InitialConditions
 from sunwind.spice.line import Context
 from sunwind.spice.measurements import read_measurements
@@ -74,9 +75,9 @@ class Netlist:
     source: str
     title: str
     cards: tuple[Card, ...]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     given: Mapping[str, str | float]
-    dialect: Dialect
+    dialect: DialectChoice
 
     def __call__(self, changes: Mapping[str, str | float]) -> Circuit:
         return self._read(changes)[0]
@@ -93,7 +94,7 @@ class Netlist:
         given = {**self.given, **{name.lower(): value for name, value in changes.items()}}
         try:
             scope = Scope(outline(self.cards), self.dialect, Notes(self.notes))
-            parts = [name for name in given if name not in scope.block.parameters]
+            parts = [name for name in given if name not in scope.definition.parameters]
             scope.define({name: value for name, value in given.items() if name not in parts})
             for name in parts:
                 with Card(name, f"the value given for {self.source}").blamed():
@@ -134,7 +135,9 @@ class _Reader:
         finish_inductors(self.elements, self.context)
         self.initial.apply(self.elements)
         self._add_shunts()
-        cards = [card for card in self.top.block.cards if card.keyword in (".meas", ".measure")]
+        cards = [
+            card for card in self.top.definition.cards if card.keyword in (".meas", ".measure")
+        ]
         measurements = read_measurements(cards, self.top, self.transient, self.elements)
         return Circuit(
             elements=tuple(self.elements.values()),
@@ -149,14 +152,14 @@ class _Reader:
         )
 
     def _transient(self) -> Transient:
-        cards = [card for card in self.top.block.cards if card.keyword == ".tran"]
+        cards = [card for card in self.top.definition.cards if card.keyword == ".tran"]
         if not cards:
             return Transient()
         card, *others = sorted(cards, key=lambda card: not card.scripted)
         for other in others:
             if not card.scripted and other.text != card.text:
                 raise LocatedError(f"{other.origin}: there is already a .tran at {card.origin}.")
-            self.notes.add(other, f"skipped for the run at {card.origin}.")
+            self.notes.add(other, Topic.IGNORED, f"skipped for the run at {card.origin}.")
         with card.blamed():
             words, options = fields(card.rest)
             flags = {*_FROM_REST, "steady", "nodiscard"} & {word.lower() for word in words}
@@ -167,15 +170,21 @@ class _Reader:
             if step < 0 or not 0 <= start < stop:
                 raise InputError("It needs step ≥ 0, and a stop time above both zero and start.")
         if "startup" in flags:
-            self.notes.add(card, "startup: the run starts from rest, without the 20 µs ramp.")
+            self.notes.add(
+                card,
+                Topic.APPROXIMATION,
+                "startup: the run starts from rest, without the 20 µs ramp.",
+            )
         if "steady" in flags:
-            self.notes.add(card, "steady was skipped: the run lasts until the stop time.")
+            self.notes.add(
+                card, Topic.IGNORED, "steady was skipped: the run lasts until the stop time."
+            )
         if self.deck.dialect.name == "ltspice":
             step = 0.0  # LTspice takes no default from it.
         return Transient(step, stop, start, not flags & _FROM_REST)
 
     def _expand(self, scope: Scope) -> None:
-        for card in scope.block.cards:
+        for card in scope.definition.cards:
             with card.blamed():
                 if card.keyword.startswith("."):
                     self._directive(card, scope)
@@ -186,22 +195,30 @@ class _Reader:
                         self._add(element)
 
     def _enter(self, card: Card, caller: Scope) -> Scope:
-        block, nodes, given = instance(card, caller.block)
-        if len(nodes) != len(block.ports):
+        definition, nodes, given = instance(card, caller.definition)
+        if len(nodes) != len(definition.ports):
             raise InputError(
-                f"The subcircuit has {len(block.ports)} ports ({' '.join(block.ports)}), "
+                f"The subcircuit has {len(definition.ports)} ports ({' '.join(definition.ports)}), "
                 f"but {len(nodes)} nodes are given."
             )
         scope = Scope(
-            block, caller.dialect, self.notes, caller, f"{caller.prefix}{card.text.split()[0]}."
+            definition,
+            caller.dialect,
+            self.notes,
+            caller,
+            f"{caller.prefix}{card.text.split()[0]}.",
         )
         if scope.prefix.lower() in self.instances:
             raise InputError("This name is already used. Rename one.")
         self.instances.add(scope.prefix.lower())
         scope.connect(nodes, card)
         if caller.copies != 1:
-            self.notes.add(card, "the outer m= applies here too, which ngspice 39 may not do.")
-        if "m" in given and "m" not in block.parameters:
+            self.notes.add(
+                card,
+                Topic.ASSUMPTION,
+                "the outer m= applies here too, which ngspice 39 may not do.",
+            )
+        if "m" in given and "m" not in definition.parameters:
             scope.copies *= caller.number(given.pop("m"))
             if scope.copies <= 0:
                 raise InputError("m= must be above zero.")
@@ -223,9 +240,11 @@ class _Reader:
         elif keyword in (".ic", ".nodeset"):
             self.initial.read(card, scope)
         elif keyword == ".step":
-            self.notes.add(card, ".step was skipped: .param values hold. Use `sunwind sweep`.")
+            self.notes.add(
+                card, Topic.IGNORED, ".step was skipped: .param values hold. Use `sunwind sweep`."
+            )
         elif keyword in _ANALYSES.split():
-            self.notes.add(card, f"{keyword} was skipped: only .tran is run.")
+            self.notes.add(card, Topic.IGNORED, f"{keyword} was skipped: only .tran is run.")
         elif re.match(r"\.(if|else|elseif|endif)\b", keyword):
             raise InputError("Conditions are not supported. Keep one branch, or use {c ? a : b}.")
         elif keyword not in (*_HARMLESS.split(), *OPTION_KEYWORDS, ".global", ".temp"):

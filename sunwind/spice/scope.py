@@ -8,10 +8,11 @@ from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
 from sunwind.base.errors import InputError, suggestion
+from sunwind.base.notes import Topic
 from sunwind.circuit.elements import GROUND
 from sunwind.circuit.expression import Expression, Function, Reference, parse, spice_number
 from sunwind.spice.cards import MAX_NESTING, Card, LocatedError, Notes
-from sunwind.spice.dialects import GRAMMARS, NAMES, Dialect
+from sunwind.spice.dialects import GRAMMARS, NAMES, DialectChoice
 from sunwind.spice.outline import FUNCTION, Definition
 
 CONSTANTS = {"pi": math.pi}
@@ -25,17 +26,17 @@ def _names(expression: Expression) -> set[str]:
 
 
 class Scope:
-    """One instance of a block. Parameters that it lacks come from the `caller`, as in SPICE."""
+    """One instance of a definition. Parameters that it lacks come from the `caller`, as in SPICE."""
 
     def __init__(
         self,
-        block: Definition,
-        dialect: Dialect,
+        definition: Definition,
+        dialect: DialectChoice,
         notes: Notes,
         caller: "Scope | None" = None,
         prefix: str = "",
     ) -> None:
-        self.block, self.caller, self.prefix = block, caller, prefix
+        self.definition, self.caller, self.prefix = definition, caller, prefix
         self.dialect, self.notes = dialect, notes
         self.nodes: dict[str, str] = {}
         self.global_nodes: set[str] = caller.global_nodes if caller else set()
@@ -47,18 +48,18 @@ class Scope:
         self._functions: dict[tuple[str, str], Function | None] = {}
 
     def define(self, given: Mapping[str, float | str], card: Card | None = None) -> None:
-        """Work out the block's parameters, in whatever order they need, with `given` on top.
+        """Work out the definition's parameters, in whatever order they need, with `given` on top.
 
         `card` is the X card that gives them, if one does.
         """
         for name in given:
-            if name not in self.block.parameters:
-                hint = suggestion(name, self.block.parameters)
+            if name not in self.definition.parameters:
+                hint = suggestion(name, self.definition.parameters)
                 raise InputError(f"There is no parameter '{name}' to set. {hint}")
-        for name in self.block.functions:
-            self._function(name, self.dialect.name)
+        for name in self.definition.functions:
+            self.function(name, self.dialect.name)
         cards, formulas = {}, {}
-        for name, (text, place) in self.block.parameters.items():
+        for name, (text, place) in self.definition.parameters.items():
             cards[name] = place
             if name in given:
                 text = str(given[name])
@@ -66,7 +67,7 @@ class Scope:
             with cards[name].blamed():
                 formulas[name] = self.parse(text)
         needs = {name: _names(formula) & formulas.keys() for name, formula in formulas.items()}
-        # Where the caller has the name too, its value holds until the block's own is assigned.
+        # Where the caller has the name too, its value holds until the definition's own is assigned.
         shared = {name: used & self.values.keys() for name, used in needs.items()}
         turns = self._turns(formulas) if any(shared[name] - {name} for name in given) else {}
         for name in formulas:
@@ -126,7 +127,7 @@ class Scope:
             grammar = replace(grammar, signed_pwr=True, signed_later=False)
         if not self.dialect.has_xor:  # Nor then is XOR a reading that the user may have meant.
             grammar = replace(grammar, caret_is_xor=False)
-        return parse(text, lambda name: self._function(name, dialect), grammar)
+        return parse(text, lambda name: self.function(name, dialect), grammar)
 
     def number(self, text: str) -> float:
         try:
@@ -149,11 +150,12 @@ class Scope:
     def connect(self, nodes: list[str], card: Card) -> None:
         """Join the ports to the caller's nodes. In ngspice a global name overrides a port."""
         assert self.caller
-        for port, node in zip(self.block.ports, map(self.caller.node, nodes), strict=True):
+        for port, node in zip(self.definition.ports, map(self.caller.node, nodes), strict=True):
             is_global = port == "gnd" or port in self.global_nodes
             if is_global and self.dialect.name == "ngspice" and node != self.node(port):
                 self.notes.add(
                     card,
+                    Topic.ASSUMPTION,
                     f"as in ngspice, the port '{port}' is the global node of that name, and is "
                     f"not joined to '{node}'. If it should be, rename the port.",
                 )
@@ -164,13 +166,13 @@ class Scope:
         """The model's card, and the scope that its values are worked out in."""
         known: list[str] = []
         scope: Scope | None = self
-        block: Definition | None = self.block
+        definition: Definition | None = self.definition
         while scope:
-            if scope.block is block:
-                if name.lower() in scope.block.models:
-                    return scope.block.models[name.lower()], scope
-                known += scope.block.models
-                block = scope.block.parent
+            if scope.definition is definition:
+                if name.lower() in scope.definition.models:
+                    return scope.definition.models[name.lower()], scope
+                known += scope.definition.models
+                definition = scope.definition.parent
             scope = scope.caller
         raise InputError(
             f"There is no .model '{name}'. {suggestion(name, known)} "
@@ -182,7 +184,7 @@ class Scope:
 
         Plain numbers come first, then the rest by how long a chain their defaults depend on.
         """
-        parameters = self.block.parameters
+        parameters = self.definition.parameters
         needs = {}
         for name, (text, card) in parameters.items():
             with card.blamed():
@@ -221,14 +223,14 @@ class Scope:
             raise InputError(f"A value must be constant, so it cannot depend on {reference}.")
         value = self.values.get(reference.lower(), CONSTANTS.get(reference.lower()))
         if value is None:
-            hint = suggestion(reference, [*self.values, *self.block.parameters])
+            hint = suggestion(reference, [*self.values, *self.definition.parameters])
             raise InputError(f"'{reference}' is neither a number nor a parameter. {hint}")
         return value
 
-    def _function(self, name: str, dialect: str) -> Function | None:
-        card, key = self.block.functions.get(name), (name, dialect)
+    def function(self, name: str, dialect: str) -> Function | None:
+        card, key = self.definition.functions.get(name), (name, dialect)
         if not card:
-            return self.caller._function(name, dialect) if self.caller else None
+            return self.caller.function(name, dialect) if self.caller else None
         if key not in self._functions:
             if list(self._functions.values()).count(None) >= MAX_NESTING:
                 raise InputError(f"Functions can call each other at most {MAX_NESTING} deep.")

@@ -5,6 +5,7 @@ from itertools import pairwise
 from math import inf
 
 from sunwind.base.errors import InputError
+from sunwind.base.notes import Topic
 from sunwind.circuit.sources import pulse_points
 from sunwind.circuit.waveforms import Driven, PiecewiseLinear, Pulse, Sine, Waveform
 from sunwind.spice.cards import Card, Notes
@@ -88,19 +89,29 @@ def _pulse(values: list[float], card: Card, transient: Transient, notes: Notes) 
     if not width and (transient.step or len(values) < 6):
         width = inf
         if len(values) >= 6:
-            notes.add(card, "a PULSE width of 0 lasts the whole run, as in ngspice.")
+            notes.add(
+                card, Topic.ASSUMPTION, "a PULSE width of 0 lasts the whole run, as in ngspice."
+            )
     if not (rise and fall):
         shortest = min(width, period - width if period > width else inf)
         edge = transient.step or (0.1 * shortest if shortest < inf else 0.0)
         rise, fall = rise or edge, fall or edge
         if edge:
-            notes.add(card, f"a PULSE edge of 0 takes {edge:g} s, as in SPICE. Give it a time.")
+            notes.add(
+                card,
+                Topic.ASSUMPTION,
+                f"a PULSE edge of 0 takes {edge:g} s, as in SPICE. Give it a time.",
+            )
     if width < 0:
         return pulse_points(Pulse(initial, pulsed, delay, rise, fall, width, period or None))
     if period and rise + width + fall > period * (1 + 1e-9):
         if cycles:
             raise InputError("PULSE's rise, width and fall add up to more than its period.")
-        notes.add(card, "the PULSE outlasts its period, and is cut short there as in SPICE.")
+        notes.add(
+            card,
+            Topic.ASSUMPTION,
+            "the PULSE outlasts its period, and is cut short there as in SPICE.",
+        )
         return pulse_points(Pulse(initial, pulsed, delay, rise, fall, width, period))
     return Pulse(initial, pulsed, delay, rise, fall, width, period or None, int(cycles) or None)
 
@@ -147,6 +158,8 @@ def _times(words: list[str], card: Card, scope: Scope) -> list[float]:
     dialect = scope.dialect
     # Unless a program has signed every number, the + itself shows that LTspice's rule is meant.
     if dialect.is_default and words[0][0] != "+":
-        scope.notes.add(card, "a PWL time with + counts from the point before, as in LTspice.")
+        scope.notes.add(
+            card, Topic.ASSUMPTION, "a PWL time with + counts from the point before, as in LTspice."
+        )
         return relative
     return relative if dialect.name == "ltspice" else absolute

@@ -11,6 +11,7 @@ import numpy as np
 
 from sunwind.analysis.steady_state import steady_state
 from sunwind.base.errors import InputError, SimulationError, suggestion
+from sunwind.base.notes import Note, Topic, as_notes
 from sunwind.simulation import simulate
 from sunwind.sweeps.every_year import designs_of
 from sunwind.sweeps.recipe import Changes, Recipe, Subject
@@ -34,7 +35,7 @@ class Outcome(NamedTuple):
 
     results: Mapping[str, float]
     error: str = ""
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     designs: Any = None
     units: tuple[str, ...] = ()  # of each result in turn, where its name does not say
     refused: bool = False  # whether the error was in the input
@@ -61,10 +62,8 @@ class Job:
                 outcome = Outcome({}, str(error), refused=isinstance(error, InputError))
             except Exception as error:
                 outcome = Outcome({}, f"Unexpected {error!r}")
-            reason, *notes = (
-                self.recipe.restored(text, changes) if text else ""
-                for text in (outcome.error, *outcome.notes)
-            )
+            reason = outcome.error and self.recipe.restored(outcome.error, changes)
+            notes = [Note(n.topic, self.recipe.restored(n, changes)) for n in outcome.notes]
         return outcome._replace(error=reason, notes=tuple(notes))
 
     def _run(self, subject: Any) -> Outcome:
@@ -103,7 +102,8 @@ class Job:
         }
         in_turn = tuple(units.get(name, "") for name in results)
         findings = len(getattr(result, "findings", ()))
-        return Outcome(results, "", tuple(result.notes), designs, in_turn, findings=findings)
+        notes = tuple(as_notes(result.notes, Topic.SWEEP))
+        return Outcome(results, "", notes, designs, in_turn, findings=findings)
 
 
 def chosen_analysis(

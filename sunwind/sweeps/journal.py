@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from sunwind.base.errors import InputError
+from sunwind.base.notes import Note, Topic
 from sunwind.sweeps.case import Outcome
 
 NAME = "journal.jsonl"
@@ -35,7 +36,10 @@ class Journal:
         self.outcomes[case] = outcome._replace(results=shared)
         # JSON has no infinity or NaN.
         results = {k: v if math.isfinite(v) else str(v) for k, v in outcome.results.items()}
-        self._write(_line({"case": case, **outcome._asdict(), "results": results}))
+        topics = [note.topic for note in outcome.notes]
+        self._write(
+            _line({"case": case, **outcome._asdict(), "results": results, "topics": topics})
+        )
         self._finished = False
 
     def finish(self) -> None:
@@ -81,8 +85,11 @@ class Journal:
                     sys.intern(name): value if isinstance(value, bool) else float(value)
                     for name, value in row["results"].items()
                 }
-                rest = row["error"], tuple(row["notes"]), row["designs"], tuple(row["units"])
-                findings = int(row.get("findings", 0))  # Optional in format 1.
+                # "topics" and "findings" are optional in format 1.
+                topics = row.get("topics", [Topic.SWEEP] * len(row["notes"]))
+                notes = tuple(Note(*pair) for pair in zip(topics, row["notes"], strict=True))
+                rest = row["error"], notes, row["designs"], tuple(row["units"])
+                findings = int(row.get("findings", 0))
                 self.outcomes[int(row["case"])] = Outcome(results, *rest, findings=findings)
         if inputs == self._inputs:
             self._end = end

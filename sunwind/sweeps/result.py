@@ -7,9 +7,28 @@ from typing import Any
 
 import pandas as pd
 
+from sunwind.base.notes import Note
 from sunwind.files.command_line import as_typed
 from sunwind.sweeps.limits import ResultLimit, yield_interval
 from sunwind.sweeps.plan import Plan
+
+
+@dataclass(frozen=True)
+class CaseCommand:
+    """The parts of a command line that all the cases of a sweep share."""
+
+    analysis: str
+    source: str
+    options: Mapping[str, str]  # by name, without the dashes
+    settings: Mapping[str, str]  # the values of --set, by key
+
+    def with_values(self, values: Mapping[str, Any]) -> str:
+        """The command line, with these values set too."""
+        steady = self.analysis == "steady-state"
+        options = [word for name, value in self.options.items() for word in (f"--{name}", value)]
+        settings = [f"{key}={value}" for key, value in {**self.settings, **values}.items()]
+        words = as_typed(self.source, settings, *options, *["--steady-state"] * steady)
+        return f"sunwind {'simulate' if steady else self.analysis} {words}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,19 +47,17 @@ class Sweep:
     cases: pd.DataFrame = field(repr=False)
     common_sizes: Mapping[str, float] | None = field(repr=False)
     common_design: pd.DataFrame | None = field(repr=False)
-    notes: tuple[str, ...] = field(repr=False)
-    findings: tuple[str, ...] = field(repr=False)
+    notes: tuple[Note, ...] = field(repr=False)
+    findings: tuple[Note, ...] = field(repr=False)
     solve_seconds: float = field(repr=False)
 
-    _plan: Plan = field(repr=False)
-    _limits: tuple[ResultLimit, ...] = field(repr=False)
-    _shown: tuple[str, ...] = field(repr=False)  # the results that the report draws
-    _units: Mapping[str, str] = field(repr=False)
-    _resumed: int = field(repr=False)
-    # For commands: the input's name, the options of its analysis and reader, and the settings of every case.
-    _input: str = field(repr=False)
-    _options: Mapping[str, str] = field(repr=False)
-    _settings: Mapping[str, str] = field(repr=False)
+    # For the report.
+    plan: Plan = field(repr=False)
+    limits: tuple[ResultLimit, ...] = field(repr=False)
+    shown: tuple[str, ...] = field(repr=False)  # the results that are plotted
+    units: Mapping[str, str] = field(repr=False)  # by result
+    resumed: int = field(repr=False)  # the number of cases read from the journal
+    base_command: CaseCommand = field(repr=False)
 
     @property
     def failed(self) -> int:
@@ -51,13 +68,13 @@ class Sweep:
     def yield_fraction(self) -> float | None:
         """The share of random samples that keep every limit, at every point of any grid."""
         passed = self._samples_passed
-        return None if passed is None else passed / self._plan.samples
+        return None if passed is None else passed / self.plan.samples
 
     @property
     def yield_interval(self) -> tuple[float, float] | None:
         """Where the true yield lies, with 95 % confidence."""
         passed = self._samples_passed
-        return None if passed is None else yield_interval(passed, self._plan.samples)
+        return None if passed is None else yield_interval(passed, self.plan.samples)
 
     @cached_property
     def worst_case(self) -> int | None:
@@ -65,20 +82,20 @@ class Sweep:
 
         Among samples with no limits, it is the furthest from the median in the first result shown.
         """
-        if not self._shown or not (self._limits or self._plan.draws):
+        if not self.shown or not (self.limits or self.plan.draws):
             return None
-        if self._limits:
-            margins = pd.concat([limit.margin(self.cases) for limit in self._limits], axis=1)
+        if self.limits:
+            margins = pd.concat([limit.margin(self.cases) for limit in self.limits], axis=1)
             margin = margins.min(axis=1)
         else:
-            values = self.cases[self._shown[0]].astype(float)
+            values = self.cases[self.shown[0]].astype(float)
             margin = -(values - values.median()).abs()
         return int(margin.idxmin()) if margin.notna().any() else None
 
     def command(self, case: int) -> str:
         """The command line that runs this row of `cases` by itself."""
-        values = self._plan.values(range(len(self.cases))[case])
-        return self._command({key: value.text for key, value in values.items()})
+        values = self.plan.values(range(len(self.cases))[case])
+        return self.base_command.with_values({key: value.text for key, value in values.items()})
 
     def summary(self) -> dict[str, Any]:
         """What summary.json holds."""
@@ -88,10 +105,10 @@ class Sweep:
             "keys": list(self.keys),
             "cases": len(self.cases),
             "failed": self.failed,
-            "resumed": self._resumed,
+            "resumed": self.resumed,
         }
-        if self._limits:
-            summary["limits"] = [str(limit) for limit in self._limits]
+        if self.limits:
+            summary["limits"] = [str(limit) for limit in self.limits]
             summary["passed"] = int(self.cases["passed"].sum())
         if self.yield_interval:
             summary |= {
@@ -113,15 +130,6 @@ class Sweep:
 
     @property
     def _samples_passed(self) -> int | None:
-        if not (self._limits and self._plan.draws):
+        if not (self.limits and self.plan.draws):
             return None
-        return int(
-            self.cases["passed"].to_numpy().reshape(-1, self._plan.samples).all(axis=0).sum()
-        )
-
-    def _command(self, values: Mapping[str, Any]) -> str:
-        steady = self.analysis == "steady-state"
-        options = [word for name, value in self._options.items() for word in (f"--{name}", value)]
-        settings = [f"{key}={value}" for key, value in {**self._settings, **values}.items()]
-        words = as_typed(self._input, settings, *options, *["--steady-state"] * steady)
-        return f"sunwind {'simulate' if steady else self.analysis} {words}"
+        return int(self.cases["passed"].to_numpy().reshape(-1, self.plan.samples).all(axis=0).sum())

@@ -12,6 +12,7 @@ from typing import Any
 import loky
 
 from sunwind.base.errors import InputError
+from sunwind.base.notes import Note, Topic
 from sunwind.base.progress import stage
 from sunwind.files.command_line import value_text
 from sunwind.sweeps.case import Job, Outcome, chosen_analysis
@@ -22,7 +23,7 @@ from sunwind.sweeps.limits import ResultLimit
 from sunwind.sweeps.pilot import run_pilot
 from sunwind.sweeps.plan import MOST_CASES, Plan, plan_of
 from sunwind.sweeps.recipe import Recipe, Subject, fingerprint
-from sunwind.sweeps.result import Sweep
+from sunwind.sweeps.result import CaseCommand, Sweep
 from sunwind.sweeps.table import OWN_COLUMNS, check_names, common_notes, shown_of, table_of
 
 MOST_WORKERS = 1024
@@ -125,14 +126,17 @@ def sweep(
         notes=(*findings, *common_notes([each.notes[each.findings :] for each in outcomes])),
         findings=findings,
         solve_seconds=time.perf_counter() - started,
-        _plan=plan,
-        _limits=tuple(bounds),
-        _shown=tuple(shown_of(table, plan, analysis, wanted)),
-        _units=_common_units(outcomes),
-        _resumed=resumed,
-        _input=str(subject) if isinstance(subject, str | Path) else unnamed,
-        _options=options | ({"dialect": dialect} if dialect else {}),
-        _settings={key: value_text(value) for key, value in (overrides or {}).items()},
+        plan=plan,
+        limits=tuple(bounds),
+        shown=tuple(shown_of(table, plan, analysis, wanted)),
+        units=_common_units(outcomes),
+        resumed=resumed,
+        base_command=CaseCommand(
+            analysis,
+            str(subject) if isinstance(subject, str | Path) else unnamed,
+            options | ({"dialect": dialect} if dialect else {}),
+            {key: value_text(value) for key, value in (overrides or {}).items()},
+        ),
     )
 
 
@@ -147,7 +151,7 @@ def _common_units(outcomes: Sequence[Outcome]) -> dict[str, str]:
 
 def _across_years(
     pool: Workers, job: Job, plan: Plan, journal: Journal
-) -> tuple[dict[str, float] | None, Any, list[str]]:
+) -> tuple[dict[str, float] | None, Any, list[Note]]:
     """The common design's sizes, its table, and any notes. Its cases follow the plan's own."""
     count = len(plan)
     rows = [case for case in range(count) if not journal.outcomes[case].error]
@@ -156,9 +160,11 @@ def _across_years(
         return None, None, []
     if not all(years):
         advice = f"give every range a step, and try at most {MOST_DESIGNS:,} designs"
-        return None, None, [f"To find one design for all of the weather files, {advice}."]
+        text = f"To find one design for all of the weather files, {advice}."
+        return None, None, [Note(Topic.SWEEP, text)]
     if (sizes := common_design(years)) is None:
-        return None, None, ["No one design meets the target in all of the weather files."]
+        text = "No one design meets the target in all of the weather files."
+        return None, None, [Note(Topic.SWEEP, text)]
     left = [count + case for case in rows if count + case not in journal.outcomes]
     single = replace(job, keep_designs=False)
     for case, outcome in run_cases(
@@ -166,8 +172,8 @@ def _across_years(
     ):
         journal.add(case, outcome)
     table = table_of(plan, [journal.outcomes[count + case] for case in rows], rows)
-    notes = ["The common design leaves out the weather files that failed."] * (len(rows) < count)
-    return sizes, table, notes
+    note = Note(Topic.SWEEP, "The common design leaves out the weather files that failed.")
+    return sizes, table, [note] if len(rows) < count else []
 
 
 def _whole(name: str, value: Any, least: int, most: int) -> int:

@@ -7,6 +7,7 @@ from collections.abc import Collection, Sequence
 import pandas as pd
 
 from sunwind.base.errors import InputError, suggestion
+from sunwind.base.notes import Note, Topic
 from sunwind.sweeps.case import Outcome
 from sunwind.sweeps.limits import ResultLimit
 from sunwind.sweeps.plan import Plan
@@ -14,7 +15,7 @@ from sunwind.sweeps.plan import Plan
 OWN_COLUMNS = ("passed", "error", "notes")
 MOST_SHOWN = 6
 _USUALLY_SHOWN, _MOST_NOTES = 4, 5
-_FAVOURITES = {
+_DEFAULT_RESULTS = {
     "size": ("cost_per_m3", "cost_per_kwh", "net_present_cost", "lpsp"),
     "tune": ("crossover_hz", "worst_phase_margin_deg", "kp", "ki"),
 }
@@ -57,21 +58,23 @@ def shown_of(table: pd.DataFrame, plan: Plan, analysis: str, wanted: Sequence[st
     if named := [name for name in dict.fromkeys(wanted) if name in table]:
         return named[:MOST_SHOWN]
     results = table.drop(columns=list(plan.keys)).select_dtypes("number").dropna(axis=1, how="all")
-    names = [name for name in _FAVOURITES.get(analysis, results) if name in results]
+    names = [name for name in _DEFAULT_RESULTS.get(analysis, results) if name in results]
     names = [name for name in names if name != "energy_balance_error"] or names
     return sorted(names, key=lambda name: results[name].nunique() < 2)[:_USUALLY_SHOWN]
 
 
-def common_notes(cases: Sequence[Sequence[str]]) -> list[str]:
+def common_notes(cases: Sequence[Sequence[Note]]) -> list[Note]:
     """The commonest of the cases' notes. Those that differ only in their numbers count as one."""
-    counts, examples = Counter[str](), dict[str, str]()
+    counts, examples = Counter[str](), dict[str, Note]()
     for notes in cases:
         kinds = {re.sub(r"\d[\d.,]*", "", note): note for note in notes}
         counts.update(kinds.keys())
         examples = kinds | examples
-    shown = [
-        f"In {count:,} of {len(cases):,} cases{', for example' * (count > 1)}: {examples[kind]}"
-        for kind, count in counts.most_common(_MOST_NOTES)
-    ]
-    rest = "The column `notes` of the table of cases has more than are listed here."
-    return shown + [rest] * (len(counts) > _MOST_NOTES)
+    shown = []
+    for kind, count in counts.most_common(_MOST_NOTES):
+        prefix = f"In {count:,} of {len(cases):,} cases{', for example' * (count > 1)}"
+        shown.append(Note(examples[kind].topic, f"{prefix}: {examples[kind]}"))
+    if len(counts) > _MOST_NOTES:
+        text = "The column `notes` of the table of cases has more than are listed here."
+        shown.append(Note(Topic.SWEEP, text))
+    return shown

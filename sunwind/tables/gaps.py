@@ -3,6 +3,7 @@
 import numpy as np
 
 from sunwind.base.errors import InputError
+from sunwind.base.notes import Note, Topic
 from sunwind.tables.year import HOURS, Floats, hour_label
 
 LONGEST_GAP = 72  # hours
@@ -40,17 +41,17 @@ def fill_gaps(hourly: Floats, what: str, source: str) -> Floats:
     return filled
 
 
-def gap_notes(values: Floats, hourly: Floats, what: str) -> list[str]:
+def gap_notes(values: Floats, hourly: Floats, what: str) -> list[Note]:
     """A warning that counts the unusable `values` and the empty hours, if there are any."""
     cells, hours = np.isnan(values).sum(), np.flatnonzero(np.isnan(hourly))
     if hours.size:
         count = "1 hour" if hours.size == 1 else f"{hours.size:,} hours"
-        return [
+        text = (
             f"{what} is missing or impossible in {count}, from {hour_label(hours[0])}, "
             "and was filled from the hours or days around."
-        ]
-    if cells:
-        return [
-            f"{what} is missing or impossible in {cells:,} rows; the rest of each hour is used."
-        ]
-    return []
+        )
+    elif cells:
+        text = f"{what} is missing or impossible in {cells:,} rows; the rest of each hour is used."
+    else:
+        return []
+    return [Note(Topic.DATA, text)]

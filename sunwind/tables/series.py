@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from sunwind.base.errors import InputError
+from sunwind.base.notes import Note, Topic
 from sunwind.tables.gaps import fill_gaps, gap_notes
 from sunwind.tables.layout import is_value
 from sunwind.tables.stamps import read_stamps, squash
@@ -37,7 +38,7 @@ class Series:
     """The mean of each of the year's 8,760 hours, and what was assumed or repaired."""
 
     values: Floats
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def file_state(path: str | Path) -> tuple[object, ...]:
@@ -74,26 +75,35 @@ def _read(
     if utc_offset is None and stamps.utc_offsets is not None:
         utc_offset = float(stamps.utc_offsets.min())
         if utc_offset == 0:
-            notes.append("The times are in UTC, and stay so unless site.utc_offset is given.")
+            notes.append(
+                Note(
+                    Topic.DATA, "The times are in UTC, and stay so unless site.utc_offset is given."
+                )
+            )
     line = place(table, stamps, utc_offset=utc_offset or 0.0)
     values = _without_codes(table.numbers(index, gaps=True))[line.rows]
     scale, is_energy = _scale(table, index, unit)
     values = values * scale * (HOUR / line.lengths if is_energy else 1)
     if is_energy and line.step != HOUR:
-        notes.append(f"{what} is taken as the energy of each row, not its mean power.")
+        notes.append(
+            Note(Topic.DATA, f"{what} is taken as the energy of each row, not its mean power.")
+        )
     if negative := int(np.sum(values < 0)):
         if np.nansum(values) < 0:
             raise InputError(f"{path}: {what} is mostly negative. Give it as positive numbers.")
-        notes.append(f"{what} is negative in {negative:,} rows, which are taken as zero.")
+        notes.append(
+            Note(Topic.DATA, f"{what} is negative in {negative:,} rows, which are taken as zero.")
+        )
     hourly = line.hourly(np.maximum(values, 0))
     notes += gap_notes(values, hourly, what)
     hourly = fill_gaps(hourly, what, str(path))
     if unit == "" and hourly.max() > 1.5:
         raise InputError(
             f"{path}: {what} reaches {hourly.max():.4g}, too much for the output of 1 kW. Divide "
-            "it by the plant's size, or put its unit in the heading: (W/kW) or (%)."
+            "it by the rated power, or put its unit in the heading: (W/kW) or (%)."
         )
-    return Series(read_only(hourly), tuple(f"{path.name}: {n}" for n in (*line.notes, *notes)))
+    named = (Note(note.topic, f"{path.name}: {note}") for note in (*line.notes, *notes))
+    return Series(read_only(hourly), tuple(named))
 
 
 def _choose(table: Table, column: str | int | None, unit: str, times: frozenset[int]) -> int:

@@ -1,7 +1,10 @@
 """The one reader of delimited text and workbooks, as spreadsheets and people save it."""
 
+import gc
 import math
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -131,6 +134,19 @@ def read_table_text(path: str | Path) -> str:
     return workbook_text(path) if is_workbook(path) else read_text(path)
 
 
+@contextmanager
+def _garbage_collection_paused() -> Iterator[None]:
+    """Rows hold no reference cycles, but making thousands would set off full collections."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_garbage_collection_paused()
 def parse_table(text: str, source: str) -> Table:
     """The table in `text`, as `read_text` gives it. Errors name `source`."""
     if not text.strip():

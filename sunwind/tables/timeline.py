@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from sunwind.base.errors import InputError
+from sunwind.base.notes import Note, Topic
 from sunwind.tables.stamps import TimeStamps
 from sunwind.tables.table import Table
 from sunwind.tables.year import DAY, DAYS_BEFORE, HOUR, HOURS, MONTH_DAYS, YEAR, Floats
@@ -28,7 +29,7 @@ class Timeline:
     """The row of the table that holds the value of each interval."""
     starts: Floats
     lengths: Floats
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     @classmethod
     def regular(cls, count: int = HOURS, period: int = YEAR) -> Self:
@@ -48,8 +49,8 @@ class Timeline:
     def shifted(self, seconds: float) -> Self:
         return replace(self, starts=self.starts + seconds)
 
-    def noting(self, note: str) -> Self:
-        return replace(self, notes=(*self.notes, note))
+    def with_note(self, text: str) -> Self:
+        return replace(self, notes=(*self.notes, Note(Topic.DATA, text)))
 
     def where(self, keep: NDArray[np.bool_]) -> Self:
         return replace(
@@ -85,9 +86,13 @@ def place(
         standard = stamps.utc_offsets.min()
         seconds = seconds - HOUR * (stamps.utc_offsets - standard)
         zone_change = HOUR * (utc_offset - standard)
-    if (unsaved := _standard_time(seconds)) is not seconds:
-        notes.append("The clock follows daylight saving, and was put back to standard time.")
-        seconds = unsaved
+    if (standard_time := _standard_time(seconds)) is not seconds:
+        notes.append(
+            Note(
+                Topic.DATA, "The clock follows daylight saving, and was put back to standard time."
+            )
+        )
+        seconds = standard_time
 
     distinct, rows = np.unique(seconds, return_index=True)
     if len(distinct) < 2 or len(distinct) < 0.98 * len(seconds) - 1:
@@ -98,7 +103,9 @@ def place(
             f"{len(distinct):,} different times. Give each row its own date and time."
         )
     if repeats := len(seconds) - len(distinct):
-        notes.append(f"Rows that repeat an earlier time were left out: {repeats:,}.")
+        notes.append(
+            Note(Topic.DATA, f"Rows that repeat an earlier time were left out: {repeats:,}.")
+        )
     step = float(np.median(np.diff(distinct)))
     if step > 32 * DAY:
         raise InputError(f"{table.source}: the rows are over a month apart. Check their dates.")
@@ -107,16 +114,18 @@ def place(
         centred = step == HOUR and np.all(seconds % HOUR == HOUR / 2) and stamps.utc_offsets is None
         position = "end" if stamps.ending or closes else "middle" if centred else "start"
         if position != "start":
-            notes.append(f"Each time stamp is taken as the {position} of its row.")
+            notes.append(
+                Note(Topic.DATA, f"Each time stamp is taken as the {position} of its row.")
+            )
 
     times, keep, leap_note = _without_leap_days(distinct, step)
     times, rows = times[keep], rows[keep]
     lengths = _lengths(times, step, backward=position == "end")
     starts = times - _SHARE_BEFORE[position] * lengths + zone_change
-    line_up = Timeline(rows, starts, lengths, (*notes, *leap_note))
+    timeline = Timeline(rows, starts, lengths, (*notes, *leap_note))
     if stamps.mean_days:
-        return _each_month(line_up, distinct[keep], table.source)
-    return _one_year(line_up)
+        return _each_month(timeline, distinct[keep], table.source)
+    return _one_year(timeline)
 
 
 def _unstamped(table: Table) -> Timeline:
@@ -141,7 +150,7 @@ def _by_count(count: int) -> Timeline | None:
     if count % 366 == 0:
         year, a_day = Timeline.regular(count // 366 * 365), count // 366
         rows = year.rows + a_day * (year.rows >= 59 * a_day)
-        return replace(year, rows=rows).noting("29 February is left out.")
+        return replace(year, rows=rows).with_note("29 February is left out.")
     for period in (DAY, _WEEK):
         if count * HOUR / period in _ROWS_AN_HOUR:
             return _one_year(Timeline.regular(count, period))
@@ -176,7 +185,7 @@ def _standard_time(seconds: Floats) -> Floats:
 
 def _without_leap_days(
     seconds: Floats, step: float
-) -> tuple[Floats, NDArray[np.bool_], tuple[str, ...]]:
+) -> tuple[Floats, NDArray[np.bool_], tuple[Note, ...]]:
     """Sorted times counted in 365-day years from 1970, which of them to keep, and any note."""
     days = (seconds // DAY).astype("datetime64[D]")
     months = days.astype("datetime64[M]")
@@ -190,9 +199,10 @@ def _without_leap_days(
         return times, everything, ()
     span = seconds[-1] - seconds[0] + step
     if span > YEAR + DAY / 2:
-        return times, ~leap, ("29 February is left out.",)
-    note = "The rows cover 365 days with 29 February among them, so later dates fall a day late."
-    return times[0] + seconds - seconds[0], everything, (note,) * bool(span > 2 * _WEEK)
+        return times, ~leap, (Note(Topic.DATA, "29 February is left out."),)
+    text = "The rows cover 365 days with 29 February among them, so later dates fall a day late."
+    notes = (Note(Topic.DATA, text),) if span > 2 * _WEEK else ()
+    return times[0] + seconds - seconds[0], everything, notes
 
 
 def _lengths(times: Floats, step: float, backward: bool) -> Floats:
@@ -217,7 +227,7 @@ def _one_year(line: Timeline) -> Timeline:
             starts = (period * laps[:, None] + line.starts).ravel()
             rows, lengths = np.tile(line.rows, len(laps)), np.tile(line.lengths, len(laps))
             line = Timeline(rows, starts, lengths, line.notes).where(starts < first + YEAR)
-            return line.noting(f"One {name} of {step / 60:g}-minute rows repeats all year.")
+            return line.with_note(f"One {name} of {step / 60:g}-minute rows repeats all year.")
     if line.lengths.sum() <= YEAR + step / 2:
         return line
     # A calendar year is preferred, even if a change of zone has taken some hours from its start.
@@ -227,7 +237,7 @@ def _one_year(line: Timeline) -> Timeline:
     else:
         start, which = new_year, f"{1970 + new_year / YEAR:.0f} is"
     line = line.where((line.starts + line.lengths > start) & (line.starts < start + YEAR))
-    return line.noting(f"The file holds more than a year, and {which} used.")
+    return line.with_note(f"The file holds more than a year, and {which} used.")
 
 
 def _each_month(line: Timeline, seconds: Floats, source: str) -> Timeline:
@@ -241,7 +251,7 @@ def _each_month(line: Timeline, seconds: Floats, source: str) -> Timeline:
     line = Timeline(
         line.rows[piece], line.starts[piece] + DAY * day, line.lengths[piece], line.notes
     )
-    return line.noting(
+    return line.with_note(
         "The mean day of each month repeats through it. With no dull or calm days, storage "
         "comes out too small, and mean winds understate a turbine's energy."
     )

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from sunwind.base.errors import InputError
+from sunwind.base.notes import Note, Topic
 from sunwind.tables.gaps import fill_gaps, gap_notes
 from sunwind.tables.timeline import Timeline, place
 from sunwind.tables.year import HOUR, HOURS, Floats, read_only
 from sunwind.weather import checks
-from sunwind.weather.record import LABELS, SUNLIGHT, Header, RawWeather
-from sunwind.weather.site import Site
+from sunwind.weather.record import LABELS, SUNLIGHT, Header, Overrides, RawWeather
 from sunwind.weather.sky import Sky, find_sun
 from sunwind.weather.weather import Weather
 
@@ -25,10 +25,10 @@ _HEADER_LIMITS = {"latitude": 90, "longitude": 180, "utc_offset": 14, "stamps_ut
 _FARTHEST_ZONE = 3.5  # hours from solar time, as in the west of China
 
 
-def assemble(record: RawWeather, site: Site) -> Weather:
+def assemble(record: RawWeather, site: Overrides) -> Weather:
     """The record in local standard time, with the site's keys overriding its header."""
     source, notes = record.source, list(record.notes)
-    header = _settled_header(record, site, notes)
+    header = _resolved_header(record, site, notes)
     line = _timeline(record, header).shifted(round(HOUR * header.row_delay))
     notes += line.notes
     values = _values(record, line, notes)
@@ -44,19 +44,28 @@ def assemble(record: RawWeather, site: Site) -> Weather:
     sky = None
     light = {name: values.get(name, np.full(len(line.rows), np.nan)) for name in SUNLIGHT}
     if has_sun and header.latitude is not None:
-        line, header = _set_by_the_sun(line, header, light, record, site, notes)
+        line, header = _corrected_clock(line, header, light, record, site, notes)
         sky = _sky(line, header, light)
-        notes += checks.sky_doubts(sky)
+        notes += checks.irradiance_notes(sky)
         values["ghi"] = sky.ghi
         if not {"dni", "dhi"} & set(values) and record.table:
-            notes.append("Direct and diffuse light are estimated from GHI, by Erbs's model.")
+            notes.append(
+                Note(
+                    Topic.DATA, "Direct and diffuse light are estimated from GHI, by Erbs's model."
+                )
+            )
         for name in ("dni", "dhi"):
             if name in values and (count := int(np.sum(np.isnan(light[name]) & (sky.ghi > 0)))):
                 notes.append(
-                    f"{LABELS[name]} is missing in {count:,} rows, and was found from GHI."
+                    Note(
+                        Topic.DATA,
+                        f"{LABELS[name]} is missing in {count:,} rows, and was found from GHI.",
+                    )
                 )
     elif has_sun:
-        notes.append("There is no latitude, which PV needs. Give latitude and longitude.")
+        notes.append(
+            Note(Topic.DATA, "There is no latitude, which PV needs. Give latitude and longitude.")
+        )
     line = _on_the_hour(line)
 
     year = {}
@@ -68,13 +77,20 @@ def assemble(record: RawWeather, site: Site) -> Weather:
     if has_sun and "ghi" not in year:
         raise InputError(f"{source}: GHI from DNI and DHI needs a latitude. Give `latitude`.")
     if "temperature" not in year:
-        notes.append(f"There is no temperature, so {ASSUMED_TEMPERATURE:g} °C is assumed.")
+        notes.append(
+            Note(Topic.DATA, f"There is no temperature, so {ASSUMED_TEMPERATURE:g} °C is assumed.")
+        )
     if "wind" in year:
-        notes += checks.wind_doubts(year["wind"])
+        notes += checks.wind_notes(year["wind"])
         if header.wind_height is None and header.format == "CSV":
-            notes.append("The wind is taken as measured at 10 m. If it was not, give wind_height.")
+            notes.append(
+                Note(
+                    Topic.WIND_DATA,
+                    "The wind is taken as measured at 10 m. If it was not, give wind_height.",
+                )
+            )
     if sky and header.latitude is not None:
-        notes += checks.season_doubts(year["ghi"], header.latitude)
+        notes += checks.season_notes(year["ghi"], header.latitude)
 
     return Weather(
         name=header.place or Path(source).name,
@@ -97,7 +113,7 @@ def assemble(record: RawWeather, site: Site) -> Weather:
     )
 
 
-def _settled_header(record: RawWeather, site: Site, notes: list[str]) -> Header:
+def _resolved_header(record: RawWeather, site: Overrides, notes: list[Note]) -> Header:
     """The header with the site's keys in it, and with both zones wherever they can be told."""
     header = record.header
     if record.stamps.utc_offsets is not None:
@@ -122,19 +138,30 @@ def _settled_header(record: RawWeather, site: Site, notes: list[str]) -> Header:
             local = stamped
         if local is not None and is_far(local):
             notes.append(
-                f"{_zone(local)} is far from the sun's time at longitude {header.longitude:g}. "
-                "Check both: west is negative."
+                Note(
+                    Topic.DATA,
+                    f"{_zone(local)} is far from the sun's time at longitude {header.longitude:g}. "
+                    "Check both: west is negative.",
+                )
             )
             local = site.utc_offset
         if local is None:
             local = float(round(solar))
             if stamped is not None:
                 notes.append(
-                    f"Local standard time is taken as {_zone(local)}, from the longitude. If the "
-                    "load's clock differs, give utc_offset."
+                    Note(
+                        Topic.DATA,
+                        f"Local standard time is taken as {_zone(local)}, from the longitude. If the "
+                        "load's clock differs, give utc_offset.",
+                    )
                 )
     elif local is None and stamped == 0:
-        notes.append("The times stay in UTC. Give utc_offset or longitude to make them local.")
+        notes.append(
+            Note(
+                Topic.DATA,
+                "The times stay in UTC. Give utc_offset or longitude to make them local.",
+            )
+        )
     return replace(header, utc_offset=stamped if local is None else local)
 
 
@@ -153,7 +180,7 @@ def _timeline(record: RawWeather, header: Header) -> Timeline:
     return place(record.table, stamps, header.position, header.utc_offset)
 
 
-def _values(record: RawWeather, line: Timeline, notes: list[str]) -> dict[str, Floats]:
+def _values(record: RawWeather, line: Timeline, notes: list[Note]) -> dict[str, Floats]:
     """A value for each interval, with NaN for what cannot be true."""
     found = {}
     for name, column in record.columns.items():
@@ -166,18 +193,21 @@ def _values(record: RawWeather, line: Timeline, notes: list[str]) -> dict[str, F
             found[name] = np.where(possible, values.clip(0 if name in SUNLIGHT else low), np.nan)
         else:
             notes.append(
-                f"'{column.heading}' has no possible values, and is left out. Check its unit."
+                Note(
+                    Topic.DATA,
+                    f"'{column.heading}' has no possible values, and is left out. Check its unit.",
+                )
             )
     return found
 
 
-def _set_by_the_sun(
+def _corrected_clock(
     line: Timeline,
     header: Header,
     light: dict[str, Floats],
     record: RawWeather,
-    site: Site,
-    notes: list[str],
+    site: Overrides,
+    notes: list[Note],
 ) -> tuple[Timeline, Header]:
     """Correct a clock that disagrees with the sunlight, unless the user has said what it is."""
     assert header.latitude is not None
@@ -186,10 +216,18 @@ def _set_by_the_sun(
     error = checks.clock_error(line.middles, light, header.latitude, longitude, zone)
     if header.longitude is None:
         if record.table:
-            notes.append("There is no longitude, so noon is placed by the file's own daylight.")
+            notes.append(
+                Note(
+                    Topic.DATA,
+                    "There is no longitude, so noon is placed by the file's own daylight.",
+                )
+            )
             if abs(error.hours) > 2:
                 notes.append(
-                    f"Its noon is {abs(error.hours):.1f} h from 12:00. Check its time zone."
+                    Note(
+                        Topic.DATA,
+                        f"Its noon is {abs(error.hours):.1f} h from 12:00. Check its time zone.",
+                    )
                 )
         return line, replace(header, sun_delay=error.hours)
 
@@ -202,17 +240,27 @@ def _set_by_the_sun(
         f"By {evidence}, the file's times are {abs(shift):g} h {'early' if shift > 0 else 'late'}"
     )
     if site.stamps and site.stamps_utc_offset is not None:
-        notes.append(f"{finding}. They are kept, as stamps and stamps_utc_offset are given.")
+        notes.append(
+            Note(
+                Topic.DATA, f"{finding}. They are kept, as stamps and stamps_utc_offset are given."
+            )
+        )
         return line, header
     if header.stamps_utc_offset is None and site.utc_offset is None and abs(shift) <= 1.5:
         notes.append(
-            f"By {evidence}, the file's clock is at {_zone(zone - shift)}, which is taken as "
-            "local standard time. If it is not, give utc_offset and stamps."
+            Note(
+                Topic.DATA,
+                f"By {evidence}, the file's clock is at {_zone(zone - shift)}, which is taken as "
+                "local standard time. If it is not, give utc_offset and stamps.",
+            )
         )
         return line, replace(header, utc_offset=zone - shift)
     notes.append(
-        f"{finding} for its place, and were corrected: its time zone or its stamps are not as "
-        "stated or assumed. To overrule this, give stamps and stamps_utc_offset."
+        Note(
+            Topic.DATA,
+            f"{finding} for its place, and were corrected: its time zone or its stamps are not as "
+            "stated or assumed. To overrule this, give stamps and stamps_utc_offset.",
+        )
     )
     rest = error.hours - shift if error.exact else 0.0
     stamped = (zone if header.stamps_utc_offset is None else header.stamps_utc_offset) - shift
@@ -226,7 +274,7 @@ def _sky(line: Timeline, header: Header, light: dict[str, Floats]) -> Sky:
     longitude = 15 * zone if header.longitude is None else header.longitude
     sun = find_sun(line.middles + HOUR * header.sun_delay, header.latitude, longitude, zone)
     # 999 is a true irradiance under a high sun, and a code for a missing one under a low sun.
-    ceiling = sun.normal * sun.height
+    ceiling = sun.dni_extra * sun.cos_zenith
     bright = {"ghi": ceiling > 900, "dni": ceiling > 200, "dhi": ceiling > 1200}
     usable = {n: np.where((v == 999) & ~bright[n], np.nan, v) for n, v in light.items()}
     return Sky.completed(sun, **usable)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sunwind.base.notes import Note, Topic
 from sunwind.tables.year import DAY, HOUR, Floats, monthly_means
 from sunwind.weather.sky import Sky, find_sun
 
@@ -38,56 +39,76 @@ def clock_error(
     sunny = sunny[:: 1 + len(sunny) // _SAMPLE]
     shifts = round(rough / 300) * 300 + _TRIALS
     sun = find_sun((times[sunny] + shifts[:, None]).ravel(), latitude, longitude, utc_offset)
-    beam = sun.height.reshape(len(shifts), -1) * dni[sunny]
+    beam = sun.cos_zenith.reshape(len(shifts), -1) * dni[sunny]
     misfit = np.abs(beam - (ghi - dhi)[sunny]).mean(axis=1)
     if misfit.min() > 0.5 * misfit.max():
         return ClockError(rough / HOUR, False)
     return ClockError(float(shifts[misfit.argmin()]) / HOUR, True)
 
 
-def sky_doubts(sky: Sky) -> list[str]:
+def irradiance_notes(sky: Sky) -> list[Note]:
     """What is suspect in the sunlight, once the clock is settled."""
     sun, total, notes = sky.sun, np.nansum(sky.ghi), []
-    above = sun.normal * sun.height
+    above = sun.dni_extra * sun.cos_zenith
     clearness = total / max(above[~np.isnan(sky.ghi)].sum(), 1)
     if not 0.2 < clearness < 0.82:
         notes.append(
-            f"GHI is {clearness:.0%} of that above the atmosphere, where 30 to 75% is usual. "
-            "Check its unit and the latitude."
+            Note(
+                Topic.DATA,
+                f"GHI is {clearness:.0%} of that above the atmosphere, where 30 to 75% is usual. "
+                "Check its unit and the latitude.",
+            )
         )
     if (night := np.nansum(sky.ghi[sun.zenith > 100])) > 0.005 * total:
         notes.append(
-            f"{night / total:.1%} of the sunlight falls at night. Check the times and the place."
+            Note(
+                Topic.DATA,
+                f"{night / total:.1%} of the sunlight falls at night. Check the times and the place.",
+            )
         )
-    if (misfit := np.nansum(np.abs(sky.dni * sun.height + sky.dhi - sky.ghi))) > 0.08 * total > 0:
+    if (
+        (misfit := np.nansum(np.abs(sky.dni * sun.cos_zenith + sky.dhi - sky.ghi)))
+        > 0.08 * total
+        > 0
+    ):
         notes.append(
-            f"GHI differs from DNI·cos(zenith) + DHI by {misfit / total:.0%}. Check the columns "
-            "and the place."
+            Note(
+                Topic.DATA,
+                f"GHI differs from DNI·cos(zenith) + DHI by {misfit / total:.0%}. Check the columns "
+                "and the place.",
+            )
         )
     return notes
 
 
-def season_doubts(ghi: Floats, latitude: float) -> list[str]:
+def season_notes(ghi: Floats, latitude: float) -> list[Note]:
     """Whether the brighter half of the year is the wrong one for the hemisphere."""
     months = monthly_means(ghi)
     june, december = months[4:7].mean(), months[[10, 11, 0]].mean()
     summer, winter = (june, december) if latitude > 0 else (december, june)
     if abs(latitude) > 23 and winter > 1.2 * summer:
-        return ["Winter is brighter than summer. Check the latitude's sign: south is negative."]
+        text = "Winter is brighter than summer. Check the latitude's sign: south is negative."
+        return [Note(Topic.DATA, text)]
     return []
 
 
-def wind_doubts(speed: Floats) -> list[str]:
+def wind_notes(speed: Floats) -> list[Note]:
     """What is suspect in a year of hourly wind speeds, m/s."""
     notes = []
     if speed.mean() > 13:
         notes.append(
-            f"A mean wind of {speed.mean():.1f} m/s is rare. If it is in km/h or knots, say so in "
-            "its heading."
+            Note(
+                Topic.DATA,
+                f"A mean wind of {speed.mean():.1f} m/s is rare. If it is in km/h or knots, say so in "
+                "its heading.",
+            )
         )
     if (calm := int(np.sum(speed == 0))) > 0.1 * len(speed):
         notes.append(
-            f"The wind is exactly zero for {calm:,} hours. An anemometer that sticks in light "
-            "air, or gaps written as zero, would understate it."
+            Note(
+                Topic.WIND_DATA,
+                f"The wind is exactly zero for {calm:,} hours. An anemometer that sticks in light "
+                "air, or gaps written as zero, would understate it.",
+            )
         )
     return notes

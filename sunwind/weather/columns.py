@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from sunwind.base.errors import InputError
+from sunwind.base.notes import Note, Topic
 from sunwind.base.units import WIND_UNITS
 from sunwind.tables.stamps import squash
 from sunwind.tables.table import Table
@@ -60,7 +61,7 @@ def is_weather(heading: str) -> bool:
 
 def read_columns(
     table: Table, wind_height: float | None
-) -> tuple[dict[str, WeatherColumn], float | None, list[str]]:
+) -> tuple[dict[str, WeatherColumn], float | None, list[Note]]:
     """The quantities in a table, the height in the wind's heading, and notes.
 
     Of several winds, the one at `wind_height` is read, or else that nearest 10 m.
@@ -84,11 +85,11 @@ def read_columns(
                     raise InputError(
                         f"{table.source}: {said}. Give the height of one of its columns."
                     )
-                notes.append(f"{said}. The heading is overruled.")
+                notes.append(Note(Topic.DATA, f"{said}. The heading is overruled."))
         if len(found) > 1:
             listed = ", ".join(f"'{table.header[i]}'" for i in found)
             hint = " Choose another with wind_height." if len(set(heights.values())) > 1 else ""
-            notes.append(f"Of {listed}, '{table.header[index]}' is used.{hint}")
+            notes.append(Note(Topic.DATA, f"Of {listed}, '{table.header[index]}' is used.{hint}"))
         unit = _UNITS[quantity].get(found[index]["unit"], Unit())
         values = (table.numbers(index, gaps=True).clip(-1e12, 1e12) - unit.zero) * unit.scale
         columns[quantity] = WeatherColumn(values, table.header[index], unit.is_energy)

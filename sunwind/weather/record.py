@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from sunwind.base.notes import Note
 from sunwind.tables.stamps import TimeStamps
 from sunwind.tables.table import Table
 from sunwind.tables.timeline import Position
@@ -31,6 +32,19 @@ class Header:
     wind_height: float | None = None
 
 
+@dataclass(frozen=True)
+class Overrides:
+    """The keys of [site] that override a file's header. None means that a key is not given."""
+
+    latitude: float | None
+    longitude: float | None
+    elevation: float | None
+    utc_offset: float | None
+    wind_height: float | None
+    stamps: Position | None
+    stamps_utc_offset: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class WeatherColumn:
     """One quantity, in W/m², °C or m/s. Unreadable values are NaN."""
@@ -50,4 +64,4 @@ class RawWeather:
     columns: dict[str, WeatherColumn]
     table: Table | None = None
     stamps: TimeStamps = field(default_factory=lambda: TimeStamps(frozenset()))
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()

@@ -1,16 +1,19 @@
 """The [site] table: where the system stands, and where its weather comes from."""
 
+from dataclasses import fields
 from functools import lru_cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, WrapValidator, model_validator
+from pydantic import Field, WrapValidator, model_validator
 
 from sunwind.base.errors import InputError
-from sunwind.base.parameters import BadKey, FilePath, Fraction, Number, Parameters, as_tuple
+from sunwind.base.parameters import BadKey, FilePath, Fraction, Number, Parameters
+from sunwind.weather.monthly import Monthly
 
 if TYPE_CHECKING:
+    from sunwind.weather.record import Overrides
     from sunwind.weather.weather import Weather
 
 BUNDLED = {"sand-point": "703165TY.csv", "greensboro": "723170TYA.CSV", "miami": "12839.tm2"}
@@ -21,48 +24,11 @@ def _name_or_file(value: Any, as_file: Any) -> Any:
     return name if name in BUNDLED else as_file(value)
 
 
-def _twelve(value: Any) -> tuple[Any, ...]:
-    values = as_tuple(value)
-    if len(values) not in (1, 12):
-        raise InputError(f"must be one number, or twelve from January on, not {len(values)}.")
-    return values * (12 // len(values))
-
-
-_Months = BeforeValidator(_twelve)
 _Zone = Annotated[Number, Field(ge=-12, le=14)]
 if TYPE_CHECKING:
     _Source = Path | str
 else:
     _Source = Annotated[FilePath, WrapValidator(_name_or_file)]
-
-
-class Monthly(Parameters):
-    """Means from which to draw a synthetic year: twelve of each, or one for all months."""
-
-    ghi_kwh_m2_day: Annotated[tuple[Annotated[Number, Field(ge=0, le=12)], ...], _Months] | None = (
-        None
-    )
-    """Sunlight on the horizontal."""
-    clearness: Annotated[tuple[Annotated[Number, Field(ge=0, le=0.8)], ...], _Months] | None = None
-    """In place of the above: its ratio to that above the atmosphere."""
-    wind_m_s: Annotated[tuple[Annotated[Number, Field(ge=0, le=30)], ...], _Months] | None = None
-    """Wind speed at the site's `wind_height`."""
-    temperature_c: (
-        Annotated[tuple[Annotated[Number, Field(ge=-70, le=50)], ...], _Months] | None
-    ) = None
-    """Air temperature."""
-    weibull_k: Annotated[Number, Field(ge=1, le=10)] = 2.0
-    """The shape of each month's distribution of wind speed."""
-    seed: Annotated[int, Field(ge=0)] = 0
-    """The same seed draws the same year."""
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.ghi_kwh_m2_day and self.clearness:
-            raise BadKey("clearness", "give this or ghi_kwh_m2_day, not both.")
-        if not (self.ghi_kwh_m2_day or self.clearness or self.wind_m_s):
-            raise InputError("needs ghi_kwh_m2_day, clearness or wind_m_s.")
-        return self
 
 
 class Site(Parameters):
@@ -118,28 +84,34 @@ class Site(Parameters):
     def year(self) -> "Weather":
         """The site's weather. It is read once, and again only if its file changes."""
         from sunwind.tables.series import file_state
+        from sunwind.weather.record import Overrides
 
         if not self.has_weather:
             raise InputError(
                 "site.weather: there is no weather. Name a weather file or one of "
                 f"{', '.join(BUNDLED)}, or give `monthly` means."
             )
-        unread = {"albedo": 0.2, "sun_scale": 1.0, "wind_scale": 1.0}  # no reason to read it again
-        return _year(self.model_copy(update=unread), self.path and file_state(self.path))
+        overrides = Overrides(**{key.name: getattr(self, key.name) for key in fields(Overrides)})
+        if self.monthly:
+            return _synthetic_year(self.monthly, overrides)
+        assert self.path
+        return _read_year(self.path, overrides, file_state(self.path))
 
 
 @lru_cache(maxsize=16)
-def _year(site: Site, _: object) -> "Weather":
+def _read_year(path: Path, overrides: "Overrides", _file_state: object) -> "Weather":
+    from sunwind.weather.assembly import assemble  # Imports pvlib and pandas.
+    from sunwind.weather.formats import read_record
+
+    return assemble(read_record(path, overrides.wind_height), overrides)
+
+
+@lru_cache(maxsize=16)
+def _synthetic_year(monthly: Monthly, overrides: "Overrides") -> "Weather":
     from sunwind.weather.assembly import assemble
-
-    if site.path:
-        from sunwind.weather.formats import read_record
-
-        return assemble(read_record(site.path, site.wind_height), site)
-
     from sunwind.weather.synthetic import draw_record  # Imports scipy.stats and scipy.signal.
 
-    return assemble(draw_record(site), site)
+    return assemble(draw_record(monthly, overrides), overrides)
 
 
 def read_weather(source: str | Path | None = None, **site_keys: Any) -> "Weather":

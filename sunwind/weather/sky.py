@@ -19,11 +19,11 @@ class Sun(NamedTuple):
     """Degrees, with refraction."""
     azimuth: Floats
     """Degrees clockwise from north."""
-    normal: Floats
+    dni_extra: Floats
     """Irradiance above the atmosphere, W/m²."""
 
     @property
-    def height(self) -> Floats:
+    def cos_zenith(self) -> Floats:
         """The cosine of the zenith, or 0 at night."""
         return np.maximum(np.cos(np.radians(self.zenith)), 0)
 
@@ -51,17 +51,17 @@ class Sky:
     @classmethod
     def completed(cls, sun: Sun, ghi: Floats, dni: Floats, dhi: Floats) -> "Sky":
         """NaN is replaced from GHI = DNI·cos(zenith) + DHI, or from GHI alone by Erbs's model."""
-        height = sun.height
-        ghi = np.where(np.isnan(ghi), dni * height + dhi, ghi)
+        cos_zenith = sun.cos_zenith
+        ghi = np.where(np.isnan(ghi), dni * cos_zenith + dhi, ghi)
         ghi = np.where(np.isnan(ghi) & (sun.zenith > 95), 0, ghi)
-        beam = np.clip((ghi - dhi) / np.maximum(height, _LOW_SUN), 0, sun.normal)
-        dni = np.where(np.isnan(dni), beam * (height > _LOW_SUN), dni)
+        beam = np.clip((ghi - dhi) / np.maximum(cos_zenith, _LOW_SUN), 0, sun.dni_extra)
+        dni = np.where(np.isnan(dni), beam * (cos_zenith > _LOW_SUN), dni)
         # Erbs's model takes the day only to find the irradiance above the atmosphere.
         days = np.arange(183, 2, -1)
-        day = np.interp(sun.normal, pvlib.irradiance.get_extra_radiation(days), days)
-        modelled = np.minimum(pvlib.irradiance.erbs(ghi, sun.zenith, day)["dni"], sun.normal)
+        day = np.interp(sun.dni_extra, pvlib.irradiance.get_extra_radiation(days), days)
+        modelled = np.minimum(pvlib.irradiance.erbs(ghi, sun.zenith, day)["dni"], sun.dni_extra)
         dni = np.where(np.isnan(dni), modelled, dni)
-        dhi = np.where(np.isnan(dhi), np.maximum(ghi - dni * height, 0), dhi)
+        dhi = np.where(np.isnan(dhi), np.maximum(ghi - dni * cos_zenith, 0), dhi)
         return cls(sun, ghi, np.where(np.isnan(ghi), np.nan, dni), dhi)
 
     def on_plane(self, tilt: float, azimuth: float, albedo: float) -> tuple[Floats, Floats]:
@@ -72,7 +72,7 @@ class Sky:
         airmass = pvlib.atmosphere.get_relative_airmass(sun.zenith)
         with np.errstate(invalid="ignore", divide="ignore"):
             sky = irradiance.perez(
-                tilt, azimuth, self.dhi, self.dni, sun.normal, sun.zenith, sun.azimuth, airmass
+                tilt, azimuth, self.dhi, self.dni, sun.dni_extra, sun.zenith, sun.azimuth, airmass
             )
         # Perez's model has nothing to say of twilight, or of a sky with no diffuse light.
         sky = np.where(

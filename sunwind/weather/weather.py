@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sunwind.base.errors import InputError
+from sunwind.base.notes import Note
 from sunwind.tables.gaps import fill_gaps
 from sunwind.tables.timeline import Timeline
 from sunwind.tables.year import HOURS, MONTH_DAYS, Floats, hour_label, monthly_means, read_only
@@ -43,7 +44,7 @@ class Weather:
     utc_offset: float | None
     """Of local standard time, in hours."""
     synthetic: bool
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     """What was assumed, repaired or found suspect."""
     understood: tuple[tuple[str, str], ...]
     """How the source was read, as (subject, reading)."""
@@ -62,12 +63,12 @@ class Weather:
     @cached_property
     def dni(self) -> Floats:
         """Direct normal irradiance, W/m²."""
-        return self._hourly(self._located_sky().dni) if self.has_sun else self.ghi
+        return _hourly_means(self, _sky_of(self).dni) if self.has_sun else self.ghi
 
     @cached_property
     def dhi(self) -> Floats:
         """Diffuse horizontal irradiance, W/m²."""
-        return self._hourly(self._located_sky().dhi) if self.has_sun else self.ghi
+        return _hourly_means(self, _sky_of(self).dhi) if self.has_sun else self.ghi
 
     @cached_property
     def weibull(self) -> Weibull | None:
@@ -81,7 +82,7 @@ class Weather:
 
         Angles are in degrees, and `azimuth` is clockwise from north.
         """
-        self._located_sky()
+        _sky_of(self)
         assert self.latitude is not None
         tilt = abs(self.latitude) if tilt is None else tilt
         azimuth = (180.0 if self.latitude >= 0 else 0.0) if azimuth is None else azimuth
@@ -142,25 +143,30 @@ class Weather:
             "notes": list(self.notes),
         }
 
-    def _located_sky(self) -> "Sky":
-        if not self.has_sun:
-            raise InputError(f"{self.name}: there is no sunlight in this weather. PV needs GHI.")
-        if self.sky is None:
-            raise InputError(
-                f"{self.name}: the sun's position needs a latitude, which the file lacks. Give "
-                "`latitude` and `longitude` in [site], or --latitude and --longitude to "
-                "`sunwind weather`."
-            )
-        return self.sky
 
-    def _hourly(self, values: Floats) -> Floats:
-        return read_only(fill_gaps(self.timeline.hourly(values), "Sunlight", self.name))
+def _sky_of(weather: Weather) -> "Sky":
+    """The irradiance components and solar position. Raises InputError if there are none."""
+    if not weather.has_sun:
+        raise InputError(f"{weather.name}: there is no sunlight in this weather. PV needs GHI.")
+    if weather.sky is None:
+        raise InputError(
+            f"{weather.name}: the sun's position needs a latitude, which the file lacks. Give "
+            "`latitude` and `longitude` in [site], or --latitude and --longitude to "
+            "`sunwind weather`."
+        )
+    return weather.sky
+
+
+def _hourly_means(weather: Weather, irradiance: Floats) -> Floats:
+    return read_only(fill_gaps(weather.timeline.hourly(irradiance), "Sunlight", weather.name))
 
 
 @lru_cache(maxsize=64)
 def _plane(weather: Weather, tilt: float, azimuth: float, albedo: float) -> Plane:
-    irradiance, effective = weather._located_sky().on_plane(tilt, azimuth, albedo)
-    return Plane(weather._hourly(irradiance), weather._hourly(effective), tilt, azimuth)
+    irradiance, effective = _sky_of(weather).on_plane(tilt, azimuth, albedo)
+    return Plane(
+        _hourly_means(weather, irradiance), _hourly_means(weather, effective), tilt, azimuth
+    )
 
 
 def _energy(irradiance: Floats) -> float:
