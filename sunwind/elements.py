@@ -1,4 +1,4 @@
-"""The parts of a circuit that is built in Python. Values are in SI units."""
+"""The elements and waveforms for building a `Circuit` in Python. Values are in SI units."""
 
 from sunwind.circuit.elements import (
     Capacitor,

@@ -1,4 +1,4 @@
-"""The two ways in which sunwind says no."""
+"""Exceptions: `InputError` for bad input, `SimulationError` for a failed run."""
 
 import difflib
 from collections.abc import Iterable
@@ -13,7 +13,7 @@ class SimulationError(RuntimeError):
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence offering the nearest of `known`, or else listing them."""
+    """A sentence that suggests the closest match to `word` in `known`, or else lists them."""
     names = sorted(set(known))
     folded = {name.lower(): name for name in names}
     nearest = difflib.get_close_matches(word.lower(), folded, n=1)

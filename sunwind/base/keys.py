@@ -26,18 +26,18 @@ def get_key(root: Any, key: str) -> Any:
 
 
 def with_key(root: Any, key: str, value: Any) -> Any:
-    """A copy of `root` with `value` at a dotted key. Objects on the way become plain tables."""
+    """A copy of `root` with `value` at a dotted key. Objects along the path become dicts."""
     return _with(root, _split(key), value, key)
 
 
 def element_label(elements: Sequence[Any], index: int) -> str:
-    """How a dotted key picks this element: by its name, or else by its position from 1."""
+    """The label of a list element in a dotted key: its name, or else its position from 1."""
     name = _contents(elements[index]).get("name")
     return name if isinstance(name, str) and name else str(index + 1)
 
 
-class _Opened(dict[str, Any]):
-    """The values given to a parameter object, which remembers the defaults of the others."""
+class _EditableTable(dict[str, Any]):
+    """A parameter object as a dict of its explicit values. `defaults` has every key's value."""
 
     defaults: dict[str, Any]
 
@@ -54,13 +54,13 @@ def _contents(node: Any) -> dict[str, Any]:
         fields = type(node).model_fields
         declared = {field.alias or name: getattr(node, name) for name, field in fields.items()}
         return declared | (node.model_extra or {})
-    if isinstance(node, _Opened):
+    if isinstance(node, _EditableTable):
         return node.defaults | node
     return dict(node) if isinstance(node, Mapping) else {}
 
 
-def _open(node: Any, key: str) -> _Opened:
-    table = _Opened()
+def _editable(node: Any, key: str) -> _EditableTable:
+    table = _EditableTable()
     table.defaults = _contents(node)
     if isinstance(node, BaseModel):
         for name, field in type(node).model_fields.items():
@@ -84,7 +84,7 @@ def _with(node: Any, parts: list[str], value: Any, key: str) -> Any:
         index, rest = _choose(elements, parts, key)
         elements[index] = _with(elements[index], rest, value, key)
         return elements
-    table = _open(node, key)
+    table = _editable(node, key)
     # A lone [pv] answers to its name and position, as it would if written [[pv]].
     lone = parts[0] in ("1", table.defaults.get("name")) and parts[0] not in table.defaults
     if lone and len(parts) > 1:

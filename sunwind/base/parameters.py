@@ -1,4 +1,4 @@
-"""Frozen, checked parameters, given alike from Python and from a system file."""
+"""Frozen, validated parameters, which Python and system files both supply."""
 
 import builtins
 import os
@@ -40,7 +40,7 @@ class Origin:
 
 
 class BadKey(InputError):
-    """Raised by a check on a whole table, to blame one key in it."""
+    """Raised by a validator of a whole table, to attribute the error to one key."""
 
     def __init__(self, key: str, cause: str) -> None:
         super().__init__(cause)
@@ -104,7 +104,7 @@ Many = Annotated[tuple[T, ...], BeforeValidator(as_tuple)]
 
 
 class Parameters(BaseModel):
-    """A frozen table of checked values. Wrong ones raise InputError."""
+    """A frozen table of validated values. An invalid value raises InputError."""
 
     model_config = ConfigDict(
         frozen=True,
@@ -145,16 +145,42 @@ class Parameters(BaseModel):
 
     @classmethod
     def from_table(cls, table: Any) -> Self:
-        """Parameters from nested dictionaries laid out as in a system file."""
+        """Build parameters from nested dictionaries.
+
+        Args:
+            table: Keys and values, laid out as in a system file and in the same units.
+
+        Returns:
+            The validated parameters.
+
+        Raises:
+            InputError: A key is unknown or missing, or a value is invalid.
+
+        >>> from sunwind import Rotor
+        >>> Rotor.from_table({"rated_power": "5 kW"}).rated_power
+        5000.0
+        """
         try:
             return cls.model_validate(table)
         except ValidationError as error:
             raise explain(error, table) from None
 
     def replace(self, changes: Mapping[str, Any]) -> Self:
-        """A checked copy with dotted keys changed, such as {"pv.roof.tilt": 20}.
+        """Copy the parameters, with some values changed.
 
-        One of several tables is picked by its name or its position from 1.
+        Args:
+            changes: New values by dotted key, such as {"pv.roof.tilt": 20}. One of several tables
+                is picked by its name or its position from 1.
+
+        Returns:
+            A validated copy.
+
+        Raises:
+            InputError: A key is unknown, or a value is invalid.
+
+        >>> from sunwind import Rotor
+        >>> Rotor(rated_power=5000).replace({"rated_wind": 10}).rated_wind
+        10.0
         """
         table: Any = self
         for key, value in changes.items():
@@ -162,7 +188,21 @@ class Parameters(BaseModel):
         return self.from_table(table)
 
     def get(self, key: str) -> Any:
-        """The value at a dotted key, as `replace` understands it."""
+        """Look up a value.
+
+        Args:
+            key: A dotted key, as for `replace`.
+
+        Returns:
+            The value, in its key's unit. A key that was not given has its default.
+
+        Raises:
+            InputError: There is no such key.
+
+        >>> from sunwind import Rotor
+        >>> Rotor(rated_power=5000).get("cut_out")
+        25.0
+        """
         return get_key(self, key)
 
     def model_dump(self, **options: Any) -> dict[str, Any]:
@@ -217,7 +257,7 @@ class Variant(Parameters):
 def explain(
     error: ValidationError, data: Any, place: Callable[[Location], str] | None = None
 ) -> InputError:
-    """Pydantic's findings on `data`, a line each: the place, the dotted key and the cause.
+    """Pydantic's validation errors as one InputError, with a line each: place, key and cause.
 
     `place` names where a value came from, given its location in `data`.
     """
@@ -237,7 +277,7 @@ def explain(
 
 
 def _steps(detail: ErrorDetails, node: Any) -> Iterator[tuple[str | int, str]]:
-    """Each step to a bad value, with its label, less those that pydantic adds of its own."""
+    """Each part of the path to a bad value, with its label. Parts that pydantic adds are skipped."""
     location = detail["loc"]
     cause = detail.get("ctx", {}).get("error")
     if isinstance(cause, BadKey):

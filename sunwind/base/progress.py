@@ -1,4 +1,4 @@
-"""Names what the process is doing, so that the command line can say so during a wait."""
+"""The name of the current stage of work, for the command line's progress display."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,5 +17,5 @@ def stage(name: str) -> Iterator[None]:
 
 
 def current_stage() -> str:
-    """The innermost stage. Any thread may ask."""
+    """The name of the innermost stage. Safe to call from any thread."""
     return ["Working", *_stages.values()][-1]

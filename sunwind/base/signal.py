@@ -1,4 +1,4 @@
-"""Signals as sums of named quantities, so that solvers can treat them exactly."""
+"""Signals as polynomials in named quantities, which solvers can evaluate and integrate exactly."""
 
 from collections.abc import Hashable, Mapping
 from typing import Any
@@ -9,7 +9,7 @@ Product = tuple[Hashable, ...]
 class Signal:
     """A polynomial of degree two at most in node voltages, currents and blocks' fields.
 
-    Arithmetic that leaves that class raises TypeError.
+    Arithmetic whose result is not such a polynomial raises TypeError.
     """
 
     __array_ufunc__ = None
@@ -30,12 +30,12 @@ class Signal:
 
     @property
     def identity(self) -> Hashable:
-        """Equal for signals with the same terms."""
+        """A hashable key that is equal for signals with the same terms."""
         return frozenset(self.terms.items())
 
     @property
     def slot(self) -> str | None:
-        """The block's field that this signal is, if it is nothing more."""
+        """The name of the block field that this signal equals, or None if it is any other signal."""
         match list(self.terms.items()):
             case [((str(name),), 1.0)]:
                 return name

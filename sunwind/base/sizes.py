@@ -1,4 +1,4 @@
-"""Sizes to choose among: a number, a list or a range."""
+"""Candidate sizes for a sizing search: a number, a list or a range."""
 
 import math
 from collections.abc import Mapping
@@ -20,11 +20,11 @@ class Span(Parameters):
     """A range of sizes, both ends included."""
 
     start: Amount = Field(alias="from")
-    """The least."""
+    """The smallest size."""
     to: Amount
-    """The greatest."""
+    """The largest size."""
     step: Annotated[Number, Field(ge=1 / LARGEST)] | None = None
-    """Without one, any size in the range will do, and an optimiser searches."""
+    """The step between sizes. Without one, the range is continuous and an optimiser searches it."""
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
@@ -51,6 +51,7 @@ Size = Annotated[Choice, WrapValidator(_size)]
 
 
 def is_continuous(size: Choice) -> bool:
+    """Whether the size is a range with no step."""
     return isinstance(size, Span) and size.step is None and size.to > size.start
 
 
@@ -70,11 +71,12 @@ def option_at(size: Choice, index: Any) -> NDArray[np.float64]:
 
 
 def limits_of(size: Choice) -> tuple[float, float]:
+    """The smallest and largest size."""
     return float(option_at(size, 0)), float(option_at(size, count_of(size) - 1))
 
 
 def middle_of(size: Choice) -> float:
-    """The one size for a run in the time domain."""
+    """The middle size, which a time-domain run uses."""
     if is_continuous(size):
         return sum(limits_of(size)) / 2
     return float(option_at(size, count_of(size) // 2))

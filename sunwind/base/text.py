@@ -1,4 +1,4 @@
-"""The one place where input files are decoded."""
+"""Reads and decodes text files. Every text input passes through here."""
 
 import codecs
 import contextlib
@@ -10,15 +10,15 @@ from sunwind.base.errors import InputError
 
 MAX_BYTES = 200_000_000
 
-# UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
-_MARKS = {
+# UTF-32 comes first, as its little-endian byte order mark (BOM) begins with that of UTF-16.
+_BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-# Which bytes of each four are zero when mostly Latin text is saved without a mark.
+# Which bytes of each four are zero when mostly Latin text is saved without a BOM.
 _ZERO_PATTERNS = {
     (False, True, True, True): "utf-32-le",
     (True, True, True, False): "utf-32-be",
@@ -74,7 +74,7 @@ def read_text(path: str | Path, max_bytes: int = MAX_BYTES) -> str:
 
 
 def _decode(data: bytes, path: str | Path) -> str:
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    encoding = next((name for mark, name in _BOMS.items() if data.startswith(mark)), None)
     if encoding is None:
         head = data[:4096].rstrip(b"\x00")
         lanes = [head[start::4] for start in range(4)]
@@ -85,7 +85,7 @@ def _decode(data: bytes, path: str | Path) -> str:
     with contextlib.suppress(UnicodeDecodeError):
         return data.decode("utf-8")
     text = data.decode("utf-8", "surrogateescape")
-    # Western text has few accents in a row. Which other code page it is cannot be told.
+    # Four non-ASCII bytes in a row are rare in cp1252, and suggest some other code page.
     if re.search("[\udc80-\udcff]{4}", text):
         logging.getLogger("sunwind").warning(
             f"{path} is not UTF-8, and is read as Western text. If names look wrong, save it as UTF-8."

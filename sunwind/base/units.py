@@ -1,4 +1,4 @@
-"""Numbers and quantities as engineers type and read them."""
+"""Parsing and formatting of numbers with SI prefixes and units."""
 
 import math
 import numbers
@@ -34,7 +34,7 @@ _TAKES_MEGA = ("Ω", "Hz", "W", "J")
 # Other units (%, °C, dB, m³, kWh) and plain numbers take no prefix.
 PREFIXED = frozenset({"V", "A", "W", "VA", "var", "J", "s", "Hz", "Ω", "H", "F", "C", "Wh"})
 
-# m/s in each unit of wind speed, spelled in letters and digits alone.
+# The factor to m/s for each unit of wind speed, keyed by its letters and digits.
 WIND_UNITS = {
     **dict.fromkeys(("ms", "mps", "ms1", "msec"), 1.0),
     **dict.fromkeys(("kmh", "kph", "kmph", "kmhr"), 1 / 3.6),
@@ -112,7 +112,7 @@ def _parse_text(value: str, unit: str) -> float:
         power = 0
     else:
         multiple, power = 1, _power_of_ten(value, digits, suffix, unit)
-    # Shifting the decimal exponent makes "30u" the very same float as 30e-6.
+    # Shifting the decimal exponent makes "30u" exactly the same float as 30e-6.
     mantissa, _, own = repr(found[0]).partition("e")
     return float(f"{mantissa}e{int(own or 0) + exponent + power}") * multiple
 
@@ -146,7 +146,10 @@ def _not_a_quantity(value: object, unit: str) -> InputError:
 
 
 def figure(value: float, unit: str = "", digits: int = 3) -> str:
-    """`value` with no prefix or exponent, to `digits` or the whole number, such as "21,890 kWh"."""
+    """`value` with no prefix or exponent, such as "21,890 kWh".
+
+    It has `digits` significant digits, but the integer part is never rounded off.
+    """
     if not math.isfinite(value):
         return "none"
     decimals = min(max(digits - 1 - math.floor(math.log10(abs(value) or 1)), 0), 8)

@@ -1,4 +1,4 @@
-"""Writing files without harm to those that exist."""
+"""Creates files without overwriting existing ones."""
 
 from collections.abc import Mapping
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Refusal of circuits that have no solution, with the elements to blame."""
+"""Validation of circuits. Each error names the elements at fault."""
 
 import dataclasses
 import math
@@ -34,7 +34,7 @@ LARGEST_VALUE = 1e30
 
 
 def check_circuit(elements: Sequence[Element], initial_currents: Mapping[str, float]) -> None:
-    """Raise InputError for what no circuit that stands alone can hold."""
+    """Raise InputError for wrong types, or for elements that need a controller."""
     check_type("The circuit", "elements", elements, Sequence[Element])
     check_type("The circuit", "initial_currents", initial_currents, Mapping[str, float])
     for part in elements:
@@ -58,15 +58,15 @@ def check_circuit(elements: Sequence[Element], initial_currents: Mapping[str, fl
 
 
 def check_elements(elements: Sequence[Element]) -> None:
-    """Raise InputError for values, names or connections that make no circuit."""
+    """Raise InputError for invalid values, duplicate names or unsolvable connections."""
     branches = [element for element in elements if isinstance(element, Branch)]
     if not branches:
         raise InputError("The circuit has no elements.")
     if len(elements) > MOST_ELEMENTS:
         raise InputError(f"The circuit has {len(elements)} elements; the limit is {MOST_ELEMENTS}.")
     counts = Counter(element.name.lower() for element in elements)
-    if twins := [element for element in elements if counts[element.name.lower()] > 1]:
-        raise InputError(f"Elements share a name: {listed(twins)}.")
+    if duplicates := [element for element in elements if counts[element.name.lower()] > 1]:
+        raise InputError(f"Elements share a name: {listed(duplicates)}.")
     for element in elements:
         if isinstance(element, Branch):
             _check_values(element)

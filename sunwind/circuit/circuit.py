@@ -1,4 +1,4 @@
-"""A circuit, with the run and the measurements that are asked of it."""
+"""A circuit, with its run settings and measurements."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -40,10 +40,26 @@ class Measurement:
 class Circuit:
     """Elements joined at named nodes, of which "0" is ground.
 
-    A run lasts `duration` s and is recorded from `record_from`. It starts from the elements'
-    initial values and `initial_voltages` (by node), or, with `from_operating_point`, from the DC
-    solution with those nodes held, and the inductors named in `initial_currents` (A) held too.
-    `notes` say what was approximated or skipped on reading.
+    Args:
+        elements: Parts from `sunwind.elements`.
+        duration: The length of a run, s.
+        measurements: The numbers to take from a run.
+        name: The title in reports.
+        from_operating_point: Whether to start from the DC operating point, rather than from the
+            elements' initial values.
+        initial_voltages: Initial voltages by node, V. They are held in the DC operating point.
+        record_from: The time at which recording starts, s.
+        notes: What was approximated or skipped in reading a netlist.
+        initial_currents: Currents by inductor, A, that are held in the DC operating point.
+
+    Raises:
+        InputError: A field has the wrong type, or an element needs a controller.
+
+    >>> from sunwind import simulate
+    >>> from sunwind.elements import Resistor, VoltageSource
+    >>> circuit = Circuit([VoltageSource("V1", "a", "0", 5), Resistor("R1", "a", "0", 10)], 1e-3)
+    >>> round(simulate(circuit).measure("i(R1)").mean, 6)
+    0.5
     """
 
     elements: Sequence[Element]
@@ -68,7 +84,23 @@ class Circuit:
         check_type("The circuit", "initial_voltages", self.initial_voltages, Mapping[str, float])
 
     def with_parameters(self, changes: Mapping[str, Any]) -> "Circuit":
-        """The same netlist with some `.param` values changed."""
+        r"""Read the circuit's netlist again, with some values changed.
+
+        Args:
+            changes: New values, by the name of a `.param` or of a resistor, capacitor or inductor:
+                numbers in SI units, or text such as "10u".
+
+        Returns:
+            The changed circuit.
+
+        Raises:
+            InputError: A name is unknown, or the circuit was not read from a netlist.
+
+        >>> from sunwind import parse_netlist
+        >>> circuit = parse_netlist("Load\n.param r=10\nV1 a 0 5\nR1 a 0 {2*r}")
+        >>> circuit.with_parameters({"r": 4}).elements[1].resistance
+        8.0
+        """
         if changes and self.reread is None:
             raise InputError(
                 "Only a circuit that was read from a netlist has parameters to change."

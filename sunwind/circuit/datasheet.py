@@ -1,4 +1,4 @@
-"""What a switch's or diode's datasheet says of its transitions and its cooling."""
+"""Datasheet values of a switch or diode, for switching losses and junction temperature."""
 
 from collections.abc import Iterable
 from typing import Annotated, Self
@@ -30,30 +30,30 @@ _ALTERNATIVES = {
 
 
 class Datasheet(Parameters):
-    """Used to estimate losses after a run. It does not change the waveforms."""
+    """Switching and thermal data, for estimating losses after a run. Waveforms are unaffected."""
 
     rise_time: _Time = 0.0
-    """For which voltage and current overlap at turn-on, s."""
+    """The time for which voltage and current overlap at turn-on, s."""
     fall_time: _Time = 0.0
-    """The same at turn-off, s."""
+    """The time for which they overlap at turn-off, s."""
     turn_on_energy: _Energy = 0.0
     """Eon at the reference voltage and current, J."""
     turn_off_energy: _Energy = 0.0
-    """Eoff, likewise, J."""
+    """Eoff at the reference voltage and current, J."""
     recovery_charge: Annotated[float, quantity("C"), Field(ge=0)] = 0.0
     """Qrr of a diode, or of a switch's body diode, C."""
     recovery_energy: _Energy = 0.0
     """Err at the reference voltage and current, J."""
     reference_voltage: Annotated[Volts, Field(gt=0)] | None = None
-    """At which the energies were measured, V."""
+    """The voltage at which the energies were measured, V."""
     reference_current: Annotated[Amperes, Field(gt=0)] | None = None
-    """At which the energies were measured, A."""
+    """The current at which the energies were measured, A."""
     output_capacitance: Annotated[Farads, Field(ge=0)] = 0.0
-    """Coss, emptied at each turn-on, F. A measured Eon already includes it."""
+    """Coss, discharged at each turn-on, F. A measured Eon already includes it."""
     thermal_resistance: Many[Annotated[Number, Field(ge=0)]] = ()
-    """Each step from the junction to the ambient air, K/W."""
+    """The thermal resistances in series from the junction to the ambient air, K/W."""
     max_temperature: Annotated[Number, Field(gt=ABSOLUTE_ZERO)] | None = None
-    """Of the junction, °C."""
+    """The maximum junction temperature, °C."""
 
     @model_validator(mode="after")
     def _check_complete(self) -> Self:
@@ -67,9 +67,12 @@ class Datasheet(Parameters):
         return self
 
     def turn_on(self, voltage: float, current: float) -> float:
-        """J, from the voltage blocked before and the current carried after.
+        """The energy lost at turn-on (J), from the voltage before (V) and the current after (A).
 
-        Where their signs differ, the current has moved over by itself, without overlap.
+        If their signs differ, the current has already commutated, and the turn-on is lossless.
+
+        >>> round(Datasheet(rise_time="50 ns").turn_on(400, 10), 9)  # V·I·tr/2
+        0.0001
         """
         if voltage * current < 0:
             return 0.0
@@ -77,17 +80,26 @@ class Datasheet(Parameters):
         return voltage * current * time + self.output_capacitance * voltage**2 / 2
 
     def turn_off(self, voltage: float, current: float) -> float:
-        """J, from the current carried before and the voltage blocked after."""
+        """The energy lost at turn-off (J), from the voltage after (V) and the current before (A).
+
+        >>> sheet = Datasheet(turn_off_energy="1 mJ", reference_voltage=400, reference_current=20)
+        >>> round(sheet.turn_off(400, 10), 9)
+        0.0005
+        """
         time = self.fall_time / 2 + self.turn_off_energy / _reference_power(self)
         return max(voltage * current, 0.0) * time
 
     def recovery(self, voltage: float, current: float) -> float:
-        """J, when a diode that carries `current` is forced to block `voltage`. Both are positive."""
+        """The reverse-recovery loss (J) of a diode that carried `current` (A) and blocks `voltage` (V).
+
+        >>> round(Datasheet(recovery_charge=1e-7).recovery(400, 10), 9)  # Qrr·V
+        4e-05
+        """
         scaled = self.recovery_energy * current / _reference_power(self)
         return voltage * (self.recovery_charge + scaled)
 
     def with_body_diode(self, diode: "Datasheet") -> Self:
-        """This switch, recovering as `diode` does."""
+        """This switch's datasheet, with the reverse-recovery data of `diode`."""
         energy = diode.recovery_energy * _reference_power(self) / _reference_power(diode)
         if not (energy or diode.recovery_charge):
             return self

@@ -22,12 +22,14 @@ class Branch:
 
 @dataclass(frozen=True)
 class Resistor(Branch):
+    """A `resistance` in Ω."""
+
     resistance: float
 
 
 @dataclass(frozen=True)
 class Capacitor(Branch):
-    """With no `initial` voltage, it starts from its nodes' initial voltages."""
+    """A `capacitance` in F. With no `initial` voltage (V), it starts from its nodes' voltages."""
 
     capacitance: float
     initial: float | None = None
@@ -35,7 +37,10 @@ class Capacitor(Branch):
 
 @dataclass(frozen=True)
 class Inductor(Branch):
-    """`plus` is the dotted end. `resistance` is in series."""
+    """An `inductance` in H, with an `initial` current (A) and a series `resistance` (Ω).
+
+    `plus` is the dotted end.
+    """
 
     inductance: float
     initial: float | None = None
@@ -44,11 +49,15 @@ class Inductor(Branch):
 
 @dataclass(frozen=True)
 class VoltageSource(Branch):
+    """An independent source. `waveform` is a number, Pulse, Sine or PiecewiseLinear, in V."""
+
     waveform: Waveform
 
 
 @dataclass(frozen=True)
 class CurrentSource(Branch):
+    """An independent source. `waveform` is a number, Pulse, Sine or PiecewiseLinear, in A."""
+
     waveform: Waveform
 
 
@@ -121,9 +130,9 @@ class Junction:
 
 @dataclass(frozen=True)
 class Diode(Branch):
-    """Two straight lines that meet at `forward_voltage`. `plus` is the anode.
+    """A piecewise-linear diode, with its knee at `forward_voltage` (V). `plus` is the anode.
 
-    Given a `junction`, the forward line is fitted to it at the current that the diode carries.
+    Given a `junction`, it follows a piecewise-linear fit to that model instead.
     """
 
     on_resistance: float = 1e-3

@@ -142,7 +142,7 @@ def _expression(text: str, root: Term) -> Expression:
 
 
 def _walk(root: Term) -> Iterator[Term]:
-    """Every term from left to right, within limits that users' functions could otherwise pass."""
+    """Every term from left to right. Size and depth are limited, as inlined functions can blow up."""
     stack, count = [(root, 0)], 0
     while stack:
         term, depth = stack.pop()
@@ -213,7 +213,7 @@ def _write(term: Term, top: bool = False) -> str:
 
 
 class _Parser:
-    """Recursive descent."""
+    """A recursive-descent parser."""
 
     def __init__(
         self, text: str, functions: Callable[[str], Function | None] | None, grammar: Grammar

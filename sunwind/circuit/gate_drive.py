@@ -1,8 +1,8 @@
-"""The parts of a circuit that only time its switches.
+"""Finds the gate drive: the part of a circuit that only times its switches.
 
 A gate drive is made of voltage sources and resistors that share no loop with anything else, so
 its currents do not depend on the power circuit. Its sources need not be states: the switches that
-they work follow a schedule, and the cost of a run follows the power circuit alone.
+they control follow a schedule, and the cost of a run depends only on the power circuit.
 """
 
 from collections import defaultdict
@@ -23,7 +23,7 @@ from sunwind.circuit.waveforms import Driven, PiecewiseLinear, Pulse, Sine
 
 @dataclass(frozen=True)
 class GateDrive:
-    """Its `branches`, the `sources` among them that vary, and the `switches` that it alone works."""
+    """The gate drive's `branches`, its time-varying `sources`, and the `switches` that only it controls."""
 
     branches: tuple[Branch, ...] = ()
     sources: tuple[VoltageSource, ...] = ()

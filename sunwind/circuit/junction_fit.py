@@ -1,8 +1,8 @@
-"""A junction's curves of current and charge, as straight lines between corners.
+"""Piecewise-linear fits to a junction's current and charge against voltage.
 
 The lines cover the whole curve, from breakdown to the largest forward current. Each is as long as
-the `Tolerance` allows, because every corner that a diode passes is an event to solve, and every
-combination of lines among the diodes is another mode.
+the `Tolerance` allows, because every corner (breakpoint) that a diode passes is an event to solve,
+and every combination of lines among the diodes is another mode.
 """
 
 import functools
@@ -18,7 +18,7 @@ from sunwind.circuit.sources import Matrix
 
 _LARGEST_CURRENT = 1e4  # A; the outermost lines continue beyond it
 _LARGEST_VOLTAGE = 1e4  # V
-# The least gap between a chord and the curve, in units of N·kT/q, at these currents (A).
+# The gap (voltage error) always allowed between a chord and the curve, in N·kT/q, at these currents (A).
 USUAL_GAP, USUAL_CHARGE = 0.1, 0.02
 _CURRENTS, _GAPS = (1e-12, 1e-9, 1e-6, 1e-4), (1.0, 0.3, 0.15, USUAL_GAP)
 _WIDEST_GAP = 3.0  # of N·kT/q: the most that is added below the mean current
@@ -27,7 +27,7 @@ _LEAKAGE_GAP = 0.01  # of the current, where the curve is too flat for a gap in 
 _NEGLIGIBLE = 0.01  # of the mean current
 _ABOUT_BIAS = 0.5  # the logarithm of a ratio of currents
 _POINTS_PER_SLOPE = 50
-_DIGITS = 9  # of a voltage, so that corners which should be equal are
+_DIGITS = 9  # decimals to which voltages are rounded, so that coincident corners compare equal
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Tolerance:
     A chord may lie `voltage` (V) from the curve at the diode's `mean_current` (A) and above, and
     further at smaller currents, which carry little of its energy. Centring the chords halves that.
 
-    The charge may be out by what a share `charge` of the reverse voltage would put on the junction
+    The charge error may be that of a fraction `charge` of the reverse voltage on the junction
     and on the capacitance `across` it (F). The line through the origin is aimed at the voltage
     that the diode is `blocking` (V).
 
@@ -71,7 +71,7 @@ class JunctionFit:
 
 @functools.lru_cache(maxsize=256)
 def fit_junction(junction: Junction, tolerance: Tolerance) -> JunctionFit:
-    """Few lines that keep the tolerance. Each curve has its own corners, and the fit has both."""
+    """Fit few lines within the tolerance. The corners are those of the current and the charge."""
     law, voltages, currents, charges = _tabulated(junction)
     sizes = np.abs(currents) + 1e-300
     gaps = law.thermal_slope * np.exp(np.interp(np.log(sizes), np.log(_CURRENTS), np.log(_GAPS)))
@@ -135,7 +135,7 @@ def rough_fit(junction: Junction) -> JunctionFit:
 
 @functools.lru_cache(maxsize=64)
 def _tabulated(junction: Junction) -> tuple[JunctionLaw, Matrix, Matrix, Matrix]:
-    """Voltages that resolve each exponential and the long stretch between; currents; charges."""
+    """The model, and its voltages, currents and charges on a grid that resolves each exponential."""
     law = JunctionLaw(junction)
     slope, furthest = law.thermal_slope, min(law.breakdown_voltage, _LARGEST_VOLTAGE)
     near = slope / _POINTS_PER_SLOPE * np.arange(-5 * _POINTS_PER_SLOPE, 100 * _POINTS_PER_SLOPE)
@@ -155,7 +155,7 @@ def _tabulated(junction: Junction) -> tuple[JunctionLaw, Matrix, Matrix, Matrix]
 
 
 class _Curve:
-    """A rising curve through the origin. A line fits where it is within `across` (V) or `up`."""
+    """A rising curve through the origin, with tolerances `across` (V) and `up` (in the values' unit)."""
 
     def __init__(self, voltages: Matrix, values: Matrix, across: Matrix, up: Matrix) -> None:
         self._voltages, self._values, self._across, self._up = voltages, values, across, up
@@ -163,6 +163,7 @@ class _Curve:
 
     def lines(self, aim: float) -> tuple[Matrix, Matrix]:
         """The corners' voltages and values. The line through the origin meets the curve at `aim`
+
         (V), or as far toward it as the tolerance allows."""
         voltages, top = self._voltages, len(self._voltages) - 1
         origin = int(np.searchsorted(voltages, 0.0))

@@ -151,7 +151,7 @@ class Network:
         )
 
     def largest_voltage(self, state: Matrix) -> float:
-        """That any source or capacitor holds, in V."""
+        """The largest magnitude among the sources' values and the capacitors' voltages, in V."""
         sources, capacitors = state[: self.sources.size], self.capacitors
         held = capacitors.by_state @ state[self._charges] + capacitors.by_source @ sources
         return float(np.abs([*held, *(self.sources.values @ sources), 0.0]).max())
@@ -164,7 +164,7 @@ class Network:
         return np.concatenate([*stores, junctions])
 
     def holder_of_largest(self, state: Matrix) -> Branch:
-        """The element to name when a state has run away."""
+        """The capacitor or inductor with the largest state, to name when a run diverges."""
         sizes = np.nan_to_num(np.abs(state), nan=np.inf)
         held = [
             (np.abs(row) @ np.minimum(sizes[states], 1e300), element)
@@ -215,7 +215,7 @@ class Network:
         )
 
     def response_to_gates(self) -> Matrix:
-        """What a volt of each gate source adds to each unknown, which is alike in every region.
+        """The gain from each gate source to each unknown, which is the same in every region.
 
         A last column holds what the gate drive's DC sources add.
         Outside the gate drive no current changes, so every other branch is taken as a short.
@@ -258,7 +258,7 @@ class Network:
     def _assemble(self) -> dict[Place, float]:
         """The entries that no region changes.
 
-        Each node's row is its current law, each branch's row its own law, and each state's row
+        Each node's row is its KCL equation, each branch's row its v-i relation, and each state's row
         ties it to an independent capacitor's voltage or inductor's current.
         """
         entries: dict[Place, float] = {}
@@ -333,7 +333,7 @@ class Network:
 
 
 def is_commanded(device: Switch | Diode) -> bool:
-    """Whether a block diagram, rather than the circuit, works the device."""
+    """Whether a block diagram, rather than the circuit, controls the device."""
     return isinstance(device, Switch) and isinstance(device.control, str)
 
 

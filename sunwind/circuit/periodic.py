@@ -1,4 +1,4 @@
-"""A circuit's sources as they are once every delay is over, and the period that they share."""
+"""The periodic steady-state waveforms of a circuit's sources, and their common period."""
 
 import math
 from collections.abc import Sequence
@@ -13,12 +13,15 @@ from sunwind.circuit.sources import SourceStates
 from sunwind.circuit.waveforms import Driven, PiecewiseLinear, Pulse, Sine, Waveform
 
 MOST_CYCLES = 5000  # of the fastest source in one common period
-_IDIOM_PERIOD, _IDIOM_RUNS = 0.1, 10  # s, and runs: a period beyond both is not to be reached
+_ONE_SHOT_PERIOD, _ONE_SHOT_RUNS = (
+    0.1,
+    10,
+)  # s, and run lengths: a longer period means a single pulse
 _COMMENSURATE = 1e-5  # of the faster cycle: how far two sources may slip apart in that period
 
 
 def for_ever(elements: Sequence[Element]) -> list[Element]:
-    """The elements, with each source's final behaviour reaching back, in phase, to time zero."""
+    """Skip delays and start-up ramps: each source takes its final periodic waveform, in phase."""
     kept: list[Element] = []
     for element in elements:
         if isinstance(element, VoltageSource | CurrentSource):
@@ -32,12 +35,15 @@ def for_ever(elements: Sequence[Element]) -> list[Element]:
 def with_single_pulses(
     elements: Sequence[Element], duration: float
 ) -> tuple[list[Element], list[Note]]:
-    """The elements, with pulses that are written not to repeat held as a run of `duration` s ends.
+    """Replace each one-shot pulse by its level at the end of a run of `duration` s.
 
-    A step is often written with a period far beyond the run. Also gives a note for each such pulse.
+    Netlists often write a step as a pulse whose period is far longer than the run. Returns the
+    elements, and a note for each such pulse.
     """
     fastest = min(periods_of(elements), default=math.inf)
-    longest = max(duration, min(MOST_CYCLES * fastest, max(_IDIOM_PERIOD, _IDIOM_RUNS * duration)))
+    longest = max(
+        duration, min(MOST_CYCLES * fastest, max(_ONE_SHOT_PERIOD, _ONE_SHOT_RUNS * duration))
+    )
     kept, notes = list(elements), []
     for index, element in enumerate(elements):
         if not isinstance(element, VoltageSource | CurrentSource):
@@ -75,14 +81,14 @@ def _final(waveform: Waveform) -> Waveform:
 
 
 def periods_of(elements: Sequence[Element]) -> list[float]:
-    """Of the sources that repeat, in s."""
+    """The periods of the periodic sources, in s."""
     return SourceStates(
         [e for e in elements if isinstance(e, VoltageSource | CurrentSource)]
     ).periods
 
 
 def common_period(periods: Sequence[float]) -> float:
-    """The shortest time (s) that holds a whole number of each."""
+    """The least common multiple of the periods, in s."""
     if not periods:
         raise InputError(
             "No source repeats, so there is no period in which to seek a steady state. A circuit "

@@ -30,9 +30,9 @@ class Region:
     junction itself then carries `leakage` + `conductance`·q of the branch's current.
 
     The guard is `by_voltage`·v + `by_current`·i, where a switch's v is its control voltage.
-    It has left its bounds once it is past them by `noise`, but a dip of less than `slack` within a
-    step need not be followed. `slope`·guard +
-    `offset` is a junction's charge or current, which picks the region to try next.
+    It has left its bounds once it is past them by `noise`, but an excursion of less than `slack`
+    within a step may be ignored. `slope`·guard + `offset` is a junction's charge or current, which
+    picks the region to try next.
     """
 
     resistance: float
@@ -53,9 +53,9 @@ class Region:
 def regions_of(
     device: Switch | Diode, most_resistance: float, fit: JunctionFit | None
 ) -> list[Region]:
-    """In the order of a rising guard. No region's resistance is above `most_resistance` (Ω).
+    """A device's regions, by rising guard, with resistances limited to `most_resistance` (Ω).
 
-    A junction with no `fit` gets the closest.
+    A junction with no `fit` is fitted at the default tolerance.
     """
     if isinstance(device, Diode) and device.junction:
         fit = fit or fit_junction(device.junction, Tolerance())
@@ -77,14 +77,14 @@ def junction_capacitance(device: Branch) -> float:
 
 
 def junction_branch(device: Branch) -> str:
-    """The name of a device's current without what charges its own capacitance."""
+    """The name of a device's conduction current, which excludes its capacitive current."""
     return f"{device.name}#junction" if junction_capacitance(device) else device.name
 
 
 def _junction_regions(fit: JunctionFit, most_resistance: float, capacitance: float) -> list[Region]:
     voltages, widths = fit.voltages, np.diff(fit.voltages)
     conductances = np.maximum(np.diff(fit.currents) / widths, 1 / most_resistance)
-    # Summing from the origin outward keeps leakage beside a breakdown current 1e16 times larger.
+    # Sum outward from the origin, or a breakdown current 1e16 times larger would swamp the leakage.
     origin, rises = int(np.searchsorted(voltages, 0.0)), conductances * widths
     currents = np.full(len(voltages), conductances[origin - 1] * voltages[origin])
     currents[origin + 1 :] += np.cumsum(rises[origin:])
@@ -124,5 +124,5 @@ def _junction_regions(fit: JunctionFit, most_resistance: float, capacitance: flo
 
 
 def _conducting(resistance: float, drop: float) -> Region:
-    """Guarded by its current, of which any that is left on opening meets the off resistance."""
+    """A conducting region. Its guard is the current, as any left at turn-off flows in Roff."""
     return Region(resistance, drop, by_voltage=0.0, by_current=1.0, noise=_CURRENT_NOISE, slope=1.0)

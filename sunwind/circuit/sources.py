@@ -17,7 +17,7 @@ UNITY = 0  # the state that is always 1
 
 @dataclass(frozen=True)
 class Ramp:
-    """A source made of straight lines: its level is state `index`, and its slope the next."""
+    """A piecewise-linear source. Its level is state `index`, and its slope the next state."""
 
     index: int
     points: PiecewiseLinear
@@ -31,7 +31,7 @@ class Ramp:
 
 @dataclass(frozen=True)
 class Oscillator:
-    """A sine: states `index` (sine) and the next (cosine). A delayed one rests in a third."""
+    """A sine source: states `index` (sine) and the next (cosine). A third holds it during a delay."""
 
     index: int
     sine: Sine
@@ -63,7 +63,7 @@ class SourceStates:
 
     @property
     def periods(self) -> list[float]:
-        """Of the sources that repeat, in s."""
+        """The periods of the periodic sources, in s."""
         return [ramp.period for ramp in self.ramps if ramp.period] + [
             1 / abs(each.sine.frequency) for each in self.oscillators if each.sine.frequency
         ]

@@ -59,7 +59,7 @@ class Storage:
 
 
 def capacitor_storage(branches: Sequence[Branch], values: Mapping[str, Matrix]) -> Storage:
-    """`values` gives each source's value as a row over the source states."""
+    """The capacitors' independent states. `values` has each source as a row over the source states."""
     capacitors = [branch for branch in branches if isinstance(branch, Capacitor)]
     forest = Forest(b for b in branches if isinstance(b, VoltageSource | VoltageAmplifier))
     tree = [index for index, capacitor in enumerate(capacitors) if forest.add(capacitor)]
@@ -106,7 +106,7 @@ def inductor_storage(
 
 
 def inductance_matrix(inductors: Sequence[Inductor], couplings: Sequence[Coupling]) -> Matrix:
-    """Self and mutual inductances in H. Couplings that no core could have are refused."""
+    """Self and mutual inductances in H. Raises InputError unless positive semidefinite."""
     row = {inductor.name.lower(): index for index, inductor in enumerate(inductors)}
     coefficients = np.eye(len(inductors))
     for coupling in couplings:

@@ -1,4 +1,4 @@
-"""The circuit as a graph: what is joined to what, and which states depend on others."""
+"""The circuit as a graph: spanning trees, connectivity and fundamental loops."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -16,7 +16,7 @@ class Forest:
             self.add(branch)
 
     def root(self, node: str) -> str:
-        """The node that stands for all those joined to this one."""
+        """The representative node of the connected component that holds this node."""
         while (parent := self._parent.get(node, node)) != node:
             self._parent[node] = self._parent.get(parent, parent)
             node = parent
@@ -26,7 +26,7 @@ class Forest:
         return self.root(first) == self.root(second)
 
     def add(self, branch: Branch) -> bool:
-        """Take the branch in, unless it would close a loop."""
+        """Add the branch unless it would close a loop. Returns whether it was added."""
         if self.joins(branch.plus, branch.minus):
             return False
         self._parent[self.root(branch.plus)] = self.root(branch.minus)

@@ -1,4 +1,4 @@
-"""What a voltage or current source does over time. Times in s; values in V or A."""
+"""The waveforms of voltage and current sources. Times are in s, and values in V or A."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Pulse:
-    """SPICE's PULSE. With no `period` it comes once; `cycles` ends the train early."""
+    """SPICE's PULSE. With no `period` it is a single pulse; `cycles` ends the train early."""
 
     initial: float
     pulsed: float
@@ -36,10 +36,10 @@ class Sine:
 
 @dataclass(frozen=True)
 class PiecewiseLinear:
-    """Straight lines through the points, level before the first and after the last.
+    """SPICE's PWL: straight lines through the points, constant before the first and after the last.
 
     Two points at one time make a jump. With `repeat_from`, one of the `times`, the part from
-    there to the end repeats for ever. `delay` shifts the whole.
+    there to the end repeats for ever. `delay` shifts the whole waveform.
     """
 
     times: tuple[float, ...]

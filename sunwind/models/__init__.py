@@ -1,1 +1,1 @@
-"""Sources, storage and loads."""
+"""Physical models of sources, storage and loads."""

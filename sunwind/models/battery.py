@@ -17,9 +17,9 @@ from sunwind.blocks.numerics import look_up
 Efficiency = Annotated[Fraction, Field(ge=0.01)]
 HOURS_A_MONTH = 730
 _POINTS = 101
-# Typical open-circuit voltages over the nominal, at evenly spaced states of charge; then the
-# voltages of absorption and float. From 3.2 V and 2 V cells. The last rise stands in for the
-# polarisation that ends a charge.
+# Typical open-circuit voltages per unit of the nominal, at evenly spaced SOC; then the absorption
+# and float voltages. They are based on 3.2 V and 2 V cells. The final rise approximates the
+# polarisation at the end of charging.
 _CHEMISTRIES = {
     "lithium": ((0.88, 0.98, 1.0, 1.01, 1.015, 1.02, 1.025, 1.03, 1.035, 1.045, 1.08), 1.09, 1.08),
     "lead-acid": ((*np.linspace(0.975, 1.055, 20), 1.125), 1.14, 1.125),
@@ -28,32 +28,32 @@ _DROP_AT_1C = {"lithium": 0.03, "lead-acid": 0.12}  # of the nominal voltage
 
 
 class Cells(Parameters):
-    """The state of charge is the energy held, over `kwh`."""
+    """A battery bank. Its state of charge (SOC) is the stored energy divided by `kwh`."""
 
     kwh: Size
     """Capacity, kWh."""
     min_soc: Annotated[Fraction, Field(lt=1)] = 0.2
-    """The state of charge below which it is not drawn on."""
+    """The SOC below which it is not discharged."""
     start_soc: Fraction | None = None
-    """By default a year starts with the charge that it ends with, and a run in time half way."""
+    """The initial SOC. By default a year starts at the SOC that it ends with, and a run half way."""
     charge_efficiency: Efficiency = 0.95
-    """Of the cells. The loss in `resistance` and in a converter comes on top."""
+    """The cells' efficiency in charging. Losses in `resistance` and in a converter are extra."""
     discharge_efficiency: Efficiency = 0.95
-    """Likewise."""
+    """The cells' efficiency in discharging."""
     c_rate: Annotated[Number, Field(gt=0, le=1000)] = 1.0
-    """The most power in or out, kW for each kWh."""
+    """The maximum charging or discharging power, kW per kWh."""
     self_discharge: Annotated[Fraction, Field(lt=1)] = 0.0
     """The share of its charge that it loses in a month."""
     cycle_life: Annotated[Number, Field(ge=1)] | None = None
     """Full cycles, each (energy in + out)/(2 × capacity). It lasts for these or `cost.life`."""
     voltage: Annotated[Volts, Field(gt=0)] | None = None
-    """Nominal, V. Needed in the time domain."""
+    """Nominal voltage, V. Needed in the time domain."""
     chemistry: Literal["lithium", "lead-acid"] = "lithium"
     """Gives typical values to the four keys below."""
     open_circuit: Annotated[tuple[Volts, ...], Field(min_length=2)] | None = None
-    """V, at evenly spaced states of charge from empty to full."""
+    """Open-circuit voltages, V, at evenly spaced states of charge from empty to full."""
     resistance: Many[Annotated[Ohms, Field(gt=0)]] = ()
-    """Ω: one value, or a list from empty to full."""
+    """Internal resistance, Ω: one value, or a list from empty to full."""
     absorption_voltage: Annotated[Volts, Field(gt=0)] | None = None
     """Held while the charging current tapers, V."""
     float_voltage: Annotated[Volts, Field(gt=0)] | None = None
@@ -76,18 +76,18 @@ class Cells(Parameters):
 
     @property
     def stage_voltages(self) -> tuple[float, float]:
-        """Of absorption and of float, V."""
+        """The absorption and float voltages, V."""
         typical, absorption, floating = _CHEMISTRIES[self.chemistry]
         scale = self.open_circuit_voltage(1.0) / typical[-1]
         return self.absorption_voltage or scale * absorption, self.float_voltage or scale * floating
 
     def open_circuit_voltage(self, soc: Any) -> Any:
-        """V."""
+        """The open-circuit voltage (V) at a SOC from 0 to 1."""
         typical = self.nominal_voltage * np.array(_CHEMISTRIES[self.chemistry][0])
         return _by_charge(self.open_circuit or typical, soc)
 
     def resistance_at(self, soc: Any, kwh: Any) -> Any:
-        """Ω, for a capacity in kWh. By default it is typical, and so falls as the capacity grows."""
+        """The internal resistance (Ω) at a SOC. The default is inversely proportional to `kwh`."""
         if self.resistance:
             return _by_charge(self.resistance, soc)
         typical = _DROP_AT_1C[self.chemistry] * self.nominal_voltage**2 / (1e3 * kwh)
@@ -95,11 +95,11 @@ class Cells(Parameters):
 
     @property
     def hourly_retention(self) -> float:
-        """The share of its charge that an hour leaves."""
+        """The fraction of the stored energy that remains after an hour of self-discharge."""
         return float((1 - self.self_discharge) ** (1 / HOURS_A_MONTH))
 
     def law_table(self) -> NDArray[np.float64]:
-        """The table of `CellLaw`."""
+        """The lookup table for `CellLaw`."""
         soc = np.linspace(0, 1, _POINTS)
         resistances = self.resistance_at(soc, middle_of(self.kwh))
         return np.concatenate([self.open_circuit_voltage(soc), resistances])
@@ -110,7 +110,10 @@ def _by_charge(values: Any, soc: Any) -> Any:
 
 
 class CellLaw(Block):
-    """Its table is the open-circuit voltages, then the resistances, from empty to full."""
+    """The Rint battery model: an open-circuit voltage behind a resistance, both set by the SOC.
+
+    The block's table holds the voltages and then the resistances, from empty to full.
+    """
 
     capacity: float  # J
     charge_efficiency: float

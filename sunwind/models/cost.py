@@ -15,15 +15,15 @@ class Cost(Parameters):
     """In today's money, for each kW, kWh or other unit of the component's size."""
 
     capital: Money = 0.0
-    """The price."""
+    """The capital cost."""
     upkeep: Money = 0.0
-    """A year. "2 %" is that share of the price."""
+    """The yearly cost of operation and maintenance. "2 %" is that share of `capital`."""
     life: Annotated[Number, Field(ge=0.1)] | None = None
-    """Years. By default, it lasts as long as the project."""
+    """Service life, years. By default, it lasts as long as the project."""
     replacement: Money | None = None
-    """The price of each later one. By default, `capital`."""
+    """The cost of each replacement. By default, `capital`."""
     civil_works: Annotated[float, quantity("%"), Field(ge=0, le=10)] = 0.0
-    """Paid once, at the start, as a share of the price."""
+    """Paid once, at the start, as a share of `capital`."""
 
     @model_validator(mode="before")
     @classmethod

@@ -15,14 +15,14 @@ PEAK_PER_LINE_RMS = math.sqrt(2 / 3)
 
 
 class Grid(Parameters):
-    """Sags, phase jumps and frequency steps are profiles of, or events on, its three values."""
+    """A three-phase grid. For a sag, phase jump or frequency step, give a profile or an event."""
 
     voltage: Annotated[VaryingVolts, bounded(ge=0)] = 400.0
     """Line to line, RMS, V. Its first value is the nominal one."""
     frequency: Annotated[VaryingHertz, bounded(gt=0)] = 50.0
-    """Hz. Its first value is the nominal one."""
+    """Frequency, Hz. Its first value is the nominal one."""
     phase: VaryingNumber = 0.0
-    """Degrees."""
+    """Phase angle, degrees."""
     inductance: Annotated[Henries, Field(ge=0)] = 0.0
     """In each phase, H."""
     resistance: Annotated[Ohms, Field(ge=0)] = 0.0
@@ -30,13 +30,13 @@ class Grid(Parameters):
 
 
 class GridSource(Block):
-    """The grid's EMF, in a frame that turns at the nominal frequency."""
+    """The grid's EMF, in a dq frame that rotates at the nominal frequency."""
 
     nominal_speed: float  # rad/s
     voltage: float
     frequency: float
     phase: float
-    drift: float  # rad, gained on the frame
+    drift: float  # rad, the grid's angle ahead of the frame's
     drift_rate: float
     d: float
     q: float
@@ -48,7 +48,7 @@ class GridSource(Block):
 
 
 class Phases(Block):
-    """A vector of that frame as three phases, and their slopes over the next `hold` s."""
+    """The dq-to-abc transform, with each phase's slope over the next `hold` s."""
 
     nominal_speed: float
     hold: float
@@ -63,7 +63,7 @@ class Phases(Block):
 
     def step(self) -> None:
         angle, turn = self.nominal_speed * self.time, self.nominal_speed * self.hold
-        # Chords of a sine fall short of it by this much on average.
+        # Linear interpolation lowers a sine's amplitude by turn²/12 on average, so compensate.
         vector = complex(self.d, self.q) * (1 + turn**2 / 12)
         self.a, self.b, self.c = to_phases(vector, angle)
         if self.hold:

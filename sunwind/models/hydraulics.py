@@ -1,4 +1,4 @@
-"""The power in water that falls or is lifted."""
+"""Hydraulic power, for hydro turbines and pumps."""
 
 from typing import Any
 
@@ -6,5 +6,5 @@ _WEIGHT = 1000.0 * 9.81  # ρg, N/m³
 
 
 def hydraulic_power(flow: Any, head: float) -> Any:
-    """ρgQH in W, from m³/s and m."""
+    """ρgQH in W, from the flow (m³/s) and the head (m)."""
     return _WEIGHT * flow * head

@@ -20,7 +20,7 @@ from sunwind.circuit.waveforms import Driven
 
 SAMPLES_PER_CYCLE = 300
 _MOST_SALIENCY = 5
-_BLOCKING_TIME = 1e-4  # s, in which the averaged bridge's current dies once it is reverse biased
+_BLOCKING_TIME = 1e-4  # s, the decay time of the averaged bridge's current under reverse bias
 
 
 @compiled
@@ -30,10 +30,10 @@ def dq_torque(pole_pairs: float, flux: float, saliency: float, current: complex)
 
 
 class DqMachine(Block):
-    """The dq flux linkages, as EMFs behind a fixed inductance that the circuit can hold.
+    """The PMSG's dq model, as three EMFs behind a constant inductance in the circuit.
 
-    That inductance is the mean of Ld and Lq. The rest lags by a sample, which is then stable, and
-    errs in opposite senses on the two axes.
+    That inductance is the mean of Ld and Lq. The flux due to saliency is applied one sample late.
+    With the mean, this delay is stable, and its errors on the d and q axes have opposite signs.
     """
 
     discrete = True
@@ -47,7 +47,7 @@ class DqMachine(Block):
     current_b: float
     current_c: float
     angle: float  # electrical, of the d axis from phase a
-    linked_real: float  # the flux that the EMFs have built so far, in the stator's frame
+    linked_real: float  # the integral of the EMFs (Wb), in the stator frame
     linked_imag: float
     emf_a: float
     emf_b: float
@@ -69,10 +69,11 @@ class DqMachine(Block):
 
 
 class AveragedRectifier(Block):
-    """Generator and bridge from the DC side. The table is the bridge's characteristic.
+    """The average-value model of the generator and diode bridge, seen from the DC side.
 
-    Its halves give, against the root of the current over ψ/Ld, the DC voltage over the peak phase
-    EMF (which falls with commutation overlap), and the phases' summed mean squares over Idc².
+    The table is indexed by √(Idc·Ld/ψ). Its first half is the DC voltage over the peak phase EMF,
+    which falls with commutation overlap. Its second is the sum of the phases' mean square currents
+    over Idc².
     """
 
     pole_pairs: float
@@ -112,19 +113,19 @@ class Generator(Parameters):
     """A direct-drive PMSG with sinusoidal EMF, and its diode bridge."""
 
     pole_pairs: Annotated[int, Field(ge=1, le=500)]
-    """p."""
+    """The number of pole pairs, p."""
     flux: Annotated[Number, Field(gt=0)]
     """ψ, the magnets' peak flux linkage with a phase, Wb."""
     ld: Annotated[Henries, Field(gt=0)]
-    """H."""
+    """The d-axis inductance, H."""
     lq: Annotated[Henries, Field(gt=0)]
-    """H."""
+    """The q-axis inductance, H."""
     resistance: Annotated[Ohms, Field(ge=0)] = 0.0
-    """Of a phase, Ω."""
+    """The stator resistance per phase, Ω."""
     diode_drop: Annotated[Volts, Field(ge=0)] = 0.8
-    """Of each of the bridge's diodes, V."""
+    """The forward voltage of each of the bridge's diodes, V."""
     diode_resistance: Annotated[Ohms, Field(ge=0)] = 5e-3
-    """Ω."""
+    """The on resistance of each diode, Ω."""
 
     @model_validator(mode="after")
     def _check_saliency(self) -> Self:
@@ -133,7 +134,7 @@ class Generator(Parameters):
         return self
 
     def in_parallel(self, units: float) -> Self:
-        """One machine that acts as this many, turning in step."""
+        """The single machine equivalent to this many in parallel, rotating in phase."""
         keys = ("ld", "lq", "resistance", "diode_resistance")
         return self.model_copy(update={key: getattr(self, key) / units for key in keys})
 
@@ -151,7 +152,10 @@ class Generator(Parameters):
     def add_circuit(
         self, builder: ModelBuilder, name: str, link: Link, period: float, current: float
     ) -> tuple[Instance, Signal]:
-        """Machine and bridge, switched, starting at a DC `current`. Gives that current's signal."""
+        """Add the machine and switched bridge, starting at a DC `current` (A).
+
+        Returns the machine's block and the signal of the DC current.
+        """
         machine = builder.diagram.add(
             f"{name}.machine", DqMachine, period, period=period, **self._machine()
         )

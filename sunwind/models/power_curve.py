@@ -1,4 +1,4 @@
-"""A turbine's output against the wind at its hub, and how that wind grows with height."""
+"""A wind turbine's power curve, and wind shear."""
 
 from itertools import pairwise
 from pathlib import Path
@@ -18,7 +18,7 @@ _FORMS = ("file", "points", "pieces")
 
 
 def sheared(speed: Any, height: float, hub_height: float, exponent: float) -> Any:
-    """The wind at the hub, from that at `height`, by the power law."""
+    """The wind speed at `hub_height` (m), from that at `height` (m), by the power law."""
     return speed * (hub_height / height) ** exponent
 
 
@@ -26,9 +26,9 @@ class Piece(Parameters):
     """kW = a·v² + b·v + c between two wind speeds."""
 
     start: Speed = Field(alias="from")
-    """m/s."""
+    """The lower wind speed, m/s."""
     to: Speed
-    """m/s."""
+    """The upper wind speed, m/s."""
     a: Number = 0.0
     """kW per (m/s)²."""
     b: Number = 0.0
@@ -38,7 +38,7 @@ class Piece(Parameters):
 
 
 class PowerCurve(Parameters):
-    """From a `file`, `points` or `pieces`, or else a plain shape. Beyond its ends it gives nothing.
+    """Power against wind speed, from a `file`, `points`, `pieces` or `shape`. Zero beyond its ends.
 
     A bare path stands for `file`. Negative power, which some curves give for standby, counts as 0.
     """
@@ -52,13 +52,13 @@ class PowerCurve(Parameters):
     shape: Literal["linear", "quadratic", "cubic"] = "cubic"
     """The rise from `cut_in` to `rated_wind`."""
     cut_in: Speed = 3.0
-    """m/s."""
+    """The cut-in wind speed, m/s."""
     rated_wind: Speed = 12.0
-    """m/s."""
+    """The rated wind speed, m/s."""
     cut_out: Speed = 25.0
-    """m/s."""
+    """The cut-out wind speed, m/s."""
     kw: Annotated[Number, Field(gt=0)] | None = None
-    """One turbine's rating, on which its cost is reckoned. By default, the curve's highest power."""
+    """One turbine's rating, on which its cost is based. By default, the curve's highest power."""
 
     _points: tuple[tuple[float, float], ...] | None = PrivateAttr(None)
 
@@ -82,17 +82,17 @@ class PowerCurve(Parameters):
 
     @property
     def has_rating(self) -> bool:
-        """A plain shape has none unless `kw` gives it, and is then that of 1 kW."""
+        """Whether the rated power is known. A `shape` with no `kw` is normalised to 1 kW."""
         return bool(self.kw or self._points or self.pieces)
 
     @property
     def rating(self) -> float:
-        """kW."""
+        """The rated power, kW."""
         corners = [speed for speed, _ in self._points or ()]
         return self.kw or float(self.power(np.append(np.arange(0, 10001) / 100, corners)).max())
 
     def power(self, wind: Floats) -> Floats:
-        """kW, from m/s."""
+        """The output (kW) at these wind speeds (m/s)."""
         if self._points:
             speeds, powers = np.array(self._points).T
             return np.interp(wind, speeds, np.maximum(powers, 0.0), left=0.0, right=0.0)

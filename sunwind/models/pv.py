@@ -1,4 +1,4 @@
-"""A PV array: strings of modules, in light that may be uneven."""
+"""A PV array: strings of modules, with partial shading."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -52,21 +52,21 @@ class PvArray(Parameters):
     strings: Annotated[int, Field(ge=1, le=1_000_000)] = 1
     """Strings in parallel."""
     bypass_drop: Annotated[Volts, Field(ge=0)] = 0.5
-    """Of each module's bypass diode, V."""
+    """The forward voltage of each module's bypass diode, V."""
     blocking_diodes: bool = True
     """Whether a diode keeps current from flowing back into each string."""
     blocking_drop: Annotated[Volts, Field(ge=0)] = 0.0
-    """Of that diode, V."""
+    """The forward voltage of each blocking diode, V."""
     shade: Annotated[tuple[tuple[Fraction, ...], ...], BeforeValidator(_as_rows)] = ()
     """The share of the light on each module of a string: one list for all, or one for each."""
     shading: Annotated[VaryingNumber, bounded(ge=0, le=1)] = 1.0
-    """How far that shade has fallen, from 0 to 1."""
+    """How much of `shade` applies, from 0 (none) to 1 (all)."""
     irradiance: Annotated[VaryingNumber, bounded(ge=0, le=3000)] = RATED_IRRADIANCE
-    """On the array's plane, W/m²."""
+    """Plane-of-array irradiance, W/m²."""
     cell_temperature: Celsius = RATED_TEMPERATURE
-    """°C."""
+    """Cell temperature, °C."""
     air_temperature: Celsius | None = None
-    """°C. If given, the cells' temperature follows from it and the module's NOCT."""
+    """Air temperature, °C. If given, the cells' temperature follows from it and the module's NOCT."""
 
     @model_validator(mode="after")
     def _check_shade(self) -> Self:
@@ -84,12 +84,12 @@ class PvArray(Parameters):
 
     @property
     def parallel(self) -> float:
-        """The strings' worth of current that it gives."""
+        """The equivalent number of strings in parallel."""
         return self.strings
 
     @property
     def wiring(self) -> Floats:
-        """The array as `array_current` reads it."""
+        """The array's layout, packed as `array_current` describes."""
         strings = self.shade or ((1.0,) * self.series,)
         kinds = Counter(tuple(sorted(Counter(string).items())) for string in strings)
         table = [self.bypass_drop, self.blocking_drop if self.blocking_diodes else -1.0]
@@ -99,6 +99,7 @@ class PvArray(Parameters):
         return np.array(table, dtype=float)
 
     def cell(self, irradiance: float, temperature: float) -> DiodeParameters:
+        """A module's single-diode parameters at this irradiance (W/m²) and cell temperature (°C)."""
         return at_conditions(
             self.fit.cell, self.fit.current_slope, float(irradiance), float(temperature)
         )
@@ -106,7 +107,22 @@ class PvArray(Parameters):
     def open_circuit_voltage(
         self, irradiance: float = RATED_IRRADIANCE, temperature: float = RATED_TEMPERATURE
     ) -> float:
-        """V, without shade."""
+        """Find the open-circuit voltage, without shade.
+
+        Args:
+            irradiance: On the array's plane, W/m².
+            temperature: Cell temperature, °C.
+
+        Returns:
+            The voltage, V.
+
+        Raises:
+            InputError: The array has no `module`.
+
+        >>> array = PvArray(module={"voc": 37.5, "isc": 8.9, "vmp": 30.4, "imp": 8.3}, series=2)
+        >>> round(array.open_circuit_voltage(), 1)
+        75.0
+        """
         return self.series * module_voltage(self.cell(irradiance, temperature), 0.0, 0.0)
 
     def current(
@@ -116,7 +132,24 @@ class PvArray(Parameters):
         temperature: float = RATED_TEMPERATURE,
         shading: float = 1.0,
     ) -> Floats:
-        """A at each voltage, in this irradiance (W/m²) and at this cell temperature (°C)."""
+        """Evaluate the I-V curve.
+
+        Args:
+            voltages: Terminal voltages, V, as a number or an array.
+            irradiance: On the array's plane, W/m².
+            temperature: Cell temperature, °C.
+            shading: How much of `shade` applies, from 0 to 1.
+
+        Returns:
+            The current at each voltage, A.
+
+        Raises:
+            InputError: The array has no `module`.
+
+        >>> array = PvArray(module={"voc": 37.5, "isc": 8.9, "vmp": 30.4, "imp": 8.3})
+        >>> array.current([0, 30.4]).round(2).tolist()
+        [8.9, 8.3]
+        """
         cell, wiring = self.cell(irradiance, temperature), self.wiring
         currents = [
             array_current(cell, wiring, float(shading), float(v)) for v in np.ravel(voltages)
@@ -129,7 +162,24 @@ class PvArray(Parameters):
         temperature: float = RATED_TEMPERATURE,
         shading: float = 1.0,
     ) -> "PowerPoint":
-        """The global peak, in this irradiance (W/m²) and at this cell temperature (°C)."""
+        """Find the global maximum power point (MPP).
+
+        Args:
+            irradiance: On the array's plane, W/m².
+            temperature: Cell temperature, °C.
+            shading: How much of `shade` applies, from 0 to 1.
+
+        Returns:
+            Its `voltage` (V) and `power` (W).
+
+        Raises:
+            InputError: The array has no `module`.
+
+        >>> array = PvArray(module={"voc": 37.5, "isc": 8.9, "vmp": 30.4, "imp": 8.3})
+        >>> mpp = array.maximum_power_point()
+        >>> round(mpp.voltage, 1), round(mpp.power, 1)
+        (30.4, 252.3)
+        """
         cell = self.cell(irradiance, temperature)
         highest = self.open_circuit_voltage(irradiance, temperature)
         return PowerPoint(*peak_power(cell, self.wiring, float(shading), highest))
@@ -139,7 +189,22 @@ class PvArray(Parameters):
         irradiances: tuple[float, ...] = (1000, 600, 200),
         temperature: float = RATED_TEMPERATURE,
     ) -> "Figure":
-        """Current and power against voltage, with each global maximum marked."""
+        """Plot the I-V and P-V curves, with each global MPP marked.
+
+        Args:
+            irradiances: One for each curve, W/m².
+            temperature: Cell temperature, °C.
+
+        Returns:
+            A Matplotlib figure with two panels.
+
+        Raises:
+            InputError: The array has no `module`.
+
+        >>> array = PvArray(module={"voc": 37.5, "isc": 8.9, "vmp": 30.4, "imp": 8.3})
+        >>> len(array.plot_curves((1000, 500)).axes[0].lines)
+        2
+        """
         from sunwind.figures.style import label_axis, legend, new_figure
 
         figure, (upper, lower) = new_figure(
@@ -161,14 +226,17 @@ class PvArray(Parameters):
 
 @dataclass(frozen=True)
 class PowerPoint:
-    """In V and W."""
+    """A point on a P-V curve: `voltage` in V and `power` in W."""
 
     voltage: float
     power: float
 
 
 class ArrayLaw(Block):
-    """The array's current. Its table is the wiring. A pilot module shows the unshaded limits."""
+    """The array's current at its terminal voltage. The block's table is `PvArray.wiring`.
+
+    The pilot outputs are the open-circuit voltage and short-circuit current of an unshaded module.
+    """
 
     light_current: float
     saturation_current: float

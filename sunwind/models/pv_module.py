@@ -34,9 +34,9 @@ class Module(Parameters):
     imp: Annotated[Amperes, Field(gt=0)] | None = None
     """Current at maximum power, A."""
     voc_percent_per_k: Annotated[Number, Field(lt=-0.05, gt=-1)] = -0.33
-    """The default is typical of crystalline silicon."""
+    """The temperature coefficient of `voc`, %/K. The default is typical of crystalline silicon."""
     isc_percent_per_k: Annotated[Number, Field(gt=-0.5, lt=0.5)] = 0.05
-    """Likewise."""
+    """The temperature coefficient of `isc`, %/K."""
     noct: Annotated[Number, Field(ge=20, le=80)] = 45.0
     """Cell temperature in 800 W/m², 20 °C air and 1 m/s of wind, °C."""
 
@@ -83,7 +83,7 @@ def _fit(module: Module) -> ModuleFit:
         guess = {key: abs(rough[name]) for key, name in names.items()}
         for method in ("hybr", "lm"):
             try:
-                # The count of cells only seeds the search, and the guess replaces that.
+                # pvlib uses the cell count (60) only for an initial guess, which is given here.
                 found, result = sdm.fit_desoto(
                     *sheet, 60, init_guess=guess, root_kwargs={"method": method}
                 )

@@ -14,7 +14,7 @@ from sunwind.blocks.compiled import compiled
 from sunwind.blocks.numerics import clip
 
 Positive = Annotated[Number, Field(gt=0)]
-# The fit holds between these tip-speed ratios. Beyond them the torque coefficient is held.
+# The fit is valid between these tip-speed ratios. Beyond them the torque coefficient is constant.
 _LEAST_RATIO, _MOST_RATIO = 0.5, 20.0
 _FEATHERED, _PITCH_RATE, _PITCH_GAIN = 90.0, 10.0, 40.0  # °, °/s, and °/s per unit of excess
 _LOOK_AHEAD = 1.0  # s, over which the pitch anticipates the rotor's speed
@@ -28,7 +28,21 @@ def _cp(tip_speed_ratio: float, pitch: float) -> float:
 
 
 def power_coefficient(tip_speed_ratio: ArrayLike, pitch: ArrayLike = 0.0) -> Any:
-    """Cp, in Heier's widely used fit, for numbers or arrays. `pitch` is in degrees."""
+    """Evaluate the rotor's power coefficient Cp(λ, β).
+
+    This is the widely used fit after Heier, Grid Integration of Wind Energy Conversion Systems
+    (Wiley, 1998), which peaks at 0.48 at λ = 8.1.
+
+    Args:
+        tip_speed_ratio: λ, the speed of the blade tips over that of the wind.
+        pitch: β, the blade pitch angle, degrees.
+
+    Returns:
+        The fraction of the wind's power that the rotor captures: a float, or an array for arrays.
+
+    >>> round(power_coefficient(8.1), 3)
+    0.48
+    """
     return _for_each(_cp, tip_speed_ratio, pitch)
 
 
@@ -56,22 +70,22 @@ BEST_RATIO, PEAK_CP = 8.100117237906652, 0.48001190282787465
 
 
 class Rotor(Parameters):
-    """Its radius is that which gives the rated power in the rated wind, at the peak of Cp."""
+    """A wind rotor. Its radius gives the rated power at the rated wind speed and the peak of Cp."""
 
     rated_power: Annotated[Watts, Field(gt=0)]
-    """At the shaft, W."""
+    """The rated shaft power, W."""
     rated_wind: Positive = 12.0
-    """m/s."""
+    """The rated wind speed, m/s."""
     cut_out: Positive = 25.0
     """The wind above which the blades feather, m/s."""
     air_density: Positive = 1.225
-    """kg/m³."""
+    """Air density, kg/m³."""
     inertia: Positive | None = None
     """Of rotor and generator, kg·m². By default, it stores 1.4 s of rated power at rated speed."""
     friction: Annotated[Number, Field(ge=0)] = 0.0
-    """N·m per rad/s."""
+    """Viscous friction, N·m per rad/s."""
     overspeed: Annotated[Number, Field(ge=1)] = 1.2
-    """The speed at which the pitch holds it, over the rated speed."""
+    """The speed limit that pitch control holds, per unit of the rated speed."""
 
     @model_validator(mode="after")
     def _check_winds(self) -> Self:
@@ -83,13 +97,13 @@ class Rotor(Parameters):
 
     @property
     def radius(self) -> float:
-        """m."""
+        """The rotor's radius, m."""
         flux = 0.5 * self.air_density * self.rated_wind**3
         return math.sqrt(self.rated_power / (PEAK_CP * flux * math.pi))
 
     @property
     def rated_speed(self) -> float:
-        """rad/s."""
+        """The optimal speed in the rated wind, rad/s."""
         return self.best_speed(self.rated_wind)
 
     @property
@@ -97,22 +111,46 @@ class Rotor(Parameters):
         return self.inertia or 2 * 1.4 * self.rated_power / self.rated_speed**2
 
     def in_parallel(self, units: float) -> Self:
-        """This many on one shaft: the same radius and speeds, as if in denser air."""
+        """The single rotor equivalent to this many: the same radius and speeds, in denser air."""
         keys = ("rated_power", "air_density", "friction", *["inertia"] * bool(self.inertia))
         return self.model_copy(update={key: getattr(self, key) * units for key in keys})
 
     def best_speed(self, wind: float) -> float:
-        """rad/s, at the peak of Cp."""
+        """Find the speed at the optimal tip-speed ratio, where Cp peaks.
+
+        Args:
+            wind: Wind speed, m/s.
+
+        Returns:
+            The rotor speed, rad/s.
+
+        >>> rotor = Rotor(rated_power=5000)
+        >>> round(rotor.best_speed(8) * rotor.radius / 8, 1)
+        8.1
+        """
         return BEST_RATIO * wind / self.radius
 
     def power(self, wind: ArrayLike, speed: ArrayLike, pitch: ArrayLike = 0.0) -> Any:
-        """W at the shaft, from m/s, rad/s and degrees, as numbers or arrays."""
+        """Find the aerodynamic power, before friction.
+
+        Args:
+            wind: Wind speed, m/s.
+            speed: Rotor speed, rad/s.
+            pitch: Blade pitch angle, degrees.
+
+        Returns:
+            The shaft power, W: a float, or an array for arrays.
+
+        >>> rotor = Rotor(rated_power=5000, rated_wind=12)
+        >>> round(rotor.power(6, rotor.best_speed(6)))  # Half the wind gives an eighth.
+        625
+        """
         return speed * _for_each(
             aerodynamic_torque, self.radius, self.air_density, wind, speed, pitch
         )
 
     def pitch_for(self, wind: float, speed: float, power: float) -> float:
-        """The pitch, in degrees, that sheds all but this power."""
+        """The pitch angle (degrees) that limits the shaft power to `power` (W)."""
         from scipy.optimize import brentq
 
         if self.power(wind, speed) <= power + 1e-9 * self.rated_power:
@@ -133,11 +171,13 @@ class Rotor(Parameters):
 
 @compiled
 def available_power(rated_power: float, rated_wind: float, cut_out: float, wind: float) -> float:
-    """W that a rotor at the peak of Cp takes from this wind, within its rating."""
+    """The power (W) that a rotor captures at the peak of Cp, limited to its rating."""
     return rated_power * min(max(wind, 0.0) / rated_wind, 1.0) ** 3 if wind <= cut_out else 0.0
 
 
 class RotorLaw(Block):
+    """The rotor's equation of motion, with rate-limited pitch control of power and speed."""
+
     radius: float
     air_density: float
     inertia: float
@@ -148,7 +188,7 @@ class RotorLaw(Block):
     top_speed: float
     wind: float
     load_torque: float
-    mean_load_torque: float  # without the bridge's ripple, which would move the pitch one way only
+    mean_load_torque: float  # without the bridge's ripple, which would bias the pitch
     speed: float
     speed_rate: float
     pitch: float

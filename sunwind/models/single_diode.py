@@ -1,6 +1,9 @@
 """The single-diode model of a PV module, in De Soto's form, and strings of such modules.
 
 I = IL − I0·(exp((V + I·Rs)/a) − 1) − (V + I·Rs)/Rsh
+
+De Soto, Klein and Beckman, "Improvement and validation of a model for photovoltaic array
+performance", Solar Energy 80 (2006).
 """
 
 import math
@@ -12,7 +15,7 @@ RATED_IRRADIANCE = 1000.0  # W/m²
 RATED_TEMPERATURE = 25.0  # °C
 _KELVIN = 273.15
 _BOLTZMANN = 8.617333262e-5  # eV/K
-_BAND_GAP, _BAND_GAP_SLOPE = 1.121, -0.0002677  # of silicon: eV, and its share per K
+_BAND_GAP, _BAND_GAP_SLOPE = 1.121, -0.0002677  # of silicon: eV, and its relative change per K
 _BYPASS_RESISTANCE = 0.01  # Ω
 
 
@@ -30,7 +33,7 @@ class DiodeParameters(NamedTuple):
 def at_conditions(
     rated: DiodeParameters, current_slope: float, irradiance: float, celsius: float
 ) -> DiodeParameters:
-    """The parameters in other light (W/m²) and at another cell temperature.
+    """The parameters translated to an irradiance (W/m²) and a cell temperature (°C).
 
     `current_slope` is the rise of the light current with temperature, in A/K.
     """
@@ -49,8 +52,8 @@ def at_conditions(
 
 @compiled
 def _junction_voltage(cell: DiodeParameters, conductance: float, current: float) -> float:
-    """The voltage at which the diode and a conductance beside it together carry `current`."""
-    # From above, Newton's method descends on the root without overshoot.
+    """The voltage at which the diode and a parallel conductance together carry `current`."""
+    # The function is convex, so Newton's method converges monotonically from above.
     voltage = cell.thermal_voltage * math.log1p(max(current, 0.0) / cell.saturation_current)
     for _ in range(100):
         diode = cell.saturation_current * math.exp(voltage / cell.thermal_voltage)
@@ -64,6 +67,7 @@ def _junction_voltage(cell: DiodeParameters, conductance: float, current: float)
 
 @compiled
 def module_current(cell: DiodeParameters, voltage: float) -> float:
+    """A module's current (A) at this voltage (V), without its bypass diode."""
     series = 1 / cell.series_resistance
     inflow = cell.light_current + voltage * series
     return (_junction_voltage(cell, cell.shunt_conductance + series, inflow) - voltage) * series
@@ -71,7 +75,7 @@ def module_current(cell: DiodeParameters, voltage: float) -> float:
 
 @compiled
 def module_voltage(cell: DiodeParameters, current: float, bypass_drop: float) -> float:
-    """With a bypass diode, which takes what current the cells cannot carry."""
+    """A module's voltage (V) at this current (A), with its bypass diode."""
     bypassed = current - cell.light_current - bypass_drop * cell.shunt_conductance
     floor = -bypass_drop - _BYPASS_RESISTANCE * max(bypassed, 0.0)
     if bypassed > 0:
@@ -95,7 +99,10 @@ def _shaded(cell: DiodeParameters, light: float) -> DiodeParameters:
 def string_voltage(
     cell: DiodeParameters, groups: Any, shading: float, drop: float, current: float
 ) -> float:
-    """`groups` holds pairs: a number of modules, and their share of the light in full shading."""
+    """A string's voltage (V) at this current (A). `drop` is the bypass diodes' forward voltage.
+
+    `groups` holds pairs: a number of modules, and their fraction of the irradiance in full shading.
+    """
     voltage = 0.0
     for index in range(0, len(groups), 2):
         light = 1 - shading * (1 - groups[index + 1])
@@ -116,7 +123,7 @@ def string_current(
         return high + (-voltage / modules - drop) / _BYPASS_RESISTANCE
     if len(groups) == 2:
         return high
-    # The string lies between one that is all bright and one that is all dark.
+    # Bisect between the currents of a fully lit string and a dark one.
     low = module_current(_shaded(cell, 0.0), voltage / modules)
     for _ in range(44):
         middle = (low + high) / 2

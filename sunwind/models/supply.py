@@ -9,14 +9,14 @@ from sunwind.tables.profile import VaryingVolts, VaryingWatts, bounded
 
 
 class Supply(Parameters):
-    """Holds a voltage behind a resistance, or else gives a set power at whatever voltage."""
+    """A voltage source with a series resistance, or else a constant-power source."""
 
     voltage: Annotated[VaryingVolts, bounded(ge=0)] | None = None
-    """V."""
+    """The source voltage, V."""
     resistance: Annotated[Ohms, Field(ge=0)] = 0.0
     """In series with the voltage, Ω."""
     power: Annotated[VaryingWatts, bounded(ge=0)] | None = None
-    """W, fed straight into the bus."""
+    """The power fed straight into the bus, W."""
 
     @model_validator(mode="after")
     def _check_kind(self) -> Self:

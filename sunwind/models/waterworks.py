@@ -3,23 +3,26 @@
 from sunwind.blocks.block import Block
 from sunwind.blocks.numerics import clip
 
-_FOLLOWING = 0.2  # s, in which its power follows what there is to spare
-_DROOP = 0.05  # the rise of the bus's voltage that would call for all of its power
+_TIME_CONSTANT = 0.2  # s, the time constant with which the power follows the surplus
+_DROOP = 0.05  # the per-unit rise in bus voltage that commands full power
 
 
 class Waterworks(Block):
-    """Powers in W, volumes in m³. A full tank throttles it, and an empty one drives it."""
+    """A water plant that absorbs surplus power, between `least` and `most`. In W and m³.
+
+    Its power is cut as the tank becomes full, and forced up as the tank becomes empty.
+    """
 
     least: float
     most: float
     specific_energy: float  # J/m³
     demand: float  # m³/s
-    tank: float  # 0 if all that it makes is taken
-    band: float  # at each end of the tank, over which it is throttled or driven
-    spare: float  # that the battery or grid is taking
-    headroom: float  # of the bus's voltage over the nominal, as a share of that
-    allowed: float  # by the tank's float switch
-    share: float  # by the supervisor
+    tank: float  # capacity, or 0 if there is no tank
+    band: float  # the volume next to full and to empty over which those limits phase in
+    spare: float  # the surplus power that the battery or grid is taking
+    headroom: float  # the bus voltage above the nominal, per unit
+    allowed: float  # 0 or 1, from the tank's float switch
+    share: float  # the fraction of the load that the supervisor allows
     setting: float
     setting_rate: float
     level: float
@@ -35,7 +38,7 @@ class Waterworks(Block):
             high = max(low, self.most * clip((self.tank - self.level) / self.band, 0.0, 1.0))
         droop = self.most * self.headroom / _DROOP
         wanted = clip(self.setting + self.spare + droop, low, high)
-        self.setting_rate = (wanted - self.setting) / _FOLLOWING
+        self.setting_rate = (wanted - self.setting) / _TIME_CONSTANT
         self.needed = self.allowed * low
         self.power = self.allowed * self.share * clip(self.setting + droop, low, high)
         self.flow = self.power / self.specific_energy

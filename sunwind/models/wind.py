@@ -15,30 +15,30 @@ WindSpeed = Annotated[float | Profile, varying("m/s"), bounded(ge=0, le=100)]
 
 
 class Gust(Parameters):
-    """A 1 − cos bump on the wind."""
+    """A 1 − cos gust."""
 
     at: Annotated[Seconds, Field(ge=0)]
     """When it begins, s."""
     rise: Number
-    """Its height, m/s. Negative for a lull."""
+    """Its amplitude, m/s. Negative for a lull."""
     over: Annotated[Seconds, Field(gt=0)]
-    """Its length, s."""
+    """Its duration, s."""
 
 
 class Airflow(Parameters):
     speed: WindSpeed | None = None
     """The wind at the hub, m/s. By default, the rotor's rated wind."""
     gusts: Many[Gust] = ()
-    """Added to that."""
+    """Gusts that are added to `speed`."""
     turbulence: Fraction = 0.0
-    """Its intensity: the standard deviation over the mean."""
+    """Turbulence intensity: the standard deviation over the mean."""
     turbulence_time: Annotated[Seconds, Field(gt=0)] = 5.0
-    """Its correlation time, s."""
+    """The correlation time of the turbulence, s."""
     seed: Annotated[int, Field(ge=0)] = 0
-    """Picks the turbulence."""
+    """The random seed of the turbulence."""
 
     def gust_profile(self) -> float | Profile:
-        """m/s to add to the wind."""
+        """The gusts' addition to the wind speed, m/s."""
         if not self.gusts:
             return 0.0
         times = np.unique([np.linspace(g.at, g.at + g.over, _GUST_POINTS) for g in self.gusts])
@@ -48,7 +48,7 @@ class Airflow(Parameters):
         return Profile.through(times, np.asarray(bumps))
 
     def turbulence_profile(self, duration: float) -> float | Profile:
-        """The share of the wind to add to it: first-order noise, which starts at zero."""
+        """Turbulence as a fraction of the wind speed: first-order filtered noise, from zero."""
         if not self.turbulence:
             return 0.0
         from scipy.signal import lfilter  # Slow to import.

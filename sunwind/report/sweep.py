@@ -56,7 +56,7 @@ def headline(sweep: "Sweep") -> str:
 
 
 def key_figures(sweep: "Sweep") -> list[KeyFigure]:
-    """For the terminal, which also gets what the page has sections for."""
+    """The key figures for the terminal, with some that the HTML page has in its sections."""
     found = _counts(sweep)
     if sweep.common_sizes:
         found.append(KeyFigure("For all weather", _settings(sweep.common_sizes)))
@@ -66,7 +66,7 @@ def key_figures(sweep: "Sweep") -> list[KeyFigure]:
 
 
 def lines(sweep: "Sweep") -> str:
-    """To copy from the terminal."""
+    """The command that reruns the worst case, for copying from the terminal."""
     return (
         "" if sweep.worst_case is None else f"# The worst case\n{sweep.command(sweep.worst_case)}"
     )
@@ -118,7 +118,7 @@ def _mixed(cases: pd.DataFrame) -> bool:
 
 
 def _ranked(sweep: "Sweep") -> pd.DataFrame:
-    """A design that falls short is cheap for a bad reason, and comes after those that do not."""
+    """The cases sorted by the leading result, with designs that miss the target last."""
     ranked = sweep.cases.sort_values(_leading(sweep), kind="stable")
     if _mixed(ranked):
         return ranked.sort_values("meets_target", ascending=False, kind="stable")

@@ -1,4 +1,4 @@
-"""The figure that suits a sweep: curves, a heat map, bars, a histogram or a tornado."""
+"""The figures of a sweep: curves, a heat map, a bar chart, a histogram or a tornado chart."""
 
 import math
 from typing import TYPE_CHECKING, Any
@@ -30,13 +30,13 @@ def cell(value: Any, unit: str = "") -> str:
 
 
 def varies(sweep: "Sweep", name: str) -> bool:
-    """Whether a result changes in the digits shown. A figure of less would magnify noise."""
+    """Whether a result changes within the digits shown. A plot of less would only show noise."""
     values = _finite(sweep, name).dropna()
     return len(values) > 0 and cell(values.min()) != cell(values.max())
 
 
 def suited(sweep: "Sweep", name: str) -> tuple[Figure, str] | None:
-    """A figure of one result, and its caption."""
+    """The most suitable figure of one result, and its caption. None if the result is constant."""
     cases = sweep.cases.assign(**{name: _finite(sweep, name)})
     if not varies(sweep, name):
         return None
@@ -69,7 +69,7 @@ def swings(sweep: "Sweep", name: str) -> list[tuple[str, float, float]]:
 
 
 def strongest(sweep: "Sweep", name: str) -> str:
-    """The drawn key that a result follows most closely."""
+    """The toleranced key that correlates most strongly with a result, and its correlation."""
     with np.errstate(all="ignore"):
         links = sweep.cases[list(sweep.plan.draws)].assign(**{name: _finite(sweep, name)}).corr()
     links = links[name].drop(name).dropna()
@@ -171,5 +171,5 @@ def _tornado(sweep: "Sweep", name: str) -> Figure:
 
 
 def _tail(text: str) -> str:
-    """Paths and keys differ at their ends."""
+    """Shorten a label from the left, since paths and keys differ at their ends."""
     return text if len(text) <= 36 else "…" + text[-35:]

@@ -1,4 +1,4 @@
-"""A small tanh network that stands in for a table of designs."""
+"""A surrogate model of a table of designs: a neural network with one hidden tanh layer."""
 
 import json
 import math
@@ -23,17 +23,19 @@ Range = tuple[float, float]
 MOST_ROWS, LEAST_ROWS, MOST_NEURONS = 5000, 20, 50
 _FORMAT, _VERSION = "sunwind surrogate", 1
 _SIZES = ("pv_kw", "wind_kw", "battery_kwh")
-_HELD_OUT = 0.15  # of the rows for choosing among starts, and as many again for the error
+_HELD_OUT = 0.15  # the fraction of rows for validation, and again for testing
 _STARTS, _MOST_STEPS = 8, 150
-_DECAY = 1e-3  # Keeps weights finite, and lets a small table have fewer rows than weights.
+_DECAY = 1e-3  # Weight decay. It lets a small table have fewer rows than weights.
 
 
 @dataclass(frozen=True, kw_only=True)
 class Surrogate:
-    """y = output_weights · tanh(hidden_weights · x + hidden_biases) + output_bias.
+    """A small neural network that approximates one column of a table from others.
+
+    y = output_weights · tanh(hidden_weights · x + hidden_biases) + output_bias.
 
     Both x and y are scaled so that their ranges become [−1, 1]. `inputs` gives each input's range
-    by name, in the order of the columns of `hidden_weights`, which has a row a neuron.
+    by name, in the order of the columns of `hidden_weights`, which has a row per neuron.
     `held_out_r` (correlation) and `held_out_rms` (in the output's unit) are from rows that had no
     part in training. They are None where they are not known.
     """
@@ -77,10 +79,28 @@ class Surrogate:
         neurons: int = 5,
         seed: int = 0,
     ) -> Self:
-        """Fit on 70 % of the rows, choose among starts on 15 %, and take the error on 15 %.
+        """Train a network by Levenberg-Marquardt, from several random starts.
 
-        `inputs` are by default those of pv_kw, wind_kw and battery_kwh that vary. Rows with a
-        missing value are left out, and of a longer table `MOST_ROWS` are drawn at random.
+        70 % of the rows are for training, 15 % choose among the starts, and 15 % give the held-out
+        error. Rows with a missing value are dropped, and at most 5,000 are used.
+
+        Args:
+            table: One row for each design, such as `Sizing.designs`.
+            output: The column to predict.
+            inputs: The columns to predict it from. By default, those of pv_kw, wind_kw and
+                battery_kwh that vary.
+            neurons: The size of the hidden layer, from 1 to 50.
+            seed: The random seed of the split and the starts.
+
+        Returns:
+            The trained surrogate.
+
+        Raises:
+            InputError: A column is missing or constant, or fewer than 20 rows are complete.
+
+        >>> table = pd.DataFrame({"pv_kw": range(41), "served_kwh": np.arange(41) ** 2})
+        >>> round(Surrogate.train(table, neurons=2).predict(pv_kw=20), -1)
+        400.0
         """
         if not isinstance(neurons, int | np.integer) or not 1 <= neurons <= MOST_NEURONS:
             raise InputError(f"neurons: must be a whole number from 1 to {MOST_NEURONS}.")
@@ -112,9 +132,22 @@ class Surrogate:
         )
 
     def predict(self, table: pd.DataFrame | None = None, /, **values: ArrayLike) -> Any:
-        """The output for a table's rows, or for inputs by name: a float, or an array for arrays.
+        """Evaluate the network. It warns if an input is outside its trained range.
 
-        A keyword takes the place of a column. Outside an input's range it warns.
+        Args:
+            table: Rows with a column for each input.
+            **values: Inputs by name, as numbers or arrays in their columns' units. Each takes the
+                place of a column of `table`.
+
+        Returns:
+            The output in its column's unit: a float, or an array for a table or arrays.
+
+        Raises:
+            InputError: An input is unknown or missing, or the shapes do not match.
+
+        >>> table = pd.DataFrame({"pv_kw": range(41), "served_kwh": 10 * np.arange(41)})
+        >>> Surrogate.train(table, neurons=1).predict(pv_kw=[10, 30]).round(-1).tolist()
+        [100.0, 300.0]
         """
         for name in values:
             if name not in self.inputs:
@@ -145,15 +178,43 @@ class Surrogate:
         return result if result.ndim else float(result)
 
     def save(self, path: str | Path) -> None:
-        """Write JSON that `load` reads back exactly. An existing file is never replaced."""
+        """Write the surrogate as JSON, which `load` reads back exactly.
+
+        Args:
+            path: The file to create.
+
+        Raises:
+            InputError: The file exists already, or cannot be written.
+
+        >>> table = pd.DataFrame({"pv_kw": range(41), "served_kwh": 10 * np.arange(41)})
+        >>> Surrogate.train(table, neurons=1).save("served.json")
+        >>> json.loads(Path("served.json").read_text())["inputs"]
+        [{'name': 'pv_kw', 'range': [0.0, 40.0]}]
+        """
         stored = {"format": _FORMAT, "format_version": _VERSION, **asdict(self)}
-        # A list, since a tool that sorts an object's keys would part inputs from their weights.
+        # A list, since a tool that sorts an object's keys would separate inputs from their weights.
         stored["inputs"] = [{"name": name, "range": ends} for name, ends in self.inputs.items()]
         write_new({Path(path).expanduser(): (json.dumps(stored, indent=2) + "\n").encode()})
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
-        """What `save` wrote."""
+        """Read a surrogate that `save` wrote.
+
+        Args:
+            path: The JSON file.
+
+        Returns:
+            The surrogate.
+
+        Raises:
+            InputError: The file is unreadable, damaged or of another format.
+
+        >>> table = pd.DataFrame({"pv_kw": range(41), "served_kwh": 10 * np.arange(41)})
+        >>> surrogate = Surrogate.train(table, neurons=1)
+        >>> surrogate.save("served.json")
+        >>> Surrogate.load("served.json") == surrogate
+        True
+        """
         text = read_text(Path(path).expanduser(), max_bytes=10_000_000)
         try:
             stored = json.loads(text)
@@ -238,7 +299,7 @@ def _scaled(values: Floats, low: Floats | float, high: Floats | float) -> Floats
 
 
 def _layers(weights: Floats, inputs: int) -> tuple[Floats, Floats, Floats, float]:
-    """The optimiser's vector holds each neuron's weights, bias and share, then the last bias."""
+    """Unpack the optimiser's vector: each neuron's weights, bias and output weight, then the bias."""
     neurons = weights[:-1].reshape(-1, inputs + 2)
     return neurons[:, :inputs], neurons[:, inputs], neurons[:, -1], float(weights[-1])
 
@@ -246,7 +307,7 @@ def _layers(weights: Floats, inputs: int) -> tuple[Floats, Floats, Floats, float
 def _network(
     points: Floats, hidden: ArrayLike, biases: ArrayLike, outer: ArrayLike, bias: float
 ) -> tuple[Floats, Floats]:
-    """The output, and each neuron's."""
+    """The network's output, and each neuron's activation."""
     activity = np.tanh(points @ np.transpose(hidden) + np.asarray(biases))
     return activity @ np.asarray(outer) + bias, activity
 
@@ -265,7 +326,7 @@ def _jacobian(weights: Floats, rows: Floats) -> Floats:
 
 
 def _fit(rows: Floats, neurons: int, random: np.random.Generator) -> Floats:
-    """By Levenberg-Marquardt, from random weights."""
+    """Fit the weights by Levenberg-Marquardt, from a random start."""
     start = random.normal(0, 0.7, neurons * (rows.shape[1] + 1) + 1)
     decay = _DECAY * np.eye(len(start))
     return least_squares(

@@ -1,4 +1,4 @@
-"""SPICE netlists in and out, in the dialects of ngspice and LTspice."""
+"""Reads and writes SPICE netlists, in the dialects of ngspice, LTspice and PSpice."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -1,4 +1,4 @@
-"""From text to cards: SPICE's logical lines, with comments gone and included files in place."""
+"""Splits a netlist into cards (SPICE's logical lines), removing comments and expanding includes."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -31,7 +31,7 @@ class LocatedError(InputError):
 
 @dataclass(frozen=True)
 class Card:
-    """One statement. `scripted` marks one taken from a `.control` block."""
+    """One statement. `scripted` marks one taken from a `.control` section."""
 
     text: str
     origin: str
@@ -46,8 +46,8 @@ class Card:
         return "".join(self.text.split(maxsplit=1)[1:])
 
     @contextmanager
-    def blamed(self) -> Iterator[None]:
-        """Put this card's place in front of any error that has none yet."""
+    def locate_errors(self) -> Iterator[None]:
+        """Prefix this card's file and line to any InputError that has no location yet."""
         try:
             yield
         except LocatedError:
@@ -141,7 +141,7 @@ class Deck:
     def _gather(self, cards: Iterator[Card], folder: Path | None) -> None:
         script: Card | None = None
         for card in cards:
-            with card.blamed():
+            with card.locate_errors():
                 if script and card.keyword == ".endc":
                     script = None
                 elif script:
@@ -217,7 +217,7 @@ class Deck:
 
 
 def _find(folder: Path | None, name: str) -> Path | None:
-    """The file, in any case if need be, since netlists written on Windows rely on that."""
+    """The file's path, ignoring case if necessary, as netlists written on Windows expect."""
     if not folder:
         return None
     try:

@@ -1,4 +1,4 @@
-"""From one element's card to the elements that model it."""
+"""Converts an element card to the circuit elements that model it."""
 
 import re
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Which simulator's rules a netlist is read by, where ngspice, LTspice and PSpice differ."""
+"""Chooses the dialect of a netlist: ngspice, LTspice or PSpice."""
 
 import re
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ GRAMMARS = {
     ),
     "pspice": Grammar(spice=True, caret_is_xor=True, unsigned_power=True),
 }
-# Lines that only one tool writes or runs, in the order in which they count. A script comes first
+# Lines that identify a simulator, in order of precedence. A `.control` script comes first
 # because it shows that a file exported from elsewhere has been adapted to ngspice.
 _SIGNS = (
     ("ngspice", r"\.control\b|\* Run with: ngspice|\.model\s+\S+\s+sidiode"),
@@ -33,7 +33,10 @@ _SIGNS = (
 
 @dataclass(frozen=True)
 class DialectChoice:
-    """`sign` is the line that shows the tool. It is empty for the default and for a choice."""
+    """A dialect, and why it applies.
+
+    `sign` is the netlist line that it was detected from, if any. `chosen` means that the user set it.
+    """
 
     name: str = "ngspice"
     sign: str = ""
@@ -48,14 +51,14 @@ class DialectChoice:
 
     @property
     def rivals(self) -> list[str]:
-        """The dialects that the user may have meant, whose other readings deserve a note."""
+        """The other dialects that the user may have meant. Where one differs, a note says so."""
         if self.is_default:
             return ["ltspice", "pspice"]
         return [] if self.chosen or self.name == "ngspice" else ["ngspice"]
 
     @property
     def has_xor(self) -> bool:
-        """Whether ^ is XOR. A `.tran` line alone is too little to read n^2 in that way."""
+        """Whether ^ is XOR. A `.tran` line alone is too weak as evidence to read n^2 as XOR."""
         return GRAMMARS[self.name].caret_is_xor and not self.sign.lower().startswith(".tran")
 
     def caret_hint(self, text: str) -> str:
@@ -63,7 +66,7 @@ class DialectChoice:
         return f" In {self}, ^ is XOR and ** is a power." if is_xor else ""
 
     def note(self, notes: Notes, card: Card | None, text: str) -> None:
-        """Say that the dialect decided something, and the first time also why it was taken."""
+        """Note a reading that depends on the dialect. The first such note says why it applies."""
         if not self.rivals:
             return
         reason = f"because of '{self.sign[:40]}'" if self.sign else "by default"
@@ -75,7 +78,7 @@ class DialectChoice:
 
 
 def detect(text: str) -> DialectChoice:
-    """The tool that a netlist's own lines show. Libraries that it includes do not count."""
+    """Detect the dialect from a netlist's own lines, ignoring included libraries."""
     lines = [line.strip("\ufeff \t") for line in text.splitlines()]
     lines = [line[:300] for line in lines if line.startswith((".", "*"))]
     lines = [line.split(";")[0].rstrip() for line in lines]
@@ -86,7 +89,7 @@ def detect(text: str) -> DialectChoice:
 
 
 def choice(name: str) -> Card:
-    """The user's choice as a card, so that it travels with the netlist and its fingerprint."""
+    """The user's choice as a card, so that it is part of the netlist and its fingerprint."""
     return Card(f".options dialect={_checked(name)}", "the dialect given")
 
 
@@ -94,7 +97,7 @@ def chosen(cards: Sequence[Card]) -> DialectChoice | None:
     """The dialect of the last `.options dialect=`."""
     for card in reversed(cards):
         if card.keyword in OPTION_KEYWORDS:
-            with card.blamed():
+            with card.locate_errors():
                 if name := fields(card.rest)[1].get("dialect"):
                     return DialectChoice(_checked(name), chosen=True)
     return None

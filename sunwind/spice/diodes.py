@@ -34,10 +34,11 @@ JUNCTION_FIELDS = {
 }
 _ALIASES = {"cj0": "cjo", "cj": "cjo", "pb": "vj", "mj": "m", "js": "is", "ik": "ikf", "ib": "ibv"}
 _ALIASES |= {"tref": "tnom", "t_measured": "tnom", "trs": "trs1", "tbv": "tbv1", "cjsw": "cjp"}
-_FOLDED = "area level tlev tm1 tm2 tbv1 tbv2 tikf t_abs t_rel_global temp dtemp"
+# These have no field, but adjust the values of those that do.
+_MODIFIERS = "area level tlev tm1 tm2 tbv1 tbv2 tikf t_abs t_rel_global temp dtemp"
 # These scale with the perimeter PJ, which is 0 unless given.
 _SIDEWALL = "jsw ns cjp php mjsw fcs ctp tphp jtunsw"
-_STRAIGHT = "ron roff vfwd vrev rrev"
+_PWL_PARAMETERS = "ron roff vfwd vrev rrev"
 _NO_BREAKDOWN = 1e9  # V
 _OPEN = 1e12  # Ω
 
@@ -58,22 +59,22 @@ def diode(line: Line) -> list[Element]:
     if line.words:
         line.options.setdefault("area", line.word())
     area, copies = line.factor("area", model.values.get("area", 1.0)), line.copies()
-    if model.kind == "sidiode" or model.values.keys() & set(_STRAIGHT.split()):
+    if model.kind == "sidiode" or model.values.keys() & set(_PWL_PARAMETERS.split()):
         if area != 1:
             line.context.notes.add(
                 line.card, Topic.IGNORED, "the area has no effect on this diode. Use m=."
             )
-        return _straight(line, model, anode, cathode, copies)
+        return _piecewise_linear(line, model, anode, cathode, copies)
     junction = _junction(line, model, area, copies)
     return [Diode(line.name, anode, cathode, off_resistance=1e9, junction=junction)]
 
 
-def _straight(
+def _piecewise_linear(
     line: Line, model: ModelCard, anode: str, cathode: str, copies: float
 ) -> list[Element]:
     """A piecewise-linear diode. Its breakdown is a second, reversed diode."""
-    others = " ".join([*JUNCTION_FIELDS, _FOLDED, "tt epsilon revepsilon ilimit revilimit"])
-    line.check_parameters(model, _STRAIGHT, others)
+    others = " ".join([*JUNCTION_FIELDS, _MODIFIERS, "tt epsilon revepsilon ilimit revilimit"])
+    line.check_parameters(model, _PWL_PARAMETERS, others)
     values = model.values
     on = values.get("ron", 1.0)
     off = values.get(
@@ -91,17 +92,17 @@ def _straight(
 
 def _junction(line: Line, model: ModelCard, area: float, copies: float) -> Junction:
     """The model's junction at the diode's size and temperature."""
-    line.check_parameters(model, " ".join([*JUNCTION_FIELDS, _FOLDED, _SIDEWALL]), "*")
+    line.check_parameters(model, " ".join([*JUNCTION_FIELDS, _MODIFIERS, _SIDEWALL]), "*")
     values, options, size = model.values, line.context.options, area * copies
     if not size:
         raise InputError("The area is too small.")
     temperature = line.temperature(values)
-    with model.card.blamed():
+    with model.card.locate_errors():
         nominal = celsius(values.get("tnom", options.nominal_temperature))
     rise = temperature - nominal
 
     def drift(first: str, second: str = "") -> float:
-        """The relative change for each kelvin of the rise."""
+        """The relative change per kelvin, from first- and second-order coefficients."""
         return values.get(first, 0.0) + values.get(second, 0.0) * rise
 
     given = {field: values[key] for key, field in JUNCTION_FIELDS.items() if key in values}

@@ -1,4 +1,4 @@
-"""How a run starts: `.ic`, `.nodeset` and IC=, with `uic` or from the DC operating point."""
+"""Initial conditions: `.ic`, `.nodeset` and IC=, with `uic` or from the DC operating point."""
 
 import re
 from dataclasses import replace
@@ -37,7 +37,7 @@ class InitialConditions:
             self._settings.append((card, kind.lower(), target, scope.number(text.strip(" \t,"))))
 
     def apply(self, elements: dict[str, Element]) -> None:
-        """`elements`, by lower-case name, get the initial currents."""
+        """Set the inductors' initial currents in `elements`, which is keyed by lower-case name."""
         branches = [part for part in elements.values() if isinstance(part, Branch)]
         nodes = {node for part in branches for node in (part.plus, part.minus)}
         inductors = {part.name.lower(): part for part in branches if isinstance(part, Inductor)}
@@ -47,7 +47,7 @@ class InitialConditions:
                 continue
             known, what = (nodes, "node") if kind == "v" else (set(inductors), "inductor")
             if name not in known:
-                with card.blamed():
+                with card.locate_errors():
                     raise InputError(f"There is no {what} '{name}'. {suggestion(name, known)}")
             if kind == "v":
                 self.voltages[name] = value

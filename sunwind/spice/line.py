@@ -1,4 +1,4 @@
-"""One element's card, taken apart word by word."""
+"""Parses the words and options of one element card."""
 
 import sys
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ _LABELS |= {"kf", "af", "ef", "fv_max", "bv_max", "id_max", "te_max", "pd_max", 
 
 @dataclass(frozen=True)
 class Context:
-    """What every element of a netlist is read under.
+    """The settings and state shared by all the element cards of a netlist.
 
     By lower-case name, `no_rser` collects the inductors given no Rser, each with its number of
     copies, and `multiplied` those with more or fewer copies than one.
@@ -35,7 +35,7 @@ class Context:
 
 @dataclass(frozen=True)
 class ModelCard:
-    """A `.model` with its parameters worked out, by lower-case name."""
+    """A `.model` with its parameters evaluated, by lower-case name."""
 
     card: Card
     kind: str
@@ -43,7 +43,7 @@ class ModelCard:
 
 
 class Line:
-    """A reader takes the `words` and `options` that it knows, and `finish` refuses the rest."""
+    """An element card being parsed. Readers consume `words` and `options`; `finish` rejects any left."""
 
     def __init__(self, card: Card, scope: Scope, context: Context, usage: str) -> None:
         self.card, self.scope, self.context = card, scope, context
@@ -91,7 +91,7 @@ class Line:
         return value
 
     def copies(self) -> float:
-        """How many of the element stand in parallel."""
+        """The multiplier: the element's m= times that of the subcircuits around it."""
         own = self.factor("m")
         if own != 1 and self.scope.copies != 1:
             self.context.notes.add(
@@ -100,7 +100,7 @@ class Line:
         return max(own * self.scope.copies, sys.float_info.min)
 
     def temperature(self, model: Mapping[str, float]) -> float:
-        """The element's own, in °C. Its model's values may give one too."""
+        """The element's temperature in °C, from its card, its `model` or the circuit's options."""
         own, rise = self.option("temp"), self.option("dtemp")
         if own is None:
             own = model.get("temp", model.get("t_abs"))
@@ -120,12 +120,12 @@ class Line:
         """The model that the next word names, which must be of one of these types."""
         name = self.word()
         card, scope = self.scope.model(name)
-        with card.blamed():
+        with card.locate_errors():
             words, options = fields(card.rest)
         kind = words[1].lower() if len(words) > 1 else ""
         if kind not in kinds:
             raise InputError(f"Model '{name}' is of type '{kind}', not {kinds[0].upper()}.")
-        with card.blamed():
+        with card.locate_errors():
             if words[2:]:
                 raise InputError(f"Did not expect '{words[2][:40]}'. Write parameter=value.")
             values = {k: scope.number(text) for k, text in options.items() if k not in _LABELS}
@@ -137,7 +137,7 @@ class Line:
             if key in known.split():
                 continue
             if unmodelled != "*" and key not in unmodelled.split():
-                with model.card.blamed():
+                with model.card.locate_errors():
                     raise InputError(f"Unknown parameter '{key}'. {suggestion(key, known.split())}")
             if value:
                 meaning = " (reverse recovery)" if key == "tt" else ""

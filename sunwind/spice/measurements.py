@@ -33,7 +33,7 @@ def read_measurements(
     heads: dict[str, tuple[Card, str, str]] = {}
     skipped: set[str] = set()
     for card in cards:
-        with card.blamed():
+        with card.locate_errors():
             match = _HEAD.fullmatch(card.rest)
             if not match:
                 raise InputError("Write .meas tran name avg v(node) from=time to=time.")
@@ -59,11 +59,11 @@ def read_measurements(
     names = skipped | heads.keys()
     measurements = []
     for name, (card, kind, text) in heads.items():
-        with card.blamed():
+        with card.locate_errors():
             others = names - {name} if kind == "formula" else set()
             measurement = _measurement(name, kind, text, card, scope, others)
             signal = measurement.signal.substitute(lambda each: _whole_current(each, elements))
-        # A script's own vectors (`let`) are not worked out.
+        # A script's own vectors (`let`) are not evaluated.
         missing = [
             reference
             for reference in measurement.signal.references
@@ -85,7 +85,7 @@ def read_measurements(
 def _measurement(
     name: str, kind: str, text: str, card: Card, scope: Scope, others: set[str]
 ) -> Measurement:
-    """With its times as written, and a `start` of -inf if it has none."""
+    """Parse one measurement. Its times are as written, and `start` is -inf if it is not given."""
     signal, *parts = [text] if kind == "formula" else _WINDOW.split(text)
     times = {k.lower(): scope.number(v) for k, v in zip(parts[::2], parts[1::2], strict=True)}
     if ("at" in times) != (kind == "at") or 2 * len(times) < len(parts):
@@ -94,7 +94,7 @@ def _measurement(
     signal = re.sub(r"(?i)@([\w.]+)\[id?\]", r"i(\1)", signal)
     signal = re.sub(r"(?i)(?<![\w.])([\w.]+)#branch", r"i(\1)", signal)
 
-    def settle(reference: Reference) -> Reference | float:
+    def resolve(reference: Reference) -> Reference | float:
         # LTspice writes x1:mid for x1.mid, and ngspice l.x1.l1 for x1.l1.
         if isinstance(reference, Voltage):
             nodes = reference.plus, reference.minus
@@ -110,7 +110,7 @@ def _measurement(
             text = f"{NAMES[rival]} reads '{signal.strip()[:60]}' differently."
             text += scope.dialect.caret_hint(signal)
             scope.dialect.note(scope.notes, card, text)
-    expression = expression.substitute(settle)
+    expression = expression.substitute(resolve)
     if kind == "formula":
         return Measurement(name, "formula", expression, origin=card.origin)
     start = times.get("at", times.get("from", -math.inf))

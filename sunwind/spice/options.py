@@ -31,11 +31,11 @@ class Options:
 
 
 def read_options(cards: Sequence[Card], scope: Scope, notes: Notes) -> Options:
-    """As in ngspice, a `.control` block overrides `.temp`, which overrides `.options`."""
+    """As in ngspice, a `.control` section overrides `.temp`, which overrides `.options`."""
     options = Options()
     settings = [card for card in cards if card.keyword in (*OPTION_KEYWORDS, ".temp")]
     for card in sorted(settings, key=lambda card: (card.scripted, card.keyword == ".temp")):
-        with card.blamed():
+        with card.locate_errors():
             if card.keyword == ".temp":
                 options.temperature = _first_temperature(card, scope, notes)
                 continue
@@ -60,7 +60,7 @@ def read_options(cards: Sequence[Card], scope: Scope, notes: Notes) -> Options:
 
 
 def celsius(value: float) -> float:
-    """The temperature, if it is one."""
+    """The value, after checking that it is above absolute zero."""
     if value <= -ZERO_CELSIUS:
         raise InputError(f"A temperature of {value:g} °C is not above absolute zero.")
     return value

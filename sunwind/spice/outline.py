@@ -47,11 +47,11 @@ def assignments(text: str) -> tuple[list[str], dict[str, str]]:
 
 
 def outline(cards: Iterable[Card]) -> Definition:
-    """Sort the cards into nested blocks, and check that these expand to a sensible size."""
+    """Sort the cards into nested definitions, and check that their expansion is within limits."""
     definition = Definition()
     opened: list[Card] = []
     for card in cards:
-        with card.blamed():
+        with card.locate_errors():
             if card.keyword == ".subckt":
                 definition = _open(definition, card)
                 opened.append(card)
@@ -61,7 +61,7 @@ def outline(cards: Iterable[Card]) -> Definition:
                 definition = definition.parent
                 opened.pop()
             else:
-                _file(definition, card)
+                _add_card(definition, card)
     if opened:
         raise LocatedError(f"{opened[-1].origin}: .subckt has no .ends. Add one.")
     _size(definition, (), {})
@@ -82,7 +82,7 @@ def _open(parent: Definition, card: Card) -> Definition:
     return definition
 
 
-def _file(definition: Definition, card: Card) -> None:
+def _add_card(definition: Definition, card: Card) -> None:
     if card.keyword == ".func" or (card.keyword == ".param" and FUNCTION.fullmatch(card.rest)):
         match = FUNCTION.fullmatch(card.rest)
         if not match:
@@ -126,7 +126,7 @@ def _size(
     if definition not in known:
         size = len(definition.parameters) + len(definition.functions)
         for card in definition.cards:
-            with card.blamed():
+            with card.locate_errors():
                 size += 1
                 if card.keyword.startswith("x"):
                     child = instance(card, definition)[0]

@@ -90,7 +90,7 @@ def finish_inductors(elements: dict[str, Element], context: Context) -> None:
             elements[part.name.lower()] = replace(part, resistance=part.resistance + added)
         text = f"LTspice's default Rser of 1 mΩ is added to {_names(plain)}. Rser=0 removes it."
         dialect.note(notes, None, text)
-    # Only LTspice has the short .tran, but that is too little to decide by.
+    # A .tran with no step is LTspice's form, but is too weak as evidence to select the dialect.
     is_short, duration = not context.transient.step, context.transient.stop or 0.0
     if dialect.is_default and is_short and (undamped := _undamped(plain, elements, duration)):
         text = f"Nothing damps {_names(undamped)}, where LTspice would add 1 mΩ in series."
@@ -100,7 +100,7 @@ def finish_inductors(elements: dict[str, Element], context: Context) -> None:
 def _undamped(
     inductors: list[Inductor], elements: dict[str, Element], duration: float
 ) -> list[Inductor]:
-    """Those in a loop with so little resistance that 1 mΩ more would show within the run."""
+    """The inductors in loops of such low resistance that 1 mΩ more would affect the run."""
     paths = Forest(
         part
         for part in elements.values()
@@ -126,7 +126,7 @@ def in_parallel(line: Line, plus: str, minus: str, copies: float) -> list[Elemen
 
 
 def in_series(part: Branch, resistance: float, inductance: float = 0.0) -> list[Branch]:
-    """The part, then its Rser and Lser, which stand at its plus end."""
+    """The part, followed by its Rser and Lser, which are inserted at its plus terminal."""
     node = part.plus
     extras: list[Branch] = []
     for label, kind, value in (("Rser", Resistor, resistance), ("Lser", Inductor, inductance)):

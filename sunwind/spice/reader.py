@@ -1,4 +1,4 @@
-"""From a netlist to a `Circuit`: expands subcircuits and carries out the directives."""
+"""Reads a netlist into a `Circuit`: expands subcircuits and carries out the directives."""
 
 import math
 import re
@@ -37,7 +37,23 @@ def read_netlist(
     *,
     dialect: str | None = None,
 ) -> Circuit:
-    """Read a SPICE netlist. `parameters` replace the values of its `.param` lines."""
+    r"""Read a SPICE netlist from a file.
+
+    Args:
+        path: The file. Included files are sought in its folder.
+        parameters: As for `parse_netlist`.
+        dialect: As for `parse_netlist`.
+
+    Returns:
+        The circuit, with its `.tran` duration and `.meas` measurements.
+
+    Raises:
+        InputError: The file is unreadable, or a line is invalid or unsupported.
+
+    >>> _ = Path("rc.cir").write_text("Filter\nV1 in 0 5\nR1 in out 1k\nC1 out 0 1u")
+    >>> [element.name for element in read_netlist("rc.cir").elements]
+    ['V1', 'R1', 'C1']
+    """
     path = Path(path)
     text = read_text(path)
     return parse_netlist(text, parameters, source=path.name, folder=path.parent, dialect=dialect)
@@ -51,10 +67,27 @@ def parse_netlist(
     folder: str | PathLike[str] | None = None,
     dialect: str | None = None,
 ) -> Circuit:
-    """Read a netlist from text, called `source` in messages. Includes are sought in `folder`.
+    r"""Read a SPICE netlist from text.
 
-    `dialect` is "ngspice", "ltspice" or "pspice": whose rules hold where they differ. By default
-    it is the tool that the text shows it came from, or else ngspice.
+    Args:
+        text: The netlist. As in SPICE, its first line is the title.
+        parameters: New values, by the name of a `.param` or of a resistor, capacitor or inductor:
+            numbers in SI units, or text such as "10u".
+        source: What to call the netlist in messages.
+        folder: Where included files are sought. Without it, none can be included.
+        dialect: "ngspice", "ltspice" or "pspice": whose rules apply where they differ. By default
+            it is detected from the text, or else is ngspice.
+
+    Returns:
+        The circuit, with its `.tran` duration and `.meas` measurements.
+
+    Raises:
+        InputError: A line is invalid or unsupported, or a parameter is unknown.
+
+    >>> text = "Load\n.param r=10\nV1 a 0 5\nR1 a 0 {r}\n.tran 1u 2m"
+    >>> circuit = parse_netlist(text, {"r": "4k7"})
+    >>> circuit.elements[1].resistance, circuit.duration
+    (4700.0, 0.002)
     """
     deck = Deck(Notes())
     deck.read(text, source, None if folder is None else Path(folder))
@@ -83,7 +116,7 @@ class Netlist:
         return self._read(changes)[0]
 
     def value(self, name: str) -> float:
-        """Of a parameter or a part."""
+        """The value of a `.param`, or of a resistor, capacitor or inductor."""
         scope = self._read({})[1]
         values = scope.part_values | scope.values
         if name.lower() not in values:
@@ -97,7 +130,7 @@ class Netlist:
             parts = [name for name in given if name not in scope.definition.parameters]
             scope.define({name: value for name, value in given.items() if name not in parts})
             for name in parts:
-                with Card(name, f"the value given for {self.source}").blamed():
+                with Card(name, f"the value given for {self.source}").locate_errors():
                     scope.part_changes[name] = scope.number(str(given[name]))
             circuit = _Reader(self, scope).circuit(self.source)
         except RecursionError:
@@ -160,7 +193,7 @@ class _Reader:
             if not card.scripted and other.text != card.text:
                 raise LocatedError(f"{other.origin}: there is already a .tran at {card.origin}.")
             self.notes.add(other, Topic.IGNORED, f"skipped for the run at {card.origin}.")
-        with card.blamed():
+        with card.locate_errors():
             words, options = fields(card.rest)
             flags = {*_FROM_REST, "steady", "nodiscard"} & {word.lower() for word in words}
             times = [self.top.number(word) for word in words if word.lower() not in flags]
@@ -185,7 +218,7 @@ class _Reader:
 
     def _expand(self, scope: Scope) -> None:
         for card in scope.definition.cards:
-            with card.blamed():
+            with card.locate_errors():
                 if card.keyword.startswith("."):
                     self._directive(card, scope)
                 elif card.keyword.startswith("x"):
@@ -259,7 +292,7 @@ class _Reader:
             for node in nodes:
                 if value and node != GROUND:
                     size = 1 / value if key == "gshunt" else value
-                    with card.blamed():
+                    with card.locate_errors():
                         self._add(
                             kind(f"{key.title()}.{node}", node, GROUND, size, origin=card.origin)
                         )

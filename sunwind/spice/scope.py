@@ -1,4 +1,4 @@
-"""What names mean where: models, parameters, functions and nodes."""
+"""Resolves the names in a netlist: models, parameters, functions and nodes."""
 
 import contextlib
 import math
@@ -26,7 +26,7 @@ def _names(expression: Expression) -> set[str]:
 
 
 class Scope:
-    """One instance of a definition. Parameters that it lacks come from the `caller`, as in SPICE."""
+    """One instance of a subcircuit, or the top level. It inherits the `caller`'s parameters."""
 
     def __init__(
         self,
@@ -42,13 +42,13 @@ class Scope:
         self.global_nodes: set[str] = caller.global_nodes if caller else set()
         self.values: dict[str, float] = dict(caller.values) if caller else {}
         self.copies: float = caller.copies if caller else 1.0  # in parallel, from m= on X cards
-        # By the part's full name: the values that parts have, and those given in place of theirs.
+        # By the part's full name: the value of each R, L and C, and the user's overrides.
         self.part_values: dict[str, float] = caller.part_values if caller else {}
         self.part_changes: dict[str, float] = caller.part_changes if caller else {}
         self._functions: dict[tuple[str, str], Function | None] = {}
 
     def define(self, given: Mapping[str, float | str], card: Card | None = None) -> None:
-        """Work out the definition's parameters, in whatever order they need, with `given` on top.
+        """Evaluate the definition's parameters in dependency order. `given` overrides defaults.
 
         `card` is the X card that gives them, if one does.
         """
@@ -64,12 +64,14 @@ class Scope:
             if name in given:
                 text = str(given[name])
                 cards[name] = card or Card(name, f"the value given for {place.origin}")
-            with cards[name].blamed():
+            with cards[name].locate_errors():
                 formulas[name] = self.parse(text)
         needs = {name: _names(formula) & formulas.keys() for name, formula in formulas.items()}
-        # Where the caller has the name too, its value holds until the definition's own is assigned.
+        # Where the caller has the name too, its value holds until the local one is assigned.
         shared = {name: used & self.values.keys() for name, used in needs.items()}
-        turns = self._turns(formulas) if any(shared[name] - {name} for name in given) else {}
+        turns = (
+            self._assignment_order(formulas) if any(shared[name] - {name} for name in given) else {}
+        )
         for name in formulas:
             needs[name] -= {
                 other
@@ -87,14 +89,14 @@ class Scope:
         inherited = dict(self.values)
         for name in order:
             outer = {other: inherited[other] for other in shared[name] - needs[name]}
-            with cards[name].blamed():
+            with cards[name].locate_errors():
                 self.values[name] = self._evaluate(formulas[name], outer)
 
     def pass_parameters(self, given: Mapping[str, str], card: Card) -> None:
         """Define the parameters of an X card's instance.
 
-        ngspice works the card's expressions out among the subcircuit's own parameters, so that
-        `a=5 b={2*a}` makes b 10. LTspice and PSpice work them out in the caller.
+        ngspice evaluates the card's expressions with the subcircuit's own parameters, so that
+        `a=5 b={2*a}` makes b 10. LTspice and PSpice evaluate them in the caller.
         """
         caller, outside = self.caller, {}
         assert caller
@@ -118,14 +120,14 @@ class Scope:
             self.dialect.note(self.notes, card, f"{name}={given[name][:40]} is {text}")
 
     def parse(self, text: str, dialect: str = "", signal: bool = False) -> Expression:
-        """By this scope's dialect, unless given another. A `signal` is one to be measured."""
+        """Parse an expression, by default in this scope's dialect. `signal` marks one in a `.meas`."""
         dialect, text = dialect or self.dialect.name, text.strip()
         if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"":
             text = text[1:-1]
         grammar = GRAMMARS[dialect]
         if signal and dialect == "ngspice":  # It has a second parser for these.
             grammar = replace(grammar, signed_pwr=True, signed_later=False)
-        if not self.dialect.has_xor:  # Nor then is XOR a reading that the user may have meant.
+        if not self.dialect.has_xor:  # Then do not offer XOR as a rival reading either.
             grammar = replace(grammar, caret_is_xor=False)
         return parse(text, lambda name: self.function(name, dialect), grammar)
 
@@ -163,7 +165,7 @@ class Scope:
                 self.nodes[port] = node
 
     def model(self, name: str) -> tuple[Card, "Scope"]:
-        """The model's card, and the scope that its values are worked out in."""
+        """The model's card, and the scope that its values are evaluated in."""
         known: list[str] = []
         scope: Scope | None = self
         definition: Definition | None = self.definition
@@ -179,15 +181,17 @@ class Scope:
             "If it comes from a simulator's own library, copy its .model line into the netlist."
         )
 
-    def _turns(self, formulas: Mapping[str, Expression]) -> dict[str, tuple[bool, int, int]]:
+    def _assignment_order(
+        self, formulas: Mapping[str, Expression]
+    ) -> dict[str, tuple[bool, int, int]]:
         """Keys that sort the parameters as ngspice assigns them.
 
-        Plain numbers come first, then the rest by how long a chain their defaults depend on.
+        Plain numbers come first, then the rest by the depth of their defaults' dependencies.
         """
         parameters = self.definition.parameters
         needs = {}
         for name, (text, card) in parameters.items():
-            with card.blamed():
+            with card.locate_errors():
                 needs[name] = _names(self.parse(text)) & parameters.keys() - {name}
         depths = dict.fromkeys(parameters, 0)
         with contextlib.suppress(CycleError):
@@ -199,7 +203,7 @@ class Scope:
         }
 
     def _evaluate(self, expression: Expression, outer: Mapping[str, float]) -> float:
-        """`outer` has values that come before this scope's own."""
+        """The expression's value. Names in `outer` take precedence over this scope's."""
 
         def resolve(reference: Reference) -> float:
             name = str(reference).lower()
@@ -228,6 +232,7 @@ class Scope:
         return value
 
     def function(self, name: str, dialect: str) -> Function | None:
+        """The `.func` of this name, from this scope or a caller's, parsed in `dialect`."""
         card, key = self.definition.functions.get(name), (name, dialect)
         if not card:
             return self.caller.function(name, dialect) if self.caller else None
@@ -236,7 +241,7 @@ class Scope:
                 raise InputError(f"Functions can call each other at most {MAX_NESTING} deep.")
             self._functions[key] = None
             _, arguments, body = FUNCTION.findall(card.rest)[0]
-            with card.blamed():
+            with card.locate_errors():
                 names = tuple(arguments.lower().replace(",", " ").split())
                 self._functions[key] = Function(names, self.parse(body, dialect))
         if not self._functions[key]:

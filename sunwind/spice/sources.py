@@ -18,7 +18,7 @@ _UNSUPPORTED = ("exp", "sffm", "am", "trnoise", "trrandom", "repeat", "file", "w
 
 @dataclass(frozen=True)
 class Transient:
-    """A `.tran` card, in s. LTspice has no `step`."""
+    """The times on a `.tran` card, in s. `step` is 0 for LTspice."""
 
     step: float = 0.0
     stop: float | None = None

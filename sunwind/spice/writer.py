@@ -1,4 +1,4 @@
-"""From a `Circuit` to a netlist that plain ngspice runs."""
+"""Writes a `Circuit` as a netlist that ngspice runs without further files."""
 
 import math
 import re
@@ -49,7 +49,22 @@ _SHORT = 1e-6  # Ω, since ngspice takes 0 as 1 mΩ
 
 
 def to_netlist(circuit: Circuit) -> str:
-    """The circuit as text for `ngspice -b`, which `parse_netlist` also reads."""
+    """Write a circuit as a SPICE netlist.
+
+    Args:
+        circuit: The circuit, with any duration and measurements.
+
+    Returns:
+        Text for `ngspice -b`, which `parse_netlist` also reads.
+
+    Raises:
+        InputError: ngspice cannot express the circuit, as when two elements share a name.
+
+    >>> from sunwind.elements import Resistor, VoltageSource
+    >>> circuit = Circuit([VoltageSource("V1", "a", "0", 5), Resistor("load", "a", "0", 10)])
+    >>> to_netlist(circuit).splitlines()[2:]
+    ['V1 a 0 DC 5', 'Rload a 0 10', '.end']
+    """
     return _Writer(circuit).text()
 
 
@@ -64,7 +79,7 @@ def _settings(**values: float | None) -> str:
 
 
 class _Names:
-    """Hands out names that SPICE accepts, distinct in any case."""
+    """Generates names that SPICE accepts, unique regardless of case."""
 
     def __init__(self, reserved: Iterable[str] = ()) -> None:
         self.used = set(reserved)
@@ -88,7 +103,7 @@ class _Writer:
         self.models: dict[str, str] = {}
         self.gmins: set[float] = set()
         self.part_names = _Names()
-        # Nodes and measurements become vectors in ngspice, and some words are its own.
+        # Nodes and measurements become vectors in ngspice, where some names are reserved.
         self.node_names = _Names(
             ["0", "gnd", "time", "temper", "all", "ac", "dc", "value", "table"]
         )
@@ -151,7 +166,7 @@ class _Writer:
         return "\n".join([*lines, ".end", ""])
 
     def _first_needed(self) -> float:
-        """ngspice measures only what it records."""
+        """The time (s) at which recording must start, as ngspice measures only what it records."""
         starts = [m.start for m in self.circuit.measurements if m.kind != "formula"]
         return min([self.circuit.record_from, *starts])
 
@@ -328,7 +343,7 @@ def _is_plain(measurement: Measurement) -> bool:
 
 
 def _spelling(name: str, known: dict[str, str], what: str) -> str:
-    """The key that is `name`, in another case if need be."""
+    """The key of `known` that matches `name`, ignoring case if there is no exact match."""
     if name in known:
         return name
     for key in known:

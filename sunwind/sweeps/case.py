@@ -1,4 +1,4 @@
-"""One case, as a worker runs it."""
+"""Runs one case of a sweep, in a worker."""
 
 import math
 import threading
@@ -31,20 +31,20 @@ _ONE_AT_A_TIME = threading.Lock()  # A Dask worker may have several threads.
 
 
 class Outcome(NamedTuple):
-    """What a case gave. `designs` is for sizing against several years."""
+    """The results, or the error, of one case. `designs` is for sizing over several weather files."""
 
     results: Mapping[str, float]
     error: str = ""
     notes: tuple[Note, ...] = ()
     designs: Any = None
-    units: tuple[str, ...] = ()  # of each result in turn, where its name does not say
+    units: tuple[str, ...] = ()  # one for each result, in order
     refused: bool = False  # whether the error was in the input
     findings: int = 0  # how many of the notes, from the first, are findings
 
 
 @dataclass(frozen=True)
 class Job:
-    """All that the cases of a sweep share. Calling it runs one."""
+    """The inputs that all the cases of a sweep share. Calling it with a case's changes runs that case."""
 
     recipe: Recipe
     analysis: str
@@ -80,7 +80,7 @@ class Job:
             units = dict.fromkeys(money, subject.economics.currency)
             designs = designs_of(subject, result) if self.keep_designs else None
         elif self.analysis == "tune":
-            from sunwind.tuning.tune import tune  # which takes seconds
+            from sunwind.tuning.tune import tune  # Slow to import.
 
             result = tune(subject, **self.options)
             found = result.summary()
@@ -109,8 +109,8 @@ class Job:
 def chosen_analysis(
     analysis: str | None, options: Mapping[str, Any], base: Subject, keys: tuple[str, ...]
 ) -> str:
-    """The analysis that was asked for, or else the one that suits the input and the keys."""
-    analysis = analysis or _suited(options, base, keys)
+    """The requested analysis, or else the default for this input and these keys."""
+    analysis = analysis or _default_analysis(options, base, keys)
     if analysis not in _ANALYSES:
         raise InputError(f"There is no analysis '{analysis}'. {suggestion(analysis, _ANALYSES)}")
     for option in sorted(options.keys() - _ANALYSES[analysis]):
@@ -118,7 +118,7 @@ def chosen_analysis(
     return analysis
 
 
-def _suited(options: Mapping[str, Any], base: Subject, keys: tuple[str, ...]) -> str:
+def _default_analysis(options: Mapping[str, Any], base: Subject, keys: tuple[str, ...]) -> str:
     if options:
         return "simulate" if "fidelity" in options else "tune"
     parts = {part for key in keys for part in key.split(".")}

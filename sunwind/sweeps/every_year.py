@@ -1,4 +1,4 @@
-"""The one design that is best across several years of weather."""
+"""Finds the single design that is best across several years of weather."""
 
 import base64
 import math
@@ -18,9 +18,9 @@ MOST_DESIGNS = 1_000_000
 
 
 def designs_of(system: System, sizing: "Sizing") -> dict[str, Any] | None:
-    """The grid of sizes, and each design's merit: infinite where it misses the target.
+    """The grid of sizes, and each design's objective, which is infinite if it misses the target.
 
-    An optimiser tries other designs in each year, so its search gives None.
+    Gives None for a continuous search, as the optimiser tries different designs in each year.
     """
     sizes = {key: size for key in sizing.sizes if isinstance(size := system.get(key), tuple | Span)}
     designs = sizing.designs
@@ -34,7 +34,7 @@ def designs_of(system: System, sizing: "Sizing") -> dict[str, Any] | None:
 
 
 def common_design(years: Sequence[dict[str, Any]]) -> dict[str, float] | None:
-    """Of the designs that meet the target in every year, the sizes of the best on average."""
+    """The sizes with the lowest mean objective among designs that meet the target in every year."""
     total = sum(np.frombuffer(zlib.decompress(base64.b64decode(y["merit"])), "<f8") for y in years)
     if np.isinf(total).all():
         return None

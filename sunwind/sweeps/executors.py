@@ -1,4 +1,4 @@
-"""Cases through an Executor: processes on this machine, or the workers of a Dask scheduler."""
+"""Runs cases in local worker processes, or on the workers of a Dask scheduler."""
 
 import logging
 import os
@@ -23,7 +23,7 @@ from sunwind.base.errors import InputError, SimulationError
 from sunwind.sweeps.case import Job, Outcome
 from sunwind.sweeps.recipe import Changes
 
-_MOST_DEATHS = 3  # of which all but the first are with no other case running
+_MOST_DEATHS = 3  # worker deaths before a case fails; after the first, it runs alone
 _IN_FLIGHT = 2  # for each worker, so that none waits for its next case
 _CONNECT_SECONDS, _IDLE_SECONDS, _LOOK_SECONDS = 10, 600, 2
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -31,7 +31,7 @@ _log = logging.getLogger("sunwind")
 
 
 class Workers(Protocol):
-    """`death` is what a future raises when its worker has died."""
+    """A pool of workers. `death` is the exception that a future raises when its worker dies."""
 
     death: type[BaseException]
 
@@ -55,7 +55,7 @@ class _KillableLokyProcess(LokyProcess):
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
     def kill(self) -> None:
-        """Loky's last resort, with neither psutil nor pgrep. Its own raises on POSIX, and hangs."""
+        """Kill the worker when neither psutil nor pgrep exists. Loky's fallback hangs on POSIX."""
         if self.is_alive():
             os.kill(self.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
 
@@ -65,7 +65,7 @@ class _Context(LokyContext):
 
 
 class Processes:
-    """Loky's pool, unlike the standard one, does not run the user's script again in each worker."""
+    """Local workers. Unlike the standard pool, loky does not rerun the user's script in each."""
 
     death: type[BaseException] = BrokenExecutor
 
@@ -101,7 +101,7 @@ class Processes:
 
 
 class Cluster:
-    """Dask runs a dead worker's cases again itself, and gives up only after several deaths."""
+    """Dask workers. Dask itself reruns a dead worker's cases, and gives up after several deaths."""
 
     def __init__(self, address: str) -> None:
         try:
@@ -125,7 +125,7 @@ class Cluster:
         return self._executor
 
     def count(self) -> int:
-        """Workers may come and go."""
+        """The current number of workers, at least 1. They can join and leave during a sweep."""
         if time.monotonic() > self._looked + _LOOK_SECONDS:
             before, self._count = self._count, len(self._client.nthreads())
             self._looked = time.monotonic()
@@ -151,10 +151,10 @@ def run_cases(
 ) -> Iterator[tuple[int, Outcome]]:
     """Each case's outcome, as it arrives.
 
-    A death does not say which case caused it, so those that were in flight run again one by one.
+    When a worker dies, any case in flight may be the cause, so each is rerun alone.
     """
     fresh, suspects, deaths = iter(cases), deque[int](), Counter[int]()
-    flying: dict[Future[Outcome], int] = {}
+    in_flight: dict[Future[Outcome], int] = {}
 
     def submit(case: int) -> None:
         try:
@@ -162,24 +162,24 @@ def run_cases(
         except workers.death as error:
             future = Future()
             future.set_exception(error)
-        flying[future] = case
+        in_flight[future] = case
 
     broken = False
     try:
         while True:
-            if broken and not flying:
+            if broken and not in_flight:
                 workers.recover()
                 broken = False
             room = _IN_FLIGHT * workers.count()
-            if suspects and not flying:
+            if suspects and not in_flight:
                 submit(suspects.popleft())
-            alone = broken or suspects or any(case in deaths for case in flying.values())
-            while not alone and len(flying) < room and (case := next(fresh, None)) is not None:
+            alone = broken or suspects or any(case in deaths for case in in_flight.values())
+            while not alone and len(in_flight) < room and (case := next(fresh, None)) is not None:
                 submit(case)
-            if not flying:
+            if not in_flight:
                 return
-            for future in wait(flying, _LOOK_SECONDS, FIRST_COMPLETED).done:
-                case = flying.pop(future)
+            for future in wait(in_flight, _LOOK_SECONDS, FIRST_COMPLETED).done:
+                case = in_flight.pop(future)
                 if not isinstance(future.exception(), workers.death):
                     yield case, future.result()
                     continue
@@ -189,7 +189,7 @@ def run_cases(
                     continue
                 workers.recover()
                 broken = False
-                workers.executor().submit(_ready).result()  # Or else no case is to blame.
+                workers.executor().submit(_ready).result()  # Raises if no worker can run at all.
                 yield case, Outcome({}, "Its worker died each time. It may need more memory.")
     except SimulationError:
         raise
@@ -205,7 +205,7 @@ def _run(job: Job, changes: Changes) -> Outcome:
 
 
 def _ready() -> None:
-    """Importing this is the test."""
+    """Do nothing. A worker that can run this can import sunwind."""
 
 
 def _start_worker(parent: int, scratch: str) -> None:

@@ -1,4 +1,4 @@
-"""Finished cases, kept as they arrive: a line of JSON each, under a line that names the inputs."""
+"""The journal from which a sweep resumes: a JSON header, then a JSON line for each finished case."""
 
 import contextlib
 import json
@@ -20,12 +20,12 @@ _FINISHED = b'{"finished": true}\n'
 
 
 class Journal:
-    """`outcomes` are by case. With no stream, they are kept only in memory."""
+    """The finished cases' `outcomes`, by case number. With no stream, they are only in memory."""
 
     def __init__(self, stream: BinaryIO | None, path: Path, inputs: str) -> None:
         self.outcomes: dict[int, Outcome] = {}
         self._stream, self._path, self._inputs = stream, path, inputs
-        self._end = 0  # of what is worth keeping
+        self._end = 0  # the offset of the end of the valid lines
         self._finished = False
         if stream:
             self._read(stream)
@@ -52,7 +52,7 @@ class Journal:
         if not self._end:
             line = _line({"sunwind_sweep": FORMAT_VERSION, "inputs": self._inputs}) + line
         try:
-            # Only now do a torn line, or the cases of an earlier, finished sweep, go.
+            # A partial line, or an earlier finished sweep, is discarded only on the first write.
             if self._stream.seek(0, os.SEEK_END) != self._end:
                 self._stream.truncate(self._end)
             self._stream.write(line)
@@ -93,7 +93,7 @@ class Journal:
                 self.outcomes[int(row["case"])] = Outcome(results, *rest, findings=findings)
         if inputs == self._inputs:
             self._end = end
-            if self._finished:  # What failed for want of memory, say, gets another chance.
+            if self._finished:  # Retry the failed cases, which may have lacked memory.
                 self.outcomes = {case: o for case, o in self.outcomes.items() if not o.error}
         elif self._finished or not self.outcomes:
             self.outcomes, self._finished = {}, False
@@ -110,7 +110,7 @@ class Journal:
 
 @contextlib.contextmanager
 def open_journal(folder: Path | None, inputs: str) -> Iterator[Journal]:
-    """The journal in `folder`, for this sweep alone. `inputs` is their fingerprint."""
+    """Open and lock the journal in `folder`. `inputs` is the fingerprint of the sweep's inputs."""
     if folder is None:
         yield Journal(None, Path(), inputs)
         return
@@ -137,7 +137,7 @@ def open_journal(folder: Path | None, inputs: str) -> Iterator[Journal]:
 
 
 def _lock(stream: BinaryIO, folder: Path) -> None:
-    """The system frees the lock however the process ends."""
+    """Lock the journal. The operating system releases the lock however the process ends."""
     try:
         if sys.platform == "win32":
             import msvcrt

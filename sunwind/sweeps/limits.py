@@ -1,4 +1,4 @@
-"""Limits on results, and the share of samples that keep them."""
+"""Pass/fail limits on results, and the confidence interval of a Monte Carlo yield."""
 
 import operator
 import re
@@ -18,7 +18,7 @@ _TAIL = 0.025  # on each side of a 95 % interval
 
 @dataclass(frozen=True)
 class ResultLimit:
-    """Such as vout_mean >= 199. A result that is missing does not keep it."""
+    """A limit such as vout_mean >= 199. A missing result fails it."""
 
     name: str
     sign: str
@@ -43,7 +43,7 @@ class ResultLimit:
         return _TESTS[self.sign](cases[self.name].astype(float), self.bound)
 
     def margin(self, cases: pd.DataFrame) -> pd.Series:
-        """In standard deviations, so that limits in different units can be compared."""
+        """Each case's margin to the limit, in standard deviations so that limits can be compared."""
         values = cases[self.name].astype(float)
         spread = values[np.isfinite(values)].std()
         room = self.bound - values if "<" in self.sign else values - self.bound
@@ -51,7 +51,7 @@ class ResultLimit:
 
 
 def yield_interval(passed: int, samples: int) -> tuple[float, float]:
-    """Clopper and Pearson's exact 95 % interval."""
+    """The exact 95 % binomial interval of Clopper and Pearson (Biometrika 26, 1934)."""
     low = betaincinv(passed, samples - passed + 1, _TAIL) if passed else 0.0
     high = betaincinv(passed + 1, samples - passed, 1 - _TAIL) if passed < samples else 1.0
     return float(low), float(high)

@@ -29,7 +29,7 @@ def run_pilot(
     good = next((outcome for outcome in journal.outcomes.values() if not outcome.error), None)
     tried: dict[int, Outcome] = {}
     if not journal.outcomes:
-        for case in itertools.islice(plan.sound_cases(job.recipe), _MOST_PILOTS):
+        for case in itertools.islice(plan.valid_cases(job.recipe), _MOST_PILOTS):
             tried[case] = run(plan.changes(case))
             if not tried[case].error:
                 good = tried[case]
@@ -37,7 +37,7 @@ def run_pilot(
     if good:
         check_names(wanted, good, plan.keys)
     elif tried and all(outcome.refused for outcome in tried.values()):
-        # The same objection to every case, the unchanged one too, is to the input as a whole.
+        # If every case and the unchanged input fail alike, the input itself is invalid.
         errors = {outcome.error for outcome in (*tried.values(), run({}))}
         if len(errors) == 1:
             raise InputError(errors.pop())

@@ -22,7 +22,7 @@ _TOLERANCE = re.compile(r"(.*?)[\s:,]*(uniform|normal)?", re.IGNORECASE | re.DOT
 
 @dataclass(frozen=True)
 class Value:
-    """One value of a key: for `Recipe.build`, for `--set`, and for the table."""
+    """One value of a key: `packed` for `Recipe.build`, `text` for `--set`, `cell` for the table."""
 
     packed: Any
     text: str
@@ -36,7 +36,10 @@ class Value:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`grid` and `draws` combine. `swings` has each key's nominal, low and high value."""
+    """Every point of the `grid` is run with every Monte Carlo sample in `draws`.
+
+    A sensitivity study has `swings` instead: each key's nominal, low and high value.
+    """
 
     grid: Mapping[str, list[Value]]
     draws: Mapping[str, np.ndarray]
@@ -54,7 +57,7 @@ class Plan:
         return math.prod(map(len, self.grid.values())) * self.samples + 2 * len(self.swings)
 
     def values(self, case: int) -> dict[str, Value]:
-        """Those that a case sets. The last key changes fastest."""
+        """The values that a case sets, by key. The last key changes fastest."""
         if self.swings:
             key = self.keys[(case - 1) // 2]
             return {key: self.swings[key][2 - case % 2]} if case else {}
@@ -70,12 +73,12 @@ class Plan:
         return {key: value.cell for key, value in (nominal | self.values(case)).items()}
 
     def inputs(self) -> Any:
-        """All that decides the cases."""
+        """The data that determine the cases, for the journal's fingerprint."""
         lists = [[(k, [v.packed for v in d[k]]) for k in d] for d in (self.grid, self.swings)]
         return lists, {key: each.tolist() for key, each in self.draws.items()}
 
-    def sound_cases(self, recipe: Recipe) -> Iterator[int]:
-        """Some cases whose values are accepted. If there are none, a key or a unit is wrong."""
+    def valid_cases(self, recipe: Recipe) -> Iterator[int]:
+        """A sample of the cases that pass validation. If none does, the first error is raised."""
         count, first, found = len(self), None, False
         trials = np.random.default_rng(0).choice(count, min(count, _MOST_TRIALS), replace=False)
         for case in sorted({0, *trials.tolist()}):
@@ -176,7 +179,7 @@ def _nominal(base: Subject, key: str) -> Any:
 
 
 def _scaled(nominal: Any, factor: float) -> Any:
-    """To eight digits, so that a command with this value is short and still exact."""
+    """`nominal` times `factor`, rounded to 8 digits so that a short command reproduces it exactly."""
     if isinstance(nominal, tuple):
         return tuple(_scaled(each, factor) for each in nominal)
     return round(nominal * factor) if isinstance(nominal, int) else float(f"{nominal * factor:.8g}")

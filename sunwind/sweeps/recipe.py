@@ -1,4 +1,4 @@
-"""A system or netlist with all that it reads, from which any machine can build a case."""
+"""A system or netlist bundled with its input files, so that any machine can build a case."""
 
 import functools
 import hashlib
@@ -33,7 +33,7 @@ _FILE: TypeAdapter[Path] = TypeAdapter(FilePath)
 
 @dataclass(frozen=True)
 class Attachment:
-    """An input file, standing where its path stood. `as_text` if that path was a string."""
+    """An input file's contents, in place of its path. `as_text` means that the path was a str."""
 
     path: str
     name: str
@@ -52,7 +52,7 @@ class Attachment:
         return cls(str(path), path.name, digest, zlib.compress(data, 1), as_text)
 
     def unpacked(self) -> Path:
-        """A copy on this machine. It is kept, so that what was read from it stays cached."""
+        """The path of a local copy. The copy is reused, so that readers' caches stay valid."""
         path = Path(_scratch().name, self.digest[:32], self.name)
         if not path.exists():
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -108,7 +108,10 @@ class Recipe:
         return value if self.is_netlist else read_override(key, value)
 
     def packed(self, value: Any, built: Subject | None) -> Any:
-        """`value` with its files attached. Text that `built` keeps as text names no file."""
+        """`value` with its file paths replaced by attachments.
+
+        A string that is still a string in the validated system, `built`, is not taken as a path.
+        """
         if self.is_netlist:
             return value
         kept: list[Any] = []
@@ -129,7 +132,7 @@ class Recipe:
         return _mapped(value, attach)
 
     def build(self, changes: Changes) -> Subject:
-        """The subject with these values, which `read` has given."""
+        """The system or circuit with these changes, whose values come from `read`."""
         if self.is_netlist:
             return self.root(changes)
         changes = {**self.settings, **changes}
@@ -153,7 +156,7 @@ class Recipe:
 
 
 def value_of(subject: Subject, key: str) -> Any:
-    """What a dotted key, or a netlist's parameter or part, comes to."""
+    """The value of a system's dotted key, or of a netlist's parameter or part."""
     if isinstance(subject, System):
         return subject.get(key)
     assert isinstance(subject.reread, Netlist)
@@ -167,7 +170,7 @@ def attachments(node: Any) -> list[Attachment]:
 
 
 def fingerprint(*inputs: Any) -> str:
-    """A hash of the inputs, which counts files by their contents and not by their place."""
+    """A hash of the inputs. Files count by their names and contents, not by their folders."""
     return hashlib.sha256(json.dumps(inputs, default=_described).encode()).hexdigest()
 
 
@@ -190,7 +193,7 @@ def _described(node: Any) -> Any:
 
 
 def _mapped(node: Any, change: Callable[[Any], Any]) -> Any:
-    """`node` with each leaf changed, unchecked. Where `change` gives None, the leaf stays."""
+    """`node` with `change` applied to each leaf, without validation. None keeps the leaf."""
     if isinstance(node, BaseModel | Mapping):
         old = dict(node)
         new = {key: found for key in old if (found := _mapped(old[key], change)) is not old[key]}

@@ -33,12 +33,14 @@ class CaseCommand:
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """`cases` has a row a case: the swept `keys`, the results, any `error`, and `notes`.
+    """The result of `sweep`.
 
-    With limits, its column `passed` says whether a case kept them all. After sizing over several
-    weather files, `common_sizes` are those of the best design that meets the target in them all,
-    and `common_design` has that design's results in each. `findings` are the first of the
-    `notes`: reasons to distrust some cases or to act on them.
+    `cases` has a row for each case, with columns for the swept `keys`, the results, `error` and
+    `notes`. With limits, the column `passed` says whether the case met them all. `findings` are
+    the leading `notes`: reasons to distrust some cases or to act on them.
+
+    After sizing over several weather files, `common_sizes` is the best design that meets the
+    target in all of them, and `common_design` has its results in each.
     """
 
     name: str
@@ -66,21 +68,25 @@ class Sweep:
 
     @property
     def yield_fraction(self) -> float | None:
-        """The share of random samples that keep every limit, at every point of any grid."""
+        """The fraction of samples that meet every limit at every grid point.
+
+        It is None unless the sweep has both tolerances and limits.
+        """
         passed = self._samples_passed
         return None if passed is None else passed / self.plan.samples
 
     @property
     def yield_interval(self) -> tuple[float, float] | None:
-        """Where the true yield lies, with 95 % confidence."""
+        """The 95 % Clopper-Pearson confidence interval of `yield_fraction`."""
         passed = self._samples_passed
         return None if passed is None else yield_interval(passed, self.plan.samples)
 
     @cached_property
     def worst_case(self) -> int | None:
-        """The row that is furthest beyond a limit, or else nearest to one.
+        """The row with the smallest margin to a limit, in standard deviations of the result.
 
-        Among samples with no limits, it is the furthest from the median in the first result shown.
+        For samples with no limits, it is the row furthest from the median of the first result shown.
+        With neither limits nor samples, it is None.
         """
         if not self.shown or not (self.limits or self.plan.draws):
             return None
@@ -93,12 +99,37 @@ class Sweep:
         return int(margin.idxmin()) if margin.notna().any() else None
 
     def command(self, case: int) -> str:
-        """The command line that runs this row of `cases` by itself."""
+        r"""Give the command line that runs one case by itself.
+
+        Args:
+            case: The row of `cases`, from 0.
+
+        Returns:
+            The command, quoted for a shell.
+
+        Raises:
+            IndexError: There is no such row.
+
+        >>> import pathlib, sunwind
+        >>> _ = pathlib.Path("r.cir").write_text("Load\nV1 a 0 5\nR1 a 0 1\n.tran 1u 1m")
+        >>> sunwind.sweep("r.cir", {"R1": [1, 2]}, workers=1).command(1)
+        'sunwind simulate r.cir --set R1=2'
+        """
         values = self.plan.values(range(len(self.cases))[case])
         return self.base_command.with_values({key: value.text for key, value in values.items()})
 
     def summary(self) -> dict[str, Any]:
-        """What summary.json holds."""
+        r"""Summarise the sweep.
+
+        Returns:
+            The contents of summary.json, as plain data.
+
+        >>> import sunwind
+        >>> circuit = sunwind.parse_netlist("Load\nV1 a 0 5\nR1 a 0 1\n.tran 1u 1m")
+        >>> summary = sunwind.sweep(circuit, {"R1": [1, 2, -1]}, workers=1).summary()
+        >>> summary["cases"], summary["failed"]
+        (3, 1)
+        """
         summary = {
             "name": self.name,
             "analysis": self.analysis,

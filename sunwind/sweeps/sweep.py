@@ -1,4 +1,4 @@
-"""Running a sweep."""
+"""Runs a parameter sweep, a Monte Carlo tolerance study or a sensitivity study."""
 
 import logging
 import operator
@@ -50,16 +50,45 @@ def sweep(
     folder: str | Path | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Sweep:
-    """Run an `analysis` ("simulate", "steady-state", "tune" or "size") over many cases.
+    r"""Run one analysis over many cases, in parallel.
 
-    `subject`, `overrides` and `dialect` are as for `load`, or `subject` is what `load` gave.
-    By key, `vary` takes values, whose every combination is run; `tolerance` takes "5%" or
-    "5%:normal", of which `samples` are drawn; and `sensitivity` takes "20%" or a low and a high
-    value, tried one key at a time. `limits` are such as "vout_mean>=199", and `show` names the
-    results for the report.
+    Keys are a system's dotted keys, or a netlist's parameters and parts. Values are in each key's
+    own unit.
 
-    Cases run in `workers` processes, by default one a core, or on the Dask `scheduler` at an
-    address. With a `folder`, they are kept there as they finish, and the same call resumes.
+    Args:
+        subject: An example's name, a path, or what `load` returned.
+        vary: Values by key: a list, or text such as "1,2,5" or "1:10:1". Every combination is run.
+        tolerance: A tolerance by key: "5%" is uniform, and "5%:normal" has 3σ = 5 %.
+        samples: The number of Monte Carlo samples at each combination of `vary`.
+        seed: The random seed of the samples.
+        sensitivity: By key, "20%" or a low and a high value. One key is changed at a time.
+        limits: Pass/fail limits on results, such as "vout_mean>=199".
+        show: The names of the results for the report.
+        analysis: "simulate", "steady-state", "tune" or "size". By default it is inferred from the
+            subject, the keys and the options.
+        fidelity: As for `simulate`.
+        gate: As for `tune`.
+        output: As for `tune`.
+        overrides: Values by key that apply to every case, as for `load`.
+        dialect: As for `load`.
+        workers: The number of processes. By default, one for each core.
+        scheduler: The address of a Dask scheduler, in place of `workers`.
+        folder: Where to keep a journal of finished cases, from which the same call resumes.
+        progress: Called with the fraction of the cases that is done.
+
+    Returns:
+        The table of cases. A case that fails has its error there, and does not stop the others.
+
+    Raises:
+        InputError: A key, value, limit or option is invalid, or the folder cannot be used.
+        SimulationError: The workers or the scheduler were lost.
+
+    >>> from sunwind import parse_netlist
+    >>> divider = parse_netlist(
+    ...     "Divider\nV1 in 0 8\nR1 in out 1k\nR2 out 0 1k\n.tran 1u 1m\n.meas tran vout avg v(out)"
+    ... )
+    >>> sweep(divider, {"R2": "1k,3k"}, workers=1).cases["vout"].round(3).tolist()
+    [4.0, 6.0]
     """
     started = time.perf_counter()
     samples, seed = _whole("samples", samples, 1, MOST_CASES), _whole("seed", seed, 0, 2**64)

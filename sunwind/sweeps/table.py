@@ -1,4 +1,4 @@
-"""From the outcomes of cases to their table, and what is worth saying of it."""
+"""Builds the table of cases from their outcomes, and summarises their notes."""
 
 import re
 from collections import Counter
@@ -22,7 +22,7 @@ _DEFAULT_RESULTS = {
 
 
 def column_of(result: str, keys: Collection[str]) -> str:
-    """A netlist may measure `vin` and have a parameter of that name too."""
+    """The column name of a result. It gets a suffix if a key or a fixed column has that name."""
     return f"{result}_result" if result in keys or result in OWN_COLUMNS else result
 
 
@@ -36,7 +36,7 @@ def check_names(wanted: Sequence[str], outcome: Outcome, keys: Collection[str]) 
 def table_of(
     plan: Plan, outcomes: Sequence[Outcome], rows: Sequence[int], limits: Sequence[ResultLimit] = ()
 ) -> pd.DataFrame:
-    """`rows` are the cases of the plan that gave these outcomes."""
+    """The table of cases. `rows` are the plan's case numbers for these outcomes."""
     table = pd.DataFrame(plan.cells(case) for case in rows)
     names = dict.fromkeys(name for outcome in outcomes for name in outcome.results)
     results = {

@@ -1,4 +1,4 @@
-"""What a key is to be: lists, ranges, patterns of files and percentages."""
+"""Parses the values of a swept key: lists, ranges, file patterns and percentages."""
 
 import contextlib
 import glob
@@ -88,7 +88,7 @@ def _range(key: str, text: str, netlist: bool) -> Iterator[float]:
 
 
 def _files(key: str, pattern: str, folder: str) -> list[Path]:
-    """As for any typed path, the working folder comes before the system file's."""
+    """The files that match a glob pattern, in the working folder or else in `folder`."""
     for root in ("", folder):
         names = glob.glob(os.path.expanduser(pattern), root_dir=root or None)
         if files := [path for name in sorted(names) if (path := Path(root, name)).is_file()]:

@@ -1,1 +1,1 @@
-"""Tables and time series as people save them: profiles, and the 8,760-hour year."""
+"""Readers of CSV files and workbooks, time profiles, and the 8,760-hour year."""

@@ -1,4 +1,4 @@
-"""Dates and times of day, in the spellings of loggers and spreadsheets."""
+"""Parses dates and times of day, in the formats of data loggers and spreadsheets."""
 
 import re
 from contextlib import suppress
@@ -36,7 +36,7 @@ class Moment(NamedTuple):
     date: str
     """As written, or "" for a time of day alone."""
     seconds: int | None
-    """From midnight, if a time is given."""
+    """Seconds from midnight, if a time is given."""
     utc_offset: float | None = None
 
 
@@ -56,7 +56,7 @@ def split_moment(cell: str) -> Moment:
         cell = f"{day} {hours}:{minutes or '00'}:{seconds or '00'}{utc}"
         clock = _CLOCK.search(cell)
     if clock is None:
-        return _counted_moment(cell)
+        return _numeric_moment(cell)
     hour, minute = int(clock["hour"]), int(clock["minute"] or 0)
     if clock["half"]:
         hour = hour % 12 + 12 * (clock["half"].lower() == "p")
@@ -74,8 +74,8 @@ def _is_date(text: str) -> bool:
     return (len(text) == 8 and text.isdigit()) or len(re.findall(r"\d+", text)) == 3
 
 
-def _counted_moment(cell: str) -> Moment:
-    """A spreadsheet's count of days, or Unix time in seconds or milliseconds."""
+def _numeric_moment(cell: str) -> Moment:
+    """Parse a spreadsheet's serial date, or Unix time in seconds or milliseconds."""
     number = read_number(cell, "," if "," in cell else ".") or 0.0
     if 20_000 < number < 80_000:
         days, minutes = divmod(round(number * 1440), 1440)
@@ -93,11 +93,11 @@ def looks_like_date(text: str) -> bool:
 
 
 def read_dates(written: list[str], table: Table, column: int) -> list[int]:
-    """Days from 1970. Day and month are taken in the order that makes the dates consecutive."""
+    """Dates as days since 1970. The order of day and month is that which makes them consecutive."""
     distinct = list(dict.fromkeys(written))
     readings = [[_date(text, order) for text in distinct] for order in ("ymd", "dmy", "mdy")]
 
-    def merit(dates: list[date | None]) -> tuple[int, int, int]:
+    def score(dates: list[date | None]) -> tuple[int, int, int]:
         steps = [abs((b - a).days) for a, b in pairwise(dates) if a and b]
         return (
             -dates.count(None),
@@ -106,7 +106,7 @@ def read_dates(written: list[str], table: Table, column: int) -> list[int]:
         )
 
     days = {}
-    for text, found in zip(distinct, max(readings, key=merit), strict=True):
+    for text, found in zip(distinct, max(readings, key=score), strict=True):
         if found is None:
             cause = "is not a date and time like the others. Write it as 2023-07-15 13:00."
             raise table.error(written.index(text), column, cause)

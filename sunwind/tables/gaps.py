@@ -8,11 +8,15 @@ from sunwind.tables.year import HOURS, Floats, hour_label
 
 LONGEST_GAP = 72  # hours
 MOST_MISSING = 0.1  # of the year
-_STRAIGHT = 2  # hours; a longer gap would lose the shape of the day
+_LONGEST_LINEAR = 2  # hours; linear interpolation over more would lose the daily shape
 
 
 def fill_gaps(hourly: Floats, what: str, source: str) -> Floats:
-    """The year without NaN: a short gap is bridged, and a longer one copies the days around it."""
+    """The hourly values with NaN filled by interpolation.
+
+    A gap of up to 2 hours is interpolated between its neighbours, and a longer one between the same
+    hours of the adjacent days. `what` and `source` name the quantity and file in errors.
+    """
     missing = np.isnan(hourly)
     if not missing.any():
         return hourly
@@ -33,7 +37,7 @@ def fill_gaps(hourly: Floats, what: str, source: str) -> Floats:
         )
     hours = np.arange(HOURS)
     filled = np.interp(hours, known, hourly[known], period=HOURS)
-    long = missing & (gaps[np.searchsorted(known, hours, side="right") - 1] > _STRAIGHT)
+    long = missing & (gaps[np.searchsorted(known, hours, side="right") - 1] > _LONGEST_LINEAR)
     for hour in np.unique(hours[long] % 24):
         wanted, same = hours[long & (hours % 24 == hour)], known[known % 24 == hour]
         if same.size:
@@ -42,7 +46,7 @@ def fill_gaps(hourly: Floats, what: str, source: str) -> Floats:
 
 
 def gap_notes(values: Floats, hourly: Floats, what: str) -> list[Note]:
-    """A warning that counts the unusable `values` and the empty hours, if there are any."""
+    """A note that counts the empty hours or else the unusable `values`, if there are any."""
     cells, hours = np.isnan(values).sum(), np.flatnonzero(np.isnan(hourly))
     if hours.size:
         count = "1 hour" if hours.size == 1 else f"{hours.size:,} hours"

@@ -10,11 +10,11 @@ from sunwind.base.units import WIND_UNITS
 from sunwind.tables.table import Table, read_table
 
 _POWERS = {"kw": 1.0, "w": 1e-3, "mw": 1e3}
-_SURELY_KW = 100  # With no unit, a greater power could as well be in W.
+_SURELY_KW = 100  # With no unit, a larger value could be in either W or kW.
 
 
 def read_power_curve(path: Path) -> tuple[tuple[float, float], ...]:
-    """Pairs of m/s and kW, by rising speed."""
+    """Pairs of wind speed (m/s) and power (kW), sorted by speed."""
     table = read_table(path)
     if len(table.names) < 2 or len(table) < 2:
         raise InputError(f"{path}: a power curve needs columns of wind speed and of power.")

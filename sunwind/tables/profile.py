@@ -1,4 +1,4 @@
-"""Values that vary in time, as straight lines between corners."""
+"""Time profiles: piecewise-linear functions of time, whose breakpoints are called corners."""
 
 import operator
 from collections.abc import Mapping
@@ -36,7 +36,7 @@ _FORMS = {
     "random": ("every", "edge", "seed"),
     "file": ("column", "time_column"),
 }
-# A plain number has no unit to convert to, and these are surely not the one that is meant.
+# Keys that take a plain number do no unit conversion, so a column in one of these is refused.
 _FOREIGN_UNITS = ("km/h", "kph", "mph", "knots", "kn", "kt", "°f", "f", "k", "kw/m2", "kw/m²")
 
 
@@ -66,7 +66,7 @@ class Profile(Parameters):
     over: _Time | None = None
     """How long the ramp takes, s."""
     seed: int = Field(0, ge=0)
-    """Picks the random levels."""
+    """The seed of the random levels."""
     column: str | int | None = None
     """The file's column of values, by name or by position from 1."""
     time_column: str | int | None = None
@@ -132,13 +132,13 @@ class Profile(Parameters):
 
     @classmethod
     def through(cls, times: NDArray[Any], values: NDArray[Any]) -> "Profile":
-        """Straight lines through these points."""
+        """The piecewise-linear profile through these times (s) and values."""
         return cls(points=tuple(zip(times.tolist(), values.tolist(), strict=True)))
 
     def corners(self, duration: float) -> tuple[Array, Array]:
         """Times in seconds and values, from 0 to the first corner after `duration`, if any.
 
-        The value is level after the last corner. Two corners at one time are a jump.
+        The value is constant after the last corner. Two corners at one time are a jump.
         """
         times, values = self._all_corners(duration)
         if times[0] > 0:

@@ -23,13 +23,13 @@ _POWER_UNIT = re.compile(rf"(?<![^\W_])({_POWER})(?:(?:/|[ _]per[ _])([km]?w)p?)
 _FLOWS = {"m3s": 1.0, "cumecs": 1.0, "m3h": 1 / 3600, "m3d": 1 / 86_400, "m3day": 1 / 86_400}
 _FLOWS |= {"ls": 1e-3, "lps": 1e-3, "lmin": 1e-3 / 60, "lh": 1e-3 / 3600, "cfs": 0.3048**3}
 _FLOW_UNIT = re.compile(rf"(?<![^\W_])({'|'.join(_FLOWS)})$")
-# In order of preference.
-_OBVIOUS = {
+# Patterns that pick a column when none is named, by unit, in order of preference.
+_USUAL_HEADINGS = {
     "kW": (r"load|demand|consum|usage|verbrauch|^last", r"power|energy|leistung|kw"),
     "": (r"perkw|kwkw|perunit|capacityfactor|^cf$|^pu$", r"output|production|generation|power"),
     "m³/s": (r"flow|discharge|^q(m3|ls|$)",),
 }
-_CODES = (99.9, 999, 999.9, 9999, 9999.9, 99_999, 999_999)
+_MISSING_CODES = (99.9, 999, 999.9, 9999, 9999.9, 99_999, 999_999)
 _LARGEST = 1e12
 
 
@@ -42,11 +42,11 @@ class Series:
 
 
 def file_state(path: str | Path) -> tuple[object, ...]:
-    """What changes when a file does, as the key of a cache."""
+    """A cache key that changes when the file does."""
     try:
         state = os.stat(path)
     except (OSError, ValueError):
-        return ()  # the reader will say why
+        return ()  # The reader reports the error.
     return os.path.abspath(path), state.st_ino, state.st_size, state.st_mtime_ns, state.st_ctime_ns
 
 
@@ -121,7 +121,7 @@ def _choose(table: Table, column: str | int | None, unit: str, times: frozenset[
     if not numeric:
         raise InputError(f"{table.source}: there are times, but no column of numbers beside them.")
     headings = table.header or table.names
-    for pattern in _OBVIOUS[unit]:
+    for pattern in _USUAL_HEADINGS[unit]:
         found = [index for index in numeric if re.search(pattern, squash(headings[index]))]
         if len(found) == 1:
             return found[0]
@@ -132,8 +132,8 @@ def _choose(table: Table, column: str | int | None, unit: str, times: frozenset[
 
 
 def _without_codes(values: Floats) -> Floats:
-    """NaN for missing-value codes. 999 can be a true load, so it must also stand far out."""
-    coded = np.isin(np.abs(values), _CODES) | np.isin(values, (-99, -9900))
+    """Replace missing-value codes by NaN. As 999 can be a real load, it must also be an outlier."""
+    coded = np.isin(np.abs(values), _MISSING_CODES) | np.isin(values, (-99, -9900))
     coded |= np.abs(values) > _LARGEST
     others = values[~coded & ~np.isnan(values)]
     if not others.size:

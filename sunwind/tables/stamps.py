@@ -1,4 +1,4 @@
-"""Finds the columns of a table that tell the time, and reads them."""
+"""Finds and parses the time-stamp columns of a table."""
 
 import re
 import unicodedata
@@ -35,16 +35,16 @@ _ZONE = re.compile(r"(?:utc|gmt) ?(?:([-+]\d\d?)(?::(\d\d))?)?", re.I)
 
 @dataclass(frozen=True, eq=False)
 class TimeStamps:
-    """What a table says about the time of its rows."""
+    """The time stamps of a table's rows."""
 
     columns: frozenset[int]
-    """Those that hold times or row numbers, and so no data."""
+    """The indices of the columns that hold times or row numbers, not data."""
     seconds: Floats | None = None
-    """From 1970 on the file's own clock, or None if the rows are only in order."""
+    """Seconds since 1970 on the file's clock, or None if the rows have no stamps."""
     utc_offsets: Floats | None = None
-    """Of each row, in hours."""
+    """The UTC offset of each row, in hours."""
     ending: bool = False
-    """Whether the spelling shows that each stamp ends its row."""
+    """Whether a heading or a time of 24:00 shows that each stamp is the end of its interval."""
     mean_days: bool = False
     """Whether the table holds one day for each month."""
 
@@ -139,7 +139,7 @@ def _written_columns(table: Table, headings: list[str]) -> tuple[list[int], list
 
 
 def _is_one_day(table: Table, clocks: list[int], parts: dict[str, int]) -> bool:
-    """Whether each row has a time of day of its own."""
+    """Whether no time of day repeats, so that the rows cover a single day."""
     columns = clocks[:1] or [parts[part] for part in ("hour", "minute") if part in parts]
     if not clocks and ("hour" not in parts or table.numbers(parts["hour"]).max() > 24):
         return False
@@ -194,7 +194,7 @@ def _days(table: Table, parts: dict[str, int]) -> Floats:
 
 
 def _through_each_day(days: Floats) -> Floats:
-    """Where only dates are given, the rows of a date share its day equally."""
+    """Seconds from midnight for rows that have only a date, spaced evenly through that day."""
     first = np.flatnonzero(np.diff(days, prepend=np.nan))
     counts = np.diff(first, append=len(days))
     return (np.arange(len(days)) - np.repeat(first, counts)) * DAY / np.repeat(counts, counts)

@@ -1,4 +1,4 @@
-"""The one reader of delimited text and workbooks, as spreadsheets and people save it."""
+"""Reads a table from delimited text or a workbook, detecting its layout and number format."""
 
 import gc
 import math
@@ -125,7 +125,7 @@ class Table:
 
 
 def read_table(path: str | Path) -> Table:
-    """The table in a file, less any titles, blank rows, comments and footers."""
+    """The table in a file, without titles, blank rows, comments and footers."""
     return parse_table(read_table_text(path), str(path))
 
 
@@ -184,7 +184,7 @@ def parse_table(text: str, source: str) -> Table:
 
 
 def _headings(rows: list[Row], value_columns: list[int]) -> list[Row]:
-    """Of the rows above the data, the header and any row of units under it."""
+    """The header row and any row of units under it, from the rows above the data."""
     rows = [row for row in rows if any(cell.strip("-=") for cell in row.cells)]
     while rows and is_comment(rows[-1]) and not all(map(is_comment, rows)):
         rows.pop()
@@ -241,7 +241,7 @@ def _finite(cell: str, decimal: str) -> float | None:
 
 
 def _plain_numbers(cells: tuple[str, ...]) -> NDArray[np.float64] | None:
-    """The quick way, for a column with nothing unusual in it."""
+    """The fast path for a column of plain decimal numbers. Gives None for any other column."""
     if _NOT_PLAIN.search("".join(cells)):
         return None
     try:

@@ -39,7 +39,7 @@ class Timeline:
 
     @property
     def step(self) -> float:
-        """The usual length of a row, in seconds."""
+        """The median length of an interval, in seconds."""
         return float(np.median(self.lengths))
 
     @property
@@ -58,7 +58,7 @@ class Timeline:
         )
 
     def hourly(self, values: Floats) -> Floats:
-        """The mean in each hour of a value for each interval. It is NaN where none is known."""
+        """Hourly means of `values`, which has one for each interval. An hour with no data is NaN."""
         known = ~np.isnan(values)
         starts, ends = self.starts[known] / HOUR, (self.starts + self.lengths)[known] / HOUR
         counts = (np.ceil(ends) - np.floor(starts)).astype(int)
@@ -74,9 +74,9 @@ class Timeline:
 def place(
     table: Table, stamps: TimeStamps, position: Position | None = None, utc_offset: float = 0.0
 ) -> Timeline:
-    """One year of the table's rows. Stamps that carry a zone are moved to `utc_offset` (hours).
+    """Map the table's rows onto one year. Stamps with a time zone are moved to `utc_offset` (h).
 
-    `position` is where each stamp lies in its row; by default, as the stamps themselves suggest.
+    `position` is where each stamp lies in its interval. By default it is inferred from the stamps.
     """
     if stamps.seconds is None:
         return _unstamped(table)
@@ -206,7 +206,7 @@ def _without_leap_days(
 
 
 def _lengths(times: Floats, step: float, backward: bool) -> Floats:
-    """A row lasts until the next, unless rows are missing. The step may change through a file."""
+    """Each row's length in s: the time to the next row, or the local median step across a gap."""
     gaps = np.diff(times)
     if not gaps.size:
         return np.full(len(times), step)

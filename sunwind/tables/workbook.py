@@ -1,4 +1,4 @@
-"""An xlsx workbook as the text that the table reader takes."""
+"""Converts an xlsx workbook to text for the table reader."""
 
 import csv
 import datetime
@@ -27,7 +27,7 @@ def is_workbook(path: str | Path) -> bool:
 
 
 def workbook_text(path: str | Path) -> str:
-    """The sheet with the most numbers, a line a row, with tabs. Formulas give their saved values."""
+    """The sheet with the most numbers, as tab-separated text. Formulas give their saved values."""
     import openpyxl
 
     with zipfile.ZipFile(path) as archive:

@@ -31,7 +31,7 @@ def hour_label(index: int) -> str:
 
 
 def second_of_year(text: str) -> int:
-    """Of a time such as "07-15 13:30". A leading year is ignored."""
+    """Seconds from the start of the year to a time such as "07-15 13:30". A year is ignored."""
     if match := _LABEL.fullmatch(str(text).strip()):
         month, day, hour, minute, second = (int(part or 0) for part in match.groups())
         if 1 <= month <= 12 and 1 <= day <= MONTH_DAYS[month - 1] and hour < 24:
@@ -48,6 +48,6 @@ def monthly_means(hourly: Floats) -> Floats:
 
 
 def read_only(values: Floats) -> Floats:
-    """The same array, locked, since a cached year is shared by all who ask for it."""
+    """Make the array read-only and return it. Cached arrays are shared among callers."""
     values.flags.writeable = False
     return values

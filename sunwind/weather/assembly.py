@@ -1,4 +1,4 @@
-"""From a record to a year of weather: the clock is settled, gaps are filled, doubts are noted."""
+"""Turns a raw record into a `Weather`: resolves time zones, fills gaps and notes suspect data."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -26,7 +26,7 @@ _FARTHEST_ZONE = 3.5  # hours from solar time, as in the west of China
 
 
 def assemble(record: RawWeather, site: Overrides) -> Weather:
-    """The record in local standard time, with the site's keys overriding its header."""
+    """The record as a year in local standard time, with the site's keys overriding its header."""
     source, notes = record.source, list(record.notes)
     header = _resolved_header(record, site, notes)
     line = _timeline(record, header).shifted(round(HOUR * header.row_delay))
@@ -114,7 +114,7 @@ def assemble(record: RawWeather, site: Overrides) -> Weather:
 
 
 def _resolved_header(record: RawWeather, site: Overrides, notes: list[Note]) -> Header:
-    """The header with the site's keys in it, and with both zones wherever they can be told."""
+    """The header with the overrides applied, and the site's and the stamps' UTC offsets inferred."""
     header = record.header
     if record.stamps.utc_offsets is not None:
         header = replace(header, stamps_utc_offset=float(record.stamps.utc_offsets.min()))
@@ -181,7 +181,7 @@ def _timeline(record: RawWeather, header: Header) -> Timeline:
 
 
 def _values(record: RawWeather, line: Timeline, notes: list[Note]) -> dict[str, Floats]:
-    """A value for each interval, with NaN for what cannot be true."""
+    """Each quantity's value in each interval, with NaN for physically impossible values."""
     found = {}
     for name, column in record.columns.items():
         values = column.values[line.rows] * (HOUR / line.lengths if column.is_energy else 1)
@@ -209,7 +209,7 @@ def _corrected_clock(
     site: Overrides,
     notes: list[Note],
 ) -> tuple[Timeline, Header]:
-    """Correct a clock that disagrees with the sunlight, unless the user has said what it is."""
+    """Correct time stamps that disagree with the solar position, unless the user has fixed them."""
     assert header.latitude is not None
     zone = header.utc_offset or 0.0
     longitude = 15 * zone if header.longitude is None else header.longitude
@@ -273,7 +273,7 @@ def _sky(line: Timeline, header: Header, light: dict[str, Floats]) -> Sky:
     zone = header.utc_offset or 0.0
     longitude = 15 * zone if header.longitude is None else header.longitude
     sun = find_sun(line.middles + HOUR * header.sun_delay, header.latitude, longitude, zone)
-    # 999 is a true irradiance under a high sun, and a code for a missing one under a low sun.
+    # 999 W/m² is a real value when the sun is high, and a missing-value code when it is low.
     ceiling = sun.dni_extra * sun.cos_zenith
     bright = {"ghi": ceiling > 900, "dni": ceiling > 200, "dhi": ceiling > 1200}
     usable = {n: np.where((v == 999) & ~bright[n], np.nan, v) for n, v in light.items()}
@@ -281,7 +281,7 @@ def _sky(line: Timeline, header: Header, light: dict[str, Floats]) -> Sky:
 
 
 def _on_the_hour(line: Timeline) -> Timeline:
-    """Hourly rows that nearly match the hours are moved onto them, so that peaks are not blurred."""
+    """Align hourly rows that are within 24 min of the hour, so that averaging keeps their peaks."""
     off = (line.starts[0] + HOUR / 2) % HOUR - HOUR / 2
     return line.shifted(-off) if line.step == HOUR and abs(off) < 0.4 * HOUR else line
 

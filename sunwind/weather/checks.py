@@ -1,4 +1,4 @@
-"""Checks a record's clock and values against the sun."""
+"""Plausibility checks of weather data, and of its time stamps against the solar position."""
 
 from typing import NamedTuple
 
@@ -8,24 +8,24 @@ from sunwind.base.notes import Note, Topic
 from sunwind.tables.year import DAY, HOUR, Floats, monthly_means
 from sunwind.weather.sky import Sky, find_sun
 
-_SAMPLE = 1500  # rows; enough to place the sun within a few minutes
+_SAMPLE = 1500  # rows; enough to find the clock error within a few minutes
 _DIM = 30  # W/m²; any lower, and the way a file treats twilight moves the result
 _TRIALS = np.arange(-12, 13) * HOUR / 12
 
 
 class ClockError(NamedTuple):
     hours: float
-    """What to add to the stamps so that the light follows the sun."""
+    """The correction to add to the stamps so that the irradiance matches the solar position."""
     exact: bool
-    """Whether GHI = DNI·cos(zenith) + DHI showed it, and not the hours of daylight alone."""
+    """Whether it comes from GHI = DNI·cos(zenith) + DHI, and not only from the daylight hours."""
 
 
 def clock_error(
     times: Floats, light: dict[str, Floats], latitude: float, longitude: float, utc_offset: float
 ) -> ClockError:
-    """How far `times` (seconds of local standard time) are from those that the light implies."""
+    """The offset between `times` (s of local standard time) and those that the irradiance implies."""
     ghi, dni, dhi = light["ghi"], light["dni"], light["dhi"]
-    # Levelling off above dim daylight leaves dawn and dusk to decide, not cloudy afternoons.
+    # The weight saturates in daylight, so that dawn and dusk set the result and clouds do not.
     weight = np.tanh(np.nan_to_num(np.where(np.isnan(ghi), dhi, ghi)) / _DIM)
     turn = 2 * np.pi * (times + HOUR * (longitude / 15 - utc_offset) - DAY / 2) / DAY
     centre = np.sum(weight * np.exp(1j * turn))
@@ -47,7 +47,7 @@ def clock_error(
 
 
 def irradiance_notes(sky: Sky) -> list[Note]:
-    """What is suspect in the sunlight, once the clock is settled."""
+    """Notes on implausible irradiance. The time stamps must have been corrected first."""
     sun, total, notes = sky.sun, np.nansum(sky.ghi), []
     above = sun.dni_extra * sun.cos_zenith
     clearness = total / max(above[~np.isnan(sky.ghi)].sum(), 1)
@@ -82,7 +82,7 @@ def irradiance_notes(sky: Sky) -> list[Note]:
 
 
 def season_notes(ghi: Floats, latitude: float) -> list[Note]:
-    """Whether the brighter half of the year is the wrong one for the hemisphere."""
+    """A note if winter is brighter than summer, which suggests a wrong sign of the latitude."""
     months = monthly_means(ghi)
     june, december = months[4:7].mean(), months[[10, 11, 0]].mean()
     summer, winter = (june, december) if latitude > 0 else (december, june)
@@ -93,7 +93,7 @@ def season_notes(ghi: Floats, latitude: float) -> list[Note]:
 
 
 def wind_notes(speed: Floats) -> list[Note]:
-    """What is suspect in a year of hourly wind speeds, m/s."""
+    """Notes on implausible values in a year of hourly wind speeds (m/s)."""
     notes = []
     if speed.mean() > 13:
         notes.append(

@@ -64,7 +64,7 @@ def read_columns(
 ) -> tuple[dict[str, WeatherColumn], float | None, list[Note]]:
     """The quantities in a table, the height in the wind's heading, and notes.
 
-    Of several winds, the one at `wind_height` is read, or else that nearest 10 m.
+    Of several wind columns, the one at `wind_height` (m) is read, or else that nearest 10 m.
     """
     columns, height, notes = {}, None, []
     for quantity in _PATTERNS:

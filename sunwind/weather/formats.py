@@ -1,7 +1,8 @@
-"""Tells a weather file's format from its content, and reads it.
+"""Detects a weather file's format from its content, and reads it.
 
-pvlib lays out the formats that have no headings (EPW, TMY2). Those with headings go through the
-one table reader, which also takes them as a spreadsheet saves them, and names a bad line.
+pvlib gives the column layout of the formats that have no headings (EPW, TMY2). The others go
+through the table reader, which also accepts a file that a spreadsheet has saved again, and reports
+the line of an error.
 """
 
 import io
@@ -41,7 +42,7 @@ def read_record(path: Path, wind_height: float | None = None) -> RawWeather:
             return _epw(lines, index, epw[1], source)
         if len(line) < 100 and (tmy2 := _TMY2.fullmatch(line)):
             return _tmy2(lines[index + 1 :], tmy2[1], tmy2[2], source)
-    return _headed(lines, source, wind_height)
+    return _table_with_header(lines, source, wind_height)
 
 
 def _table_from(lines: list[str], start: int, source: str) -> Table:
@@ -61,7 +62,7 @@ def _names_weather(line: str) -> bool:
 
 
 def _find_table(lines: list[str], source: str) -> tuple[int, int]:
-    """From the headings, which name some weather and have numbers under them, to the end."""
+    """The range of lines of the table: from a header that names a weather quantity, to its end."""
     filled = [i for i, line in enumerate(lines[:_HEADER_LINES]) if line.strip(' \t,;"')]
     for place, start in enumerate(filled):
         below = [lines[index] for index in filled[place + 1 : place + 6]]
@@ -82,7 +83,7 @@ def _find_table(lines: list[str], source: str) -> tuple[int, int]:
     )
 
 
-def _headed(lines: list[str], source: str, wind_height: float | None) -> RawWeather:
+def _table_with_header(lines: list[str], source: str, wind_height: float | None) -> RawWeather:
     start, end = _find_table(lines, source)
     table = _table_from(lines[:end], start, source)
     above = [_cells(line, table.delimiter, source) for line in lines[:start]]

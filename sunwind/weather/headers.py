@@ -1,4 +1,4 @@
-"""What the lines above a weather table say: its format, place and time convention."""
+"""Reads the format, location and time convention from the lines above a weather table."""
 
 import itertools
 import re
@@ -37,7 +37,10 @@ def stated(label: str, text: str) -> float | None:
 
 
 def _standard_offset(name: str) -> float | None:
-    """Of a zone such as "Europe/Berlin", in hours. A file fetched in summer states its summer time."""
+    """The standard UTC offset (h) of a zone such as "Europe/Berlin".
+
+    The offset that a file states includes daylight saving if it was downloaded in summer.
+    """
     try:
         zone = ZoneInfo(name)
     except (KeyError, ValueError, OSError):
@@ -47,7 +50,7 @@ def _standard_offset(name: str) -> float | None:
 
 
 def read_header(above: list[list[str]], table: Table) -> Header:
-    """`above` holds the cells of each line over the table's headings."""
+    """The file's metadata. `above` holds the cells of each line above the table's headings."""
     joint = "," if table.delimiter == "," else " "
     text = "\n".join(joint.join(cells) for cells in above)
     pairs = {

@@ -1,4 +1,4 @@
-"""The JSON of PVGIS, NASA POWER and Open-Meteo, rewritten as the CSV that each also offers."""
+"""Converts the JSON of PVGIS, NASA POWER and Open-Meteo to the CSV that each also offers."""
 
 import json
 from typing import Any

@@ -19,24 +19,24 @@ _Months = BeforeValidator(_twelve)
 
 
 class Monthly(Parameters):
-    """Means from which to draw a synthetic year: twelve of each, or one for all months."""
+    """Means from which to generate a synthetic year: twelve of each, or one for all months."""
 
     ghi_kwh_m2_day: Annotated[tuple[Annotated[Number, Field(ge=0, le=12)], ...], _Months] | None = (
         None
     )
-    """Sunlight on the horizontal."""
+    """Global horizontal irradiation, kWh/m² a day."""
     clearness: Annotated[tuple[Annotated[Number, Field(ge=0, le=0.8)], ...], _Months] | None = None
-    """In place of the above: its ratio to that above the atmosphere."""
+    """In place of the above: the clearness index, GHI over the extraterrestrial irradiation."""
     wind_m_s: Annotated[tuple[Annotated[Number, Field(ge=0, le=30)], ...], _Months] | None = None
-    """Wind speed at the site's `wind_height`."""
+    """Wind speed at the site's `wind_height`, m/s."""
     temperature_c: (
         Annotated[tuple[Annotated[Number, Field(ge=-70, le=50)], ...], _Months] | None
     ) = None
-    """Air temperature."""
+    """Air temperature, °C."""
     weibull_k: Annotated[Number, Field(ge=1, le=10)] = 2.0
-    """The shape of each month's distribution of wind speed."""
+    """The shape factor of each month's Weibull distribution of wind speed."""
     seed: Annotated[int, Field(ge=0)] = 0
-    """The same seed draws the same year."""
+    """The random seed. The same seed gives the same year."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -1,4 +1,4 @@
-"""Weather as its source gives it, before it is placed in the year and checked."""
+"""Raw weather data, before it is aligned to the year and checked."""
 
 from dataclasses import dataclass, field
 
@@ -14,7 +14,7 @@ LABELS = {"ghi": "GHI", "dni": "DNI", "dhi": "DHI", "temperature": "Temperature"
 
 @dataclass(frozen=True)
 class Header:
-    """What a file says of itself, or its format implies. What neither does is None."""
+    """Metadata that a file states or its format implies. Unknown values are None."""
 
     format: str
     place: str = ""
@@ -22,13 +22,13 @@ class Header:
     longitude: float | None = None
     elevation: float | None = None
     utc_offset: float | None = None
-    """Of the site, in hours."""
+    """The UTC offset of the site's standard time, in hours."""
     stamps_utc_offset: float | None = None
     position: Position | None = None
     row_delay: float = 0.0
     """Hours by which each row comes later than its stamp says, as PVGIS declares."""
     sun_delay: float = 0.0
-    """Hours by which the sun is taken later than the middle of each row, to fit the light."""
+    """Hours after the middle of each row at which the solar position best fits the irradiance."""
     wind_height: float | None = None
 
 
@@ -57,7 +57,7 @@ class WeatherColumn:
 
 @dataclass(frozen=True, eq=False)
 class RawWeather:
-    """Columns by the keys of LABELS. One without a table is 8,760 hours in order."""
+    """Weather columns, by the keys of LABELS. With no `table`, they are 8,760 hours in order."""
 
     source: str
     header: Header

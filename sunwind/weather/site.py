@@ -1,4 +1,4 @@
-"""The [site] table: where the system stands, and where its weather comes from."""
+"""The [site] table: the system's location and the source of its weather."""
 
 from dataclasses import fields
 from functools import lru_cache
@@ -43,7 +43,7 @@ class Site(Parameters):
     longitude: Annotated[Number, Field(ge=-180, le=180)] | None = None
     """Degrees east."""
     elevation: Annotated[Number, Field(ge=-500, le=9000)] | None = None
-    """Metres above the sea."""
+    """Metres above sea level."""
     utc_offset: _Zone | None = None
     """Hours by which local standard time is ahead of UTC."""
     wind_height: Annotated[Number, Field(ge=1, le=500)] | None = None
@@ -53,7 +53,7 @@ class Site(Parameters):
     sun_scale: Annotated[Number, Field(ge=0, le=2)] = 1.0
     """Multiplies the light on every array, to see how much the resource matters."""
     wind_scale: Annotated[Number, Field(ge=0, le=3)] = 1.0
-    """Likewise for the wind at every hub."""
+    """Multiplies the wind speed at every hub."""
     stamps: Literal["start", "middle", "end"] | None = None
     """Where each of the file's time stamps lies in its row."""
     stamps_utc_offset: _Zone | None = None
@@ -74,7 +74,7 @@ class Site(Parameters):
 
     @property
     def path(self) -> Path | None:
-        """The weather file, be it the user's or one of pvlib's."""
+        """The path of the weather file: the user's own, or one that pvlib ships."""
         if not isinstance(self.weather, str):
             return self.weather
         pvlib = find_spec("pvlib")
@@ -115,8 +115,22 @@ def _synthetic_year(monthly: Monthly, overrides: "Overrides") -> "Weather":
 
 
 def read_weather(source: str | Path | None = None, **site_keys: Any) -> "Weather":
-    """A year of weather from a file of any known format, a bundled name or `monthly` means.
+    """Read a year of weather from a file, or generate one from monthly means.
 
-    The keywords are those of a system file's [site], such as `latitude` and `utc_offset`.
+    Args:
+        source: A file (EPW, TMY2, TMY3, PVGIS, NSRDB, NASA POWER, Open-Meteo, CSV or xlsx), or
+            "sand-point", "greensboro" or "miami". Leave it out when giving `monthly`.
+        **site_keys: The keys of a system file's [site], such as `latitude` and `longitude`
+            (degrees), `utc_offset` (h), `wind_height` (m) and `monthly`. They override the file.
+
+    Returns:
+        8,760 hourly means in local standard time.
+
+    Raises:
+        InputError: A key is invalid, or the file is unreadable or does not cover a year.
+
+    >>> weather = read_weather("sand-point")
+    >>> weather.format, weather.latitude, len(weather.ghi)
+    ('TMY3', 55.317, 8760)
     """
     return Site.from_table({"weather": source, **site_keys}).year()

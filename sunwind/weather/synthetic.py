@@ -1,4 +1,8 @@
-"""Draws a year of hours that has given monthly means."""
+"""Generates a synthetic hourly year with given monthly means.
+
+Daily clearness follows a beta distribution and hourly wind speed a Weibull distribution. Both are
+ordered in time by first-order autoregressive noise, then scaled to each month's mean.
+"""
 
 import numpy as np
 from scipy.signal import lfilter
@@ -13,7 +17,7 @@ from sunwind.weather.sky import find_sun
 from sunwind.weather.weibull import Weibull
 
 # Typical values, not fitted to any site.
-_CLEAREST = 0.85  # the highest clearness of an hour
+_CLEAREST = 0.85  # the highest hourly clearness index
 _DAY_TO_DAY = 0.3  # correlation of one day's clearness with the next
 _DAILY_SPREAD = 4.0  # the sum of the two parameters of its beta distribution
 _CLOUD_HOUR_TO_HOUR, _CLOUD_SPREAD = 0.6, 0.15
@@ -22,7 +26,7 @@ _DAILY_SWING, _WARMEST_HOUR = 4.0, 15  # K either side of the mean
 
 
 def draw_record(monthly: Monthly, site: Overrides) -> RawWeather:
-    """A synthetic record from `site.monthly`. Sun and wind are independent of each other."""
+    """A synthetic record with these means. Sun and wind are statistically independent."""
     clouds, gusts = np.random.default_rng(monthly.seed).spawn(2)
     drawn = {}
     if monthly.clearness or monthly.ghi_kwh_m2_day:
@@ -66,7 +70,7 @@ def _sunlight(site: Overrides, monthly: Monthly, random: np.random.Generator) ->
     shares = _monthly_ranks(_autoregressive(random, 365, _DAY_TO_DAY), DAYS_BEFORE)
     daily = beta.ppf(shares, _DAILY_SPREAD * level, _DAILY_SPREAD * (1 - level))
     passing = np.exp(_CLOUD_SPREAD * _autoregressive(random, HOURS, _CLOUD_HOUR_TO_HOUR))
-    # A low sun shines through more air.
+    # The air mass is greater at low solar elevations.
     ghi = above * np.repeat(daily, 24) * passing * sun.cos_zenith**0.15
     for _ in range(20):
         ghi = np.minimum(_with_means(ghi, means), _CLEAREST * above)
@@ -74,13 +78,13 @@ def _sunlight(site: Overrides, monthly: Monthly, random: np.random.Generator) ->
 
 
 def _autoregressive(random: np.random.Generator, count: int, correlation: float) -> Floats:
-    """Standard normal values, each correlated with the one before."""
+    """AR(1) noise of unit variance, with this lag-one correlation."""
     noise = norm.rvs(size=count, random_state=random)
     return lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], noise)
 
 
 def _monthly_ranks(values: Floats, month_starts: np.ndarray) -> Floats:
-    """Each value's rank within its month, from 0 to 1, so that a month has the whole distribution."""
+    """Each value's rank within its month, from 0 to 1, so that each month spans the distribution."""
     months = np.split(values, month_starts[1:])
     return np.concatenate([(month.argsort().argsort() + 0.5) / len(month) for month in months])
 

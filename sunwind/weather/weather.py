@@ -1,4 +1,4 @@
-"""A year of weather, in the hours of `sunwind.tables.year`."""
+"""A year of hourly weather, indexed as in `sunwind.tables.year`."""
 
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
@@ -21,28 +21,38 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Plane:
-    """Each hour's irradiance on a tilted plane, W/m²."""
+    """Hourly plane-of-array irradiance, W/m². `tilt` and `azimuth` are in degrees."""
 
     irradiance: Floats
     effective: Floats
-    """What is left after reflection at the glass."""
+    """The irradiance after reflection at the glass."""
     tilt: float
     azimuth: float
 
 
 @dataclass(frozen=True, eq=False)
 class Weather:
-    """8,760 hourly means in local standard time. What the source does not say is None."""
+    """8,760 hourly means in local standard time, as `read_weather` gives them.
+
+    `ghi` is in W/m², `temperature` in °C, and `wind_speed` in m/s at `wind_height` m. `latitude`
+    and `longitude` are in degrees, `elevation` in m and `utc_offset` in h. A value that the source
+    lacks is None.
+
+    >>> from sunwind import read_weather
+    >>> weather = read_weather(monthly={"wind_m_s": 6, "temperature_c": 15})
+    >>> round(float(weather.wind_speed.mean()), 6), weather.has_sun, weather.latitude
+    (6.0, False, None)
+    """
 
     name: str
     format: str
     rows: int
-    """In the source."""
+    """The number of rows in the source."""
     latitude: float | None
     longitude: float | None
     elevation: float | None
     utc_offset: float | None
-    """Of local standard time, in hours."""
+    """The UTC offset of local standard time, in hours."""
     synthetic: bool
     notes: tuple[Note, ...]
     """What was assumed, repaired or found suspect."""
@@ -58,7 +68,7 @@ class Weather:
     wind_height: float
     timeline: Timeline = field(repr=False)
     sky: "Sky | None" = field(repr=False)
-    """The source's own rows, so that the sun is placed before they are averaged into hours."""
+    """Irradiance at the source's own time step, so that transposition precedes hourly averaging."""
 
     @cached_property
     def dni(self) -> Floats:
@@ -72,15 +82,31 @@ class Weather:
 
     @cached_property
     def weibull(self) -> Weibull | None:
-        """The distribution that best fits the hourly wind."""
+        """The Weibull fit to the hourly wind speeds, or None if there is no varying wind."""
         return None if self.wind_speed is None else Weibull.fit(self.wind_speed)
 
     def on_plane(
         self, tilt: float | None = None, azimuth: float | None = None, albedo: float = 0.2
     ) -> Plane:
-        """Sunlight on a plane, by default tilted at the latitude and facing the equator.
+        """Transpose the irradiance to a tilted plane, by the Perez model.
 
-        Angles are in degrees, and `azimuth` is clockwise from north.
+        Args:
+            tilt: Degrees from the horizontal. By default, the latitude.
+            azimuth: Degrees clockwise from north. By default, facing the equator.
+            albedo: The fraction of sunlight that the ground reflects.
+
+        Returns:
+            The hourly `irradiance` on the plane, and the `effective` irradiance after reflection
+            at the glass, both in W/m².
+
+        Raises:
+            InputError: The weather has no irradiance or no latitude.
+
+        >>> from sunwind import read_weather
+        >>> weather = read_weather("sand-point")
+        >>> south, north = weather.on_plane(40, 180), weather.on_plane(40, 0)
+        >>> bool(north.irradiance.sum() < weather.ghi.sum() < south.irradiance.sum())
+        True
         """
         _sky_of(self)
         assert self.latitude is not None
@@ -90,7 +116,7 @@ class Weather:
 
     @property
     def hourly(self) -> "pd.DataFrame":
-        """A row an hour, by the local standard time at which it starts."""
+        """A table with a row for each hour, labelled by its start in local standard time."""
         import pandas as pd
 
         columns: dict[str, Any] = {"time": [hour_label(hour) for hour in range(HOURS)]}
@@ -105,7 +131,7 @@ class Weather:
 
     @property
     def monthly(self) -> "pd.DataFrame":
-        """A row a month, with each resource that the source has."""
+        """A table with a row for each month: irradiation, mean wind speed and mean temperature."""
         import pandas as pd
 
         to_kwh = 24 * MONTH_DAYS / 1000
@@ -118,7 +144,16 @@ class Weather:
         return pd.DataFrame(months, pd.RangeIndex(1, 13, name="month"))
 
     def summary(self) -> dict[str, Any]:
-        """The year in plain numbers. The plane is that of `on_plane()`."""
+        """Summarise the year.
+
+        Returns:
+            Annual and monthly figures as plain data, with the units in the keys. The plane is the
+            default of `on_plane`.
+
+        >>> from sunwind import read_weather
+        >>> read_weather("sand-point").summary()["step_minutes"]
+        60.0
+        """
         wind, fit = self.wind_speed, self.weibull
         return {
             "name": self.name,

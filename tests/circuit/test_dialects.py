@@ -136,3 +136,11 @@ def test_a_choice_overrides_the_file_and_survives_changes(tmp_path):
         sunwind.load(path, dialect="ltspise")
     with pytest.raises(InputError, match="only a netlist"):
         sunwind.load("high-step-up", dialect="ltspice")
+
+
+def test_notes_have_topics_and_only_the_first_says_why_the_dialect_applies():
+    notes = parse_netlist(
+        "Title\nV1 a 0 {-2**2}\nR1 a 0 {2**3**2+(-2)**2*2^3}\nV2 b 0 {-3**2}\n.op"
+    ).notes
+    assert [note.topic for note in notes] == ["assumption"] * (len(notes) - 1) + ["ignored"]
+    assert len(notes) > 2 and sum("To choose" in note for note in notes) == 1

@@ -13,6 +13,7 @@ from pytest import approx
 from scipy import stats
 
 import sunwind
+from sunwind.base.notes import Note, Topic
 from sunwind.cli import main
 from sunwind.files.command_line import split_values, value_text
 from sunwind.files.toml_text import parse_value
@@ -220,7 +221,7 @@ def test_a_rare_finding_comes_before_common_notes_and_survives_the_journal(divid
 
     def simulate(circuit):
         run = sunwind.simulate(circuit)
-        findings = ("It is low.",) * (run.measurements["vout"] < 3)
+        findings = (Note(Topic.LIMIT, "It is low."),) * (run.measurements["vout"] < 3)
         return replace(run, findings=findings, notes=findings + remarks)
 
     monkeypatch.setattr("sunwind.sweeps.case.simulate", simulate)
@@ -229,6 +230,7 @@ def test_a_rare_finding_comes_before_common_notes_and_survives_the_journal(divid
         assert sweep.summary()["resumed"] == resumed
         assert sweep.findings == sweep.notes[:1] == ("In 1 of 3 cases: It is low.",)
         assert "more than are listed" in sweep.notes[-1]
+        assert [note.topic for note in sweep.notes[:2]] == [Topic.LIMIT, Topic.SWEEP]
 
 
 def test_every_case_is_read_in_the_dialect(divider, command):
