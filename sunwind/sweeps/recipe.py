@@ -66,12 +66,14 @@ class Recipe:
     """`root` is a netlist, a system, or the tables of a system file in `folder`.
 
     Cases change the file's tables rather than the checked system, just as `--set` does, so that
-    an upkeep of "2 %" follows its price.
+    an upkeep of "2 %" follows its price. `classes` are those of the system's extra tables, which
+    are the user's own: a worker learns of them by unpickling the recipe.
     """
 
     root: Any
     folder: str = ""
     settings: Changes = field(default_factory=dict)
+    classes: tuple[type, ...] = ()
 
     @classmethod
     def of(
@@ -97,7 +99,10 @@ class Recipe:
         settings = {key: plain.read(key, value) for key, value in overrides.items()}
         built = plain.build(settings)
         settings = {key: plain.packed(value, built) for key, value in settings.items()}
-        return cls(plain.packed(plain.root, built), plain.folder, settings)
+        assert isinstance(built, System)
+        extra = (type(member) for table in (built.model_extra or {}).values() for member in table)
+        classes = tuple(dict.fromkeys(extra))
+        return cls(plain.packed(plain.root, built), plain.folder, settings, classes)
 
     @property
     def is_netlist(self) -> bool:
@@ -176,7 +181,7 @@ def fingerprint(*inputs: Any) -> str:
 
 def _described(node: Any) -> Any:
     if isinstance(node, Recipe):
-        return node.root, node.settings
+        return node.root, node.settings, *map(_source_of, node.classes)
     if isinstance(node, Attachment):
         return node.name, node.digest
     if isinstance(node, Netlist):
@@ -185,11 +190,17 @@ def _described(node: Any) -> Any:
         return type(node).__name__, dict(node), sorted(node.model_fields_set)
     if isinstance(node, Path):
         return str(node)
-    try:  # A user's own controller, say. One from a module is pickled only by its name.
-        source = inspect.getsource(node if inspect.isroutine(node) else type(node))
-    except (OSError, TypeError):
-        source = ""
+    # A user's own controller, say. One from a module is pickled only by its name.
+    source = _source_of(node if inspect.isroutine(node) else type(node))
     return source, hashlib.sha256(cloudpickle.dumps(node)).hexdigest()
+
+
+def _source_of(definition: Any) -> str:
+    """The source code of a function or class, or "" if it is not available."""
+    try:
+        return inspect.getsource(definition)
+    except (OSError, TypeError):
+        return ""
 
 
 def _mapped(node: Any, change: Callable[[Any], Any]) -> Any:
