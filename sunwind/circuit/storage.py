@@ -32,7 +32,7 @@ _PERFECT = 1e-9
 
 
 @dataclass(frozen=True)
-class Storage:
+class ReactiveStates:
     """Capacitors' voltages, or inductors' currents: `by_state`·x + `by_source`·u + `by_free`·f.
 
     The free currents f are those of perfectly coupled windings that make no flux.
@@ -58,7 +58,7 @@ class Storage:
         return float(values @ self.matrix @ values / 2)
 
 
-def capacitor_storage(branches: Sequence[Branch], values: Mapping[str, Matrix]) -> Storage:
+def capacitor_storage(branches: Sequence[Branch], values: Mapping[str, Matrix]) -> ReactiveStates:
     """The capacitors' independent states. `values` has each source as a row over the source states."""
     capacitors = [branch for branch in branches if isinstance(branch, Capacitor)]
     forest = Forest(b for b in branches if isinstance(b, VoltageSource | VoltageAmplifier))
@@ -74,12 +74,12 @@ def capacitor_storage(branches: Sequence[Branch], values: Mapping[str, Matrix]) 
                 by_source[index] += sign * values[member.name]
     matrix = np.diag([capacitor.capacitance for capacitor in capacitors])
     by_source -= by_state @ _project(matrix, by_state, by_source)
-    return Storage(capacitors, matrix, tree, by_state, by_source, by_state[:, :0])
+    return ReactiveStates(capacitors, matrix, tree, by_state, by_source, by_state[:, :0])
 
 
 def inductor_storage(
     branches: Sequence[Branch], couplings: Sequence[Coupling], values: Mapping[str, Matrix]
-) -> Storage:
+) -> ReactiveStates:
     inductors = [branch for branch in branches if isinstance(branch, Inductor)]
     row = {inductor.name: index for index, inductor in enumerate(inductors)}
     forest = Forest(b for b in branches if not isinstance(b, Inductor | CurrentSource))
@@ -102,7 +102,7 @@ def inductor_storage(
     matrix = inductance_matrix(inductors, couplings)
     by_state, by_free = _split_by_flux(loops, matrix)
     by_source -= by_state @ _project(matrix, by_state, by_source)
-    return Storage(inductors, matrix, links, by_state, by_source, by_free)
+    return ReactiveStates(inductors, matrix, links, by_state, by_source, by_free)
 
 
 def inductance_matrix(inductors: Sequence[Inductor], couplings: Sequence[Coupling]) -> Matrix:

@@ -32,7 +32,7 @@ _PACKED = re.compile(
 _RANGE = re.compile(r"(.*\d:\d\d)(?: [-–] .*|[-–](?<=^\d\d:\d\d.))\d\d?:\d\d")
 
 
-class Moment(NamedTuple):
+class DateAndTime(NamedTuple):
     date: str
     """As written, or "" for a time of day alone."""
     seconds: int | None
@@ -45,7 +45,7 @@ def month_number(text: str) -> int | None:
     return _MONTHS.get(text[:3].lower())
 
 
-def split_moment(cell: str) -> Moment:
+def split_date_and_time(cell: str) -> DateAndTime:
     """A cell's date and time of day. Of a range such as "00:00 - 00:15", the start is taken."""
     cell = cell[:80].lstrip("'")
     if cell.count(":") > 1 and (span := _RANGE.fullmatch(cell)):
@@ -56,7 +56,7 @@ def split_moment(cell: str) -> Moment:
         cell = f"{day} {hours}:{minutes or '00'}:{seconds or '00'}{utc}"
         clock = _CLOCK.search(cell)
     if clock is None:
-        return _numeric_moment(cell)
+        return _from_number(cell)
     hour, minute = int(clock["hour"]), int(clock["minute"] or 0)
     if clock["half"]:
         hour = hour % 12 + 12 * (clock["half"].lower() == "p")
@@ -66,25 +66,25 @@ def split_moment(cell: str) -> Moment:
         offset = int(clock["hours"]) + int(clock["minutes"] or 0) / 60
         offset *= 1 if clock["sign"] == "+" else -1
     if time > DAY or minute > 59 or abs(offset or 0) > 14:
-        return Moment(cell, None)
-    return Moment(cell[: clock.start()].rstrip("T ,_-"), time, offset)
+        return DateAndTime(cell, None)
+    return DateAndTime(cell[: clock.start()].rstrip("T ,_-"), time, offset)
 
 
 def _is_date(text: str) -> bool:
     return (len(text) == 8 and text.isdigit()) or len(re.findall(r"\d+", text)) == 3
 
 
-def _numeric_moment(cell: str) -> Moment:
+def _from_number(cell: str) -> DateAndTime:
     """Parse a spreadsheet's serial date, or Unix time in seconds or milliseconds."""
     number = read_number(cell, "," if "," in cell else ".") or 0.0
     if 20_000 < number < 80_000:
         days, minutes = divmod(round(number * 1440), 1440)
-        return Moment(str(_SPREADSHEET_EPOCH + timedelta(days)), 60 * minutes or None)
+        return DateAndTime(str(_SPREADSHEET_EPOCH + timedelta(days)), 60 * minutes or None)
     for scale in (1, 1000):
         if 1e8 < number / scale < 4e9:
             days, seconds = divmod(round(number / scale), DAY)
-            return Moment(str(EPOCH + timedelta(days)), seconds, 0.0)
-    return Moment(cell, None)
+            return DateAndTime(str(EPOCH + timedelta(days)), seconds, 0.0)
+    return DateAndTime(cell, None)
 
 
 def looks_like_date(text: str) -> bool:

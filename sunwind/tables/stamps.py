@@ -9,11 +9,11 @@ import numpy as np
 from sunwind.base.errors import InputError
 from sunwind.tables.dates import (
     NO_YEAR,
-    Moment,
+    DateAndTime,
     looks_like_date,
     month_number,
     read_dates,
-    split_moment,
+    split_date_and_time,
 )
 from sunwind.tables.table import Table
 from sunwind.tables.year import DAY, DAYS_BEFORE, HOUR, MONTH_DAYS, Floats
@@ -72,9 +72,9 @@ def read_stamps(table: Table) -> TimeStamps:
         stamps = replace(stamps, columns=stamps.columns | {0})
 
     used = dates[:1]
-    moments = _moments(table, dates[0]) if dates else []
-    if moments:
-        days = np.array(read_dates([moment.date for moment in moments], table, dates[0]), float)
+    parsed = _dates_and_times(table, dates[0]) if dates else []
+    if parsed:
+        days = np.array(read_dates([each.date for each in parsed], table, dates[0]), float)
     elif "month" in parts or "doy" in parts:
         days = _days(table, parts)
     elif _is_one_day(table, clocks, parts):
@@ -82,14 +82,14 @@ def read_stamps(table: Table) -> TimeStamps:
     else:
         return stamps
 
-    timed = any(moment.seconds for moment in moments)
+    timed = any(each.seconds for each in parsed)
     if clocks and not timed:
         used = clocks[:1]
-        moments = _moments(table, clocks[0])
-        for row, moment in enumerate(moments):
-            if moment.seconds is None:
+        parsed = _dates_and_times(table, clocks[0])
+        for row, each in enumerate(parsed):
+            if each.seconds is None:
                 raise table.error(row, clocks[0], "is not a time of day. Write it as 13:00.")
-    time = np.array([moment.seconds or 0 for moment in moments] or np.zeros(len(table)), float)
+    time = np.array([each.seconds or 0 for each in parsed] or np.zeros(len(table)), float)
     if not (timed or clocks):
         if "hour" in parts:
             used = [parts["hour"]]
@@ -100,7 +100,7 @@ def read_stamps(table: Table) -> TimeStamps:
             time = _through_each_day(days)
 
     mean_days = not dates and "month" in parts and not {"day", "doy"} & set(parts) and time.any()
-    offsets = [moment.utc_offset for moment in moments]
+    offsets = [each.utc_offset for each in parsed]
     return replace(
         stamps,
         seconds=days * DAY + np.round(time),
@@ -111,10 +111,10 @@ def read_stamps(table: Table) -> TimeStamps:
     )
 
 
-def _moments(table: Table, column: int) -> list[Moment]:
+def _dates_and_times(table: Table, column: int) -> list[DateAndTime]:
     """The date and time of day in each cell. Repeated cells are parsed once."""
     cells = table.cells(column)
-    parsed = {cell: split_moment(cell) for cell in set(cells)}
+    parsed = {cell: split_date_and_time(cell) for cell in set(cells)}
     return [parsed[cell] for cell in cells]
 
 
@@ -128,12 +128,12 @@ def _written_columns(table: Table, headings: list[str]) -> tuple[list[int], list
         )
         if numeric > len(sample) and not _TIME_HEADING.search(headings[index]):
             continue
-        moments = [split_moment(cell) for cell in sample]
-        if 2 * sum(looks_like_date(m.date) and not _is_decimal(m.date) for m in moments) > len(
+        parsed = [split_date_and_time(cell) for cell in sample]
+        if 2 * sum(looks_like_date(m.date) and not _is_decimal(m.date) for m in parsed) > len(
             sample
         ):
             dates.append(index)
-        elif 2 * sum(m.seconds is not None and not m.date for m in moments) > len(sample):
+        elif 2 * sum(m.seconds is not None and not m.date for m in parsed) > len(sample):
             clocks.append(index)
     return sorted(dates, key=lambda index: "local" not in headings[index]), clocks
 
