@@ -2,13 +2,13 @@
 
 import ctypes
 import inspect
-from typing import Any, ClassVar
+from typing import ClassVar
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sunwind.blocks.compiled import c_function
+from sunwind.blocks.compiled import CFunction, c_function
+from sunwind.blocks.machine_code import raise_pending
 
 
 class Block:
@@ -46,14 +46,14 @@ def fields_of(kind: type[Block]) -> tuple[str, ...]:
     )
 
 
-_steps: dict[type[Block], Any] = {}
+_steps: dict[type[Block], CFunction] = {}
 
 
-def compiled_step(kind: type[Block]) -> Any:
+def compiled_step(kind: type[Block]) -> CFunction:
     """`step` as a C function of a pointer to the block's fields."""
     if kind not in _steps:
         fields = np.dtype([(name, "f8") for name in fields_of(kind)], align=True)
-        _steps[kind] = c_function(kind.step, numba.void(numba.from_dtype(fields)))
+        _steps[kind] = c_function(kind.step, fields)
     return _steps[kind]
 
 
@@ -75,6 +75,7 @@ class Bench:
     def step(self, **values: float) -> "Bench":
         self.set(**values)
         self._step(self._address)
+        raise_pending()
         return self
 
     def __getitem__(self, name: str) -> float:

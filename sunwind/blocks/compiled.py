@@ -1,180 +1,175 @@
-"""Compilation by Numba, cached on disk outside the package."""
+"""Decorators that compile functions to machine code, which is cached on disk.
 
-import contextlib
-import hashlib
-import logging
-import pickle
-from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import Any, TypeVar, cast
+Nothing happens until a function is first called with some types of argument. Its code for those
+types is then loaded from the cache (`machine_code.py`) or, failing that, made by Numba
+(`compiler.py`). So a run whose code is all in the cache never imports Numba.
 
-import numba
+A compiled function is written in the Python that Numba compiles. It takes numbers, arrays, records
+and tuples of them, and gives Python numbers and tuples of them. It may call other compiled
+functions and those of `numba.njit`, but it may not allocate or call itself.
+"""
+
+import functools
+import inspect
+import operator
+import threading
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any, NamedTuple, TypeVar, cast
+
 import numpy as np
-from numba.core import caching, ccallback, event, serialize, sigutils
-from numba.extending import intrinsic
+from numpy.typing import DTypeLike
 
-from sunwind.base.cache import cache_root, fingerprint, read_entry, write_entry
 from sunwind.base.progress import stage
+from sunwind.blocks import machine_code
+from sunwind.blocks.arguments import ArrayOf, Description, RecordOf, as_text, describe, exact_types
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Division by zero gives inf, as in NumPy. No compiled loop allocates, so reference counting,
-# which would otherwise dominate calls that pass tuples of arrays, is left out.
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_lock = threading.RLock()
 
 
 def compiled(function: Function) -> Function:
-    """Compile on first use. The function may call other compiled ones, but not allocate."""
-    return cast(Function, _cached(numba.njit(nogil=True, **_OPTIONS)(function), function))
-
-
-def compiled_with_blas(function: Function) -> Function:
-    """As `compiled`, with the reference counting that `np.dot` needs. Not for hot loops."""
-    return cast(Function, _cached(numba.njit(**_OPTIONS | {"_nrt": True})(function), function))
+    """Compile on first use. Other threads run while Python waits for the function."""
+    return cast(Function, _Compiled(function, inline=False))
 
 
 def inlined(function: Function) -> Function:
-    """As `compiled`, for a step of a hot loop that is to be merged into its caller."""
-    return cast(Function, _cached(numba.njit(forceinline=True, **_OPTIONS)(function), function))
+    """As `compiled`, for a step of a hot loop or of a block, which is merged into its caller."""
+    return cast(Function, _Compiled(function, inline=True))
 
 
-def internal(function: Function) -> Function:
-    """As `inlined`, for a function that Python never calls, which compiles in far less time."""
-    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(forceinline=True, **wrappers, **_OPTIONS)(function))
+internal = shared_step = inlined
 
 
-def shared_step(function: Function) -> Function:
-    """For a part of `step` that blocks of several classes share. Each gets its own copy."""
-    return cast(Function, numba.njit(inline="always")(function))
+def entry_point(function: Any, *arguments: Any) -> Callable[..., Any]:
+    """A compiled function, for arguments typed like these, without the check of each call's types.
 
-
-def c_function(function: Callable[..., None], signature: Any) -> Any:
-    """Compile now, as a C function whose `address` compiled code can call."""
-    # numba.cfunc would compile at once, before the cache could be attached.
-    callback = ccallback.CFunc(function, sigutils.normalize_signature(signature), {}, {**_OPTIONS})
-    _cached(callback, function).compile()
-    return callback
-
-
-_entry_points: dict[Any, Any] = {}
-
-
-def entry_point(function: Any, *arguments: Any) -> Any:
-    """A compiled function, for arguments typed like these, without Numba's slow look at each.
-
-    Every later call must pass the same types: nothing checks them.
+    Every later call must pass the same types, by position.
     """
-    if function not in _entry_points:
-        _entry_points[function] = function.compile(tuple(map(numba.typeof, arguments)))
-    return _entry_points[function]
+    return cast(_Compiled, function).entry(arguments, fallback=None)
 
 
-def _cached(compiler: Any, function: Callable[..., Any]) -> Any:
-    """Give Numba's dispatcher or C callback for `function` a cache on disk."""
-    # RuntimeError means that no folder can be written, so every process compiles.
-    with _cache_folder(function), contextlib.suppress(RuntimeError):
-        compiler._cache = _CheckedCache(function)
-    return compiler
+class CFunction(NamedTuple):
+    address: int
 
 
-class _CheckedCache(caching.FunctionCache):
-    """Numba's cache, on files that are checked. A fault in it costs only a compilation."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        # The fingerprint is needed here too: if our folder is unwritable, Numba picks another.
-        source = fingerprint(function), self._impl.locator.get_source_stamp()
-        self._cache_file = _CodeFiles(Path(self.cache_path), self._impl.filename_base, source)
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except Exception:  # An intact file may name a class that has since moved, for example.
-            return None
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        with contextlib.suppress(OSError):
-            super().save_overload(signature, result)
+def c_function(step: Callable[..., None], fields: np.dtype[Any]) -> CFunction:
+    """A block's `step` as a C function of a pointer to its `fields`, for compiled code to call."""
+    record = RecordOf(fields)
+    return CFunction(_load(step, record, lambda: _compiler().compile_block(step, record))[0])
 
 
-class _CodeFiles:
-    """One file of machine code for each key: a signature, processor and bytecode.
+def intrinsic(
+    result: Description, *parameters: Description | None
+) -> Callable[[Callable[..., Any]], Any]:
+    """Make a function that compiled code can call from one that writes its LLVM IR.
 
-    Numba's own store has no checksums, and numbers its files through a shared index, in which two
-    processes that compile at once can give one number to two signatures.
+    That takes Numba's (context, builder, signature, arguments). A parameter of None takes any type.
     """
-
-    def __init__(self, folder: Path, name: str, source: Any) -> None:
-        self._folder, self._name, self._source = folder, name, source
-
-    def load(self, key: Any) -> Any:
-        if (data := read_entry(self._path(key))) is None:
-            return None
-        source, stored_key, code = pickle.loads(data)
-        return code if (source, stored_key) == (self._source, key) else None
-
-    def save(self, key: Any, code: Any) -> None:
-        write_entry(self._path(key), serialize.dumps((self._source, key, code)))
-
-    def _path(self, key: Any) -> Path:
-        digest = hashlib.sha256(repr((numba.__version__, key)).encode()).hexdigest()[:16]
-        return self._folder / f"{self._name}.{digest}.nbc"
+    return lambda generate: _Intrinsic(generate, result, parameters)
 
 
-@contextlib.contextmanager
-def _cache_folder(function: Callable[..., Any]) -> Iterator[None]:
-    """Numba misses changes to a callee in another file, so the folder's name covers them all."""
-    configured = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_root() / fingerprint(function))
-    try:
-        yield
-    finally:
-        numba.config.CACHE_DIR = configured
-
-
-def array_reader(dtype: Any) -> Any:
+def array_reader(dtype: DTypeLike) -> Any:
     """Makes read(address, count), which gives compiled code the array at a memory address."""
-    kind = numba.from_dtype(np.dtype(dtype))[::1]
+    dtype = np.dtype(dtype)
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array = context.make_array(kind)(context, builder)
+    @intrinsic(ArrayOf(dtype, 1, contiguous=True, writeable=True), "int64", "int64")
+    def read(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(signature.return_type)(context, builder)
         data = builder.inttoptr(arguments[0], array.data.type)
-        width = arguments[1].type(np.dtype(dtype).itemsize)
+        width = arguments[1].type(dtype.itemsize)
         context.populate_array(
             array, data=data, shape=[arguments[1]], strides=[width], itemsize=width, meminfo=None
         )
-        return array._getvalue()
-
-    @intrinsic
-    def read(typing: Any, address: Any, count: Any) -> Any:
-        return kind(numba.int64, numba.int64), generate
+        return array._getvalue()  # noqa: SLF001
 
     return read
 
 
+class _Compiled:
+    """A function, and its machine code for each description of arguments so far.
+
+    Calls go to a chain of built-in functions. Each takes one combination of exact types and passes
+    on any other, and `_extend` at the end of the chain adds a link.
+    """
+
+    # A method here would double the time of a short call.
+    __call__ = property(operator.attrgetter("_chain"))
+
+    def __init__(self, function: Callable[..., Any], inline: bool) -> None:
+        functools.update_wrapper(self, function)
+        self.py_func, self._inline = function, inline
+        self._chain: Callable[..., Any] = self._extend
+        self._links: dict[Any, Callable[..., Any]] = {}
+        self._loaded: dict[Description, tuple[int, tuple[type, ...]]] = {}
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Numba asks for this when it meets the function in code that it is compiling."""
+        return _compiler().function_type(self.py_func, self._inline)
+
+    def __reduce__(self) -> str:
+        return self.py_func.__qualname__
+
+    def entry(self, arguments: tuple[Any, ...], fallback: Any) -> Callable[..., Any]:
+        function, description = self.py_func, describe(arguments)
+        with _lock:
+            if description not in self._loaded:
+                self._loaded[description] = _load(
+                    function,
+                    description,
+                    lambda: _compiler().compile_for_python(function, self._inline, description),
+                )
+        address, result_classes = self._loaded[description]
+        expected = tuple(exact_types(arguments)) if fallback else ()
+        context = fallback, expected, result_classes
+        return machine_code.builtin(function.__name__, address, context)
+
+    def _extend(self, *given: Any, **named: Any) -> Any:
+        if named or len(given) != self.py_func.__code__.co_argcount:
+            bound = inspect.signature(self.py_func).bind(*given, **named)
+            bound.apply_defaults()
+            given = tuple(bound.arguments.values())
+        key = describe(given), *exact_types(given)
+        if key not in self._links:
+            self._links[key] = self._chain = self.entry(given, fallback=self._chain)
+        return self._links[key](*given)
+
+
+class _Intrinsic:
+    def __init__(self, generate: Callable[..., Any], *signature: Any) -> None:
+        self.__doc__, self._definition = generate.__doc__, (generate, *signature)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return _compiler().intrinsic_type(*self._definition)
+
+
+def _load(
+    function: Callable[..., Any],
+    arguments: Description,
+    make: Callable[[], machine_code.MachineCode],
+) -> tuple[int, tuple[type, ...]]:
+    """The address of a function's entry point, and the classes of its results."""
+    with _lock:
+        path = machine_code.cache_path(function, as_text(arguments))
+        if not (code := path and machine_code.read_code(path)):
+            with stage("Compiling"):
+                if path:
+                    _compiler().announce()
+                code = make()
+            if path:
+                machine_code.write_code(path, code)
+        if machine_code.missing_symbols(code):
+            _compiler().start_runtime()
+        return machine_code.load(code), tuple(code.result_classes)
+
+
+def _compiler() -> ModuleType:
+    from sunwind.blocks import compiler  # This imports Numba, which is slow.
+
+    return compiler
+
+
 floats_at = array_reader(float)
-
-
-class _Announcer(event.Listener):
-    """Says once why the run is slow to start, and makes each compilation a stage."""
-
-    def __init__(self) -> None:
-        self.said = False
-        self._stages: list[Any] = []  # Compilations nest, under Numba's global lock.
-
-    def on_start(self, started: Any) -> None:
-        self._stages.append(stage("Compiling"))
-        self._stages[-1].__enter__()
-        module = started.data["dispatcher"].py_func.__module__
-        if module.startswith("sunwind.") and not self.said:
-            self.said = True
-            logging.getLogger("sunwind").info(
-                "Compiling for this machine. This takes under a minute, and is done once."
-            )
-
-    def on_end(self, ended: Any) -> None:
-        self._stages.pop().__exit__(None, None, None)
-
-
-event.register("numba:compile", _Announcer())

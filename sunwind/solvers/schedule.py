@@ -4,16 +4,14 @@ import ctypes
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from llvmlite import ir
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from sunwind.base.errors import SimulationError
 from sunwind.base.signal import Signal
 from sunwind.blocks.block import Block, compiled_step, fields_of
-from sunwind.blocks.compiled import compiled, inlined
+from sunwind.blocks.compiled import compiled, inlined, intrinsic
 from sunwind.blocks.diagram import Diagram, Instance
 
 NEVER = 2**62  # a tick that no run reaches
@@ -142,17 +140,13 @@ class Schedule:
         return int(ctypes.cast(self._callbacks[-1], ctypes.c_void_p).value or 0)
 
 
-@intrinsic
-def _call(typing: Any, function: Any, argument: Any) -> Any:
-    """Call the C function at an address. Addresses are data, so new blocks recompile nothing."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pointer = ir.IntType(8).as_pointer()
-        callee = ir.FunctionType(ir.VoidType(), [pointer]).as_pointer()
-        address, data = arguments
-        builder.call(builder.inttoptr(address, callee), [builder.inttoptr(data, pointer)])
-
-    return numba.void(numba.int64, numba.int64), generate
+@intrinsic("none", "int64", "int64")
+def _call(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    """(function, argument): Call the C function at an address. Addresses are data, so new blocks recompile nothing."""
+    pointer = ir.IntType(8).as_pointer()
+    callee = ir.FunctionType(ir.VoidType(), [pointer]).as_pointer()
+    address, data = arguments
+    builder.call(builder.inttoptr(address, callee), [builder.inttoptr(data, pointer)])
 
 
 @inlined

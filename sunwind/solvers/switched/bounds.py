@@ -15,9 +15,9 @@ Otherwise it is shortened until it follows the pole in question, down to far bel
 import math
 from typing import Any
 
-from numba import uint64
+from numpy import uint64
 
-from sunwind.blocks.compiled import floats_at, internal
+from sunwind.blocks.compiled import floats_at, inlined
 from sunwind.solvers.switched.layout import Floats, Machine, poles_at
 from sunwind.solvers.switched.panels import multiply
 
@@ -27,7 +27,7 @@ _SWINGS = 3.0  # amplitudes: two for a ring itself, and one for what it adds to 
 _VISIBLE = 0.01  # of a signal's peak: ringing that the envelope follows
 
 
-@internal
+@inlined
 def find_transients(machine: Machine, mode: Any) -> None:
     """The amplitude of each fast pole in the present state."""
     clock, count, found = machine.clock[0], mode.pole_count, machine.scratch
@@ -49,7 +49,7 @@ def find_transients(machine: Machine, mode: Any) -> None:
             kept[row] = machine.here[row]
 
 
-@internal
+@inlined
 def decay_transients(clock: Any, transients: Any, mode: Any, level: int, share: float) -> None:
     """Let the amplitudes decay over a `share` of a step, and drop those that are gone."""
     decays, alive = floats_at(mode.decays + 8 * level * mode.pole_count, mode.pole_count), 0
@@ -62,7 +62,7 @@ def decay_transients(clock: Any, transients: Any, mode: Any, level: int, share: 
     clock.alive = alive
 
 
-@internal
+@inlined
 def span_for_guards(machine: Machine, mode: Any, span: float) -> float:
     """Shorten a step until the poles that it skips cannot take a guard out of bounds at its start.
 
@@ -103,7 +103,7 @@ def span_for_guards(machine: Machine, mode: Any, span: float) -> float:
     return span
 
 
-@internal
+@inlined
 def add_bends(machine: Machine, mode: Any, level: int, span: float) -> None:
     """The part of each guard's sag over a step that is due to the real poles that it skips."""
     poles, guarded = poles_at(mode.poles, mode.pole_count), machine.guarded
@@ -119,7 +119,7 @@ def add_bends(machine: Machine, mode: Any, level: int, span: float) -> None:
                 machine.strays[index].bend += reach[index] * sag
 
 
-@internal
+@inlined
 def lowest(start: float, end: float, sag: float) -> float:
     """A lower bound on a smooth signal that lies `sag` below its chord midway."""
     depth, rise = _SAFETY * sag, end - start
@@ -129,7 +129,7 @@ def lowest(start: float, end: float, sag: float) -> float:
     return start - (depth - rise) ** 2 / (4 * depth)
 
 
-@internal
+@inlined
 def span_for_probes(machine: Machine, mode: Any, span: float, extremes: bool) -> float:
     """Shorten a step until it follows each pole that matters to the recorder.
 
@@ -168,7 +168,7 @@ def span_for_probes(machine: Machine, mode: Any, span: float, extremes: bool) ->
     return span
 
 
-@internal
+@inlined
 def peak_tolerance(probe: Any) -> float:
     """How closely a watched signal's extremes are found."""
     return 1e-8 * (probe.high - probe.low) + 1e-11 * probe.peak + _DEAD

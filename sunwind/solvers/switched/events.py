@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sunwind.blocks.compiled import internal
+from sunwind.blocks.compiled import inlined
 from sunwind.solvers.schedule import NEVER, ONE, run_due
 from sunwind.solvers.switched.factors import refactor, solve
 from sunwind.solvers.switched.gates import THRESHOLD_NOISE, next_switching, turn_corner, turn_gate
@@ -24,7 +24,7 @@ SPARSE_VISITS = 100
 _TRUSTED = 1e-2  # V or A: how far a diode at a located event may be out of bounds, and stay
 
 
-@internal
+@inlined
 def move(clock: Any, device: Any, regions: Any, region: int) -> None:
     """Put a device in a region."""
     entry = regions[region]
@@ -35,12 +35,12 @@ def move(clock: Any, device: Any, regions: Any, region: int) -> None:
     clock.unsettled = 1
 
 
-@internal
+@inlined
 def toggle(clock: Any, device: Any, regions: Any) -> None:
     move(clock, device, regions, device.first + device.last - device.region)
 
 
-@internal
+@inlined
 def _find_mode(modes: Any, key: int) -> int:
     """The place that holds this mode. If none does, it takes that of the least visited.
 
@@ -62,7 +62,7 @@ def _find_mode(modes: Any, key: int) -> int:
     return place
 
 
-@internal
+@inlined
 def fire_scheduled_events(machine: Machine) -> None:
     """Do all that is scheduled for now. A block's fault leaves `clock.due` negative."""
     clock, sources, gates = machine.clock[0], machine.sources, machine.gates
@@ -114,7 +114,7 @@ def fire_scheduled_events(machine: Machine) -> None:
         clock.due = min(clock.due, device.due)
 
 
-@internal
+@inlined
 def _next_region(device: Any, regions: Any, guard: float, leaping: bool) -> int:
     """The region to try for a diode whose guard is out of bounds.
 
@@ -133,7 +133,7 @@ def _next_region(device: Any, regions: Any, guard: float, leaping: bool) -> int:
     return region
 
 
-@internal
+@inlined
 def _flip_violators(machine: Machine) -> bool:
     """Move the diode that is furthest out of bounds or, if none is, every such switch.
 
@@ -173,7 +173,7 @@ def _flip_violators(machine: Machine) -> bool:
     return switched
 
 
-@internal
+@inlined
 def settle(machine: Machine) -> int:
     """Find the mode in which every device is consistent with the present state.
 

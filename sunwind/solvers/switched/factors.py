@@ -8,9 +8,9 @@ decades from mode to mode. Columns before the first one that changed keep their 
 
 from typing import Any
 
-from numba import uint64  # An unsigned index is spared the check for a negative one.
+from numpy import uint64  # An unsigned index is spared the check for a negative one.
 
-from sunwind.blocks.compiled import compiled, internal
+from sunwind.blocks.compiled import compiled, inlined
 from sunwind.solvers.switched.layout import Factors, Floats, Stamps
 from sunwind.solvers.switched.panels import leading_zeros
 
@@ -19,7 +19,7 @@ STAMP_SIZE = 7  # entries that a device can set
 UNPIVOTED = 2**62
 
 
-@internal
+@inlined
 def _eliminate(factors: Factors, column: int) -> bool:
     """Factor one column. False if it has no pivot.
 

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from sunwind.blocks.compiled import compiled, inlined, internal
+from sunwind.blocks.compiled import compiled, inlined
 from sunwind.solvers.schedule import NEVER
 from sunwind.solvers.switched.layout import Floats, Gates
 
@@ -32,7 +32,7 @@ def turn_corner(corners: Any, ramp: Any, state: Floats, now: int, tick: float) -
             return
 
 
-@internal
+@inlined
 def gate_at(gates: Gates, index: int, clock: Any, later: float) -> tuple[float, float, float]:
     """A gate source `later` ticks after `clock.now`, which must be before its next corner.
 
@@ -55,7 +55,7 @@ def gate_at(gates: Gates, index: int, clock: Any, later: float) -> tuple[float, 
     return gate.offset + size * sine, slope, curvature
 
 
-@internal
+@inlined
 def turn_gate(gates: Gates, gate: Any, clock: Any) -> None:
     """Pass a gate source's corner. A sine's corners are its start and each quarter of a cycle."""
     gate.turned = clock.now
@@ -74,7 +74,7 @@ def turn_gate(gates: Gates, gate: Any, clock: Any) -> None:
     gate.due = clock.now + max(round(min(wait, NEVER / 2)), 1)
 
 
-@internal
+@inlined
 def next_switching(gates: Gates, terms: Any, device: Any, clock: Any) -> int:
     """The first tick at which a scheduled switch's control has reached its threshold.
 

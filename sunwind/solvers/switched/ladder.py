@@ -2,9 +2,8 @@
 
 from typing import Any
 
-import numpy as np
-
-from sunwind.blocks.compiled import compiled, compiled_with_blas, internal
+from sunwind.blocks.compiled import compiled, inlined
+from sunwind.solvers.switched.blas import matrix_product
 from sunwind.solvers.switched.panels import LANES
 
 _STIFF = 1e5  # 1/s
@@ -54,7 +53,7 @@ def find_local_coordinates(remaining: Any, to_local: Any, to_circuit: Any, fast_
     return count
 
 
-@internal
+@inlined
 def _write_rows(panels: Any, first: int, rows: Any, added: Any) -> None:
     for row in range(len(rows)):
         panel, lane = (first + row) // LANES, (first + row) % LANES
@@ -62,7 +61,7 @@ def _write_rows(panels: Any, first: int, rows: Any, added: Any) -> None:
             panels[panel, column, lane] = rows[row, column] + added[row, column]
 
 
-@compiled_with_blas
+@compiled
 def fill_ladder(shortest: Any, guards: Any, ladder: Any, work: Any, moved: Any) -> None:
     """Rung k gives y after 2^k steps of `shortest` (A times a time), then the guards at that
     time, then the guards at half of it.
@@ -71,32 +70,33 @@ def fill_ladder(shortest: Any, guards: Any, ladder: Any, work: Any, moved: Any) 
     """
     size, count = len(shortest), len(guards)
     change, product, identity = work[0], work[1], work[2]
-    flat_change, flat_product, flat_shortest = change.ravel(), product.ravel(), shortest.ravel()
     for state in range(size):
         identity[state, state] = 1.0
     for order in range(_TAYLOR_ORDER, 0, -1):
-        np.dot(shortest, change, product)
-        for index in range(size * size):
-            flat_change[index] = (flat_shortest[index] + flat_product[index]) / order
+        matrix_product(shortest, change, product, False)
+        for row in range(size):
+            for column in range(size):
+                change[row, column] = (shortest[row, column] + product[row, column]) / order
     for level in range(len(ladder)):
         _write_rows(ladder[level], 0, change, identity)
         if count:
             _write_rows(ladder[level], size + count, moved, guards)
-            np.dot(guards, change, moved)
+            matrix_product(guards, change, moved, False)
             _write_rows(ladder[level], size, moved, guards)
-        np.dot(change, change, product)
-        for index in range(size * size):
-            flat_change[index] = 2 * flat_change[index] + flat_product[index]
+        matrix_product(change, change, product, False)
+        for row in range(size):
+            for column in range(size):
+                change[row, column] = 2 * change[row, column] + product[row, column]
 
 
-@internal
+@inlined
 def _read_rung(panels: Any, step: Any) -> None:
     for row in range(len(step)):
         for column in range(len(step)):
             step[row, column] = panels[row // LANES, column, row % LANES]
 
 
-@compiled_with_blas
+@compiled
 def take_moments(ladder: Any, starts: Any, work: Any) -> None:
     """Leave in `work[0]` the ∫ y·yᵀ dt of all steps counted in `starts`, in units of rung 1.
 
@@ -108,8 +108,8 @@ def take_moments(ladder: Any, starts: Any, work: Any) -> None:
     for level in range(len(ladder) - 1, 0, -1):
         if begun:
             _read_rung(ladder[level], step)
-            np.dot(step, total, product)
-            np.dot(product, step.T, later)
+            matrix_product(step, total, product, False)
+            matrix_product(product, step, later, True)
         sums = starts[level]
         begun |= sums[0, 0, 0] > 0  # The first state is the constant 1.
         if begun:
@@ -121,15 +121,15 @@ def take_moments(ladder: Any, starts: Any, work: Any) -> None:
                     sums[row // LANES, column, row % LANES] = 0.0
     for level in range(2):
         _read_rung(ladder[level], step)
-        np.dot(step, total, product)
-        np.dot(product, step.T, later if level else middle)
+        matrix_product(step, total, product, False)
+        matrix_product(product, step, later if level else middle, True)
     for row in range(size):
         for column in range(size):
             total[row, column] += 4 * middle[row, column] + later[row, column]
             total[row, column] /= 6
 
 
-@compiled_with_blas
+@compiled
 def carry(ladder: Any, below: int, ticks: float, work: Any) -> None:
     """Multiply `work[0]` from the left by the matrix that carries y through this many ticks."""
     carried, step, product = work[0], work[1], work[2]
@@ -139,7 +139,7 @@ def carry(ladder: Any, below: int, ticks: float, work: Any) -> None:
         if ticks >= span * share > 0:
             _read_rung(ladder[level], step)
         while ticks >= span * share > 0:
-            np.dot(step, carried, product)
+            matrix_product(step, carried, product, False)
             for row in range(len(step)):
                 for column in range(len(step)):
                     carried[row, column] += share * (product[row, column] - carried[row, column])

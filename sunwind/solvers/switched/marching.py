@@ -9,9 +9,9 @@ is then found by interpolation, as is the last fraction of the way to a tick.
 import math
 from typing import Any
 
-from numba import uint64
+from numpy import uint64
 
-from sunwind.blocks.compiled import internal
+from sunwind.blocks.compiled import inlined
 from sunwind.solvers.switched.bounds import (
     add_bends,
     decay_transients,
@@ -43,7 +43,7 @@ _CHATTER_PER_REGION = 10  # events in a row, with no time between them
 _TOGETHER = 1e-3  # of a tick: switches that cross within this change as one
 
 
-@internal
+@inlined
 def _trips(device: Any, start: float, end: float, span: float) -> float:
     """The bound that a guard has passed in a step, or infinity.
 
@@ -57,7 +57,7 @@ def _trips(device: Any, start: float, end: float, span: float) -> float:
     return math.inf
 
 
-@internal
+@inlined
 def _judge(machine: Machine, size: int, span: float, straying: bool) -> tuple[int, float]:
     """Whether the step to `ahead` is safe, and an estimate of the ticks to the next event.
 
@@ -98,7 +98,7 @@ def _judge(machine: Machine, size: int, span: float, straying: bool) -> tuple[in
     return verdict, trip if verdict == _TRIPPED else aim
 
 
-@internal
+@inlined
 def _cross(machine: Machine, size: int, span: float, limit: float) -> tuple[float, int]:
     """Move the device whose guard trips first, if it does within a share `limit` of the step.
 
@@ -146,7 +146,7 @@ def _cross(machine: Machine, size: int, span: float, limit: float) -> tuple[floa
     return share, first
 
 
-@internal
+@inlined
 def _straight_span(machine: Machine, mode: Any) -> float:
     """The longest step across which the state may be interpolated."""
     straight = min(mode.straight, machine.clock[0].longest_straight)
@@ -156,7 +156,7 @@ def _straight_span(machine: Machine, mode: Any) -> float:
     return min(straight, max(STRAIGHT / speed, min(STRAIGHT_WITHIN_TICK / speed, 1.0)))
 
 
-@internal
+@inlined
 def march(machine: Machine, mode: Any, stop: int, watching: bool) -> int:
     """Go on in one mode. Gives the device that tripped, REACHED, or EXPIRED for a spent series."""
     clock, size, here, ahead = machine.clock[0], mode.size, machine.here, machine.ahead

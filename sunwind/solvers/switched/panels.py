@@ -6,12 +6,10 @@ BLAS call costs more still. A matrix is stored as panels of eight rows, column a
 
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
-from numba.extending import intrinsic
 
+from sunwind.blocks.compiled import intrinsic
 from sunwind.blocks.processor import aligned_zeros
 from sunwind.circuit.sources import Matrix
 
@@ -54,94 +52,78 @@ def _panel_count(builder: Any, rows: Any) -> Any:
     return builder.udiv(builder.add(rows, rows.type(LANES - 1)), rows.type(LANES))
 
 
-@intrinsic
-def multiply(typing: Any, address: Any, rows: Any, columns: Any, vector: Any, out: Any) -> Any:
-    """out = matrix·vector, for the panels at `address`. `out` has room for whole panels."""
+@intrinsic("none", "int64", "int64", "int64", None, None)
+def multiply(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    """(address, rows, columns, vector, out): out = matrix·vector, for the panels at `address`. `out` has room for whole panels."""
+    from numba.core import cgutils
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address, rows, columns, *arrays = arguments
-        given, result = (
-            _data(context, builder, *pair) for pair in zip(signature.args[3:], arrays, strict=True)
-        )
-        panels = builder.inttoptr(address, _VECTOR.as_pointer())
-        result = builder.bitcast(result, _VECTOR.as_pointer())
-        total = cgutils.alloca_once(builder, _VECTOR)
-        with cgutils.for_range(builder, _panel_count(builder, rows)) as panel:
-            first = builder.gep(panels, [builder.mul(panel.index, columns)])
-            builder.store(_VECTOR([0.0] * LANES), total)
-            with cgutils.for_range(builder, columns) as column:
-                entries = builder.load(builder.gep(first, [column.index]), align=8)
-                factor = _spread(builder, builder.gep(given, [column.index]))
-                term = builder.fmul(entries, factor, flags=_FUSE)
-                builder.store(builder.fadd(builder.load(total), term, flags=_FUSE), total)
-            builder.store(builder.load(total), builder.gep(result, [panel.index]), align=8)
-
-    return numba.void(numba.int64, numba.int64, numba.int64, vector, out), generate
+    address, rows, columns, *arrays = arguments
+    given, result = (
+        _data(context, builder, *pair) for pair in zip(signature.args[3:], arrays, strict=True)
+    )
+    panels = builder.inttoptr(address, _VECTOR.as_pointer())
+    result = builder.bitcast(result, _VECTOR.as_pointer())
+    total = cgutils.alloca_once(builder, _VECTOR)
+    with cgutils.for_range(builder, _panel_count(builder, rows)) as panel:
+        first = builder.gep(panels, [builder.mul(panel.index, columns)])
+        builder.store(_VECTOR([0.0] * LANES), total)
+        with cgutils.for_range(builder, columns) as column:
+            entries = builder.load(builder.gep(first, [column.index]), align=8)
+            factor = _spread(builder, builder.gep(given, [column.index]))
+            term = builder.fmul(entries, factor, flags=_FUSE)
+            builder.store(builder.fadd(builder.load(total), term, flags=_FUSE), total)
+        builder.store(builder.load(total), builder.gep(result, [panel.index]), align=8)
 
 
-@intrinsic
-def add_outer(typing: Any, address: Any, size: Any, vector: Any) -> Any:
-    """Add vector·vectorᵀ to the panels at `address`. Only the upper triangle is to be read."""
+@intrinsic("none", "int64", "int64", None)
+def add_outer(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    """(address, size, vector): Add vector·vectorᵀ to the panels at `address`. Only the upper triangle is to be read."""
+    from numba.core import cgutils
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address, size, array = arguments
-        given = _data(context, builder, signature.args[2], array)
-        pieces = builder.bitcast(given, _VECTOR.as_pointer())
-        panels = builder.inttoptr(address, _VECTOR.as_pointer())
-        with cgutils.for_range(builder, _panel_count(builder, size)) as panel:
-            first = builder.gep(panels, [builder.mul(panel.index, size)])
-            piece = builder.load(builder.gep(pieces, [panel.index]), align=8)
-            diagonal = builder.mul(panel.index, size.type(LANES))
-            with cgutils.for_range(builder, size, start=diagonal) as column:
-                place = builder.gep(first, [column.index])
-                factor = _spread(builder, builder.gep(given, [column.index]))
-                term = builder.fmul(piece, factor, flags=_FUSE)
-                total = builder.fadd(builder.load(place, align=8), term, flags=_FUSE)
-                builder.store(total, place, align=8)
-
-    return numba.void(numba.int64, numba.int64, vector), generate
+    address, size, array = arguments
+    given = _data(context, builder, signature.args[2], array)
+    pieces = builder.bitcast(given, _VECTOR.as_pointer())
+    panels = builder.inttoptr(address, _VECTOR.as_pointer())
+    with cgutils.for_range(builder, _panel_count(builder, size)) as panel:
+        first = builder.gep(panels, [builder.mul(panel.index, size)])
+        piece = builder.load(builder.gep(pieces, [panel.index]), align=8)
+        diagonal = builder.mul(panel.index, size.type(LANES))
+        with cgutils.for_range(builder, size, start=diagonal) as column:
+            place = builder.gep(first, [column.index])
+            factor = _spread(builder, builder.gep(given, [column.index]))
+            term = builder.fmul(piece, factor, flags=_FUSE)
+            total = builder.fadd(builder.load(place, align=8), term, flags=_FUSE)
+            builder.store(total, place, align=8)
 
 
-@intrinsic
-def copy(typing: Any, rows: Any, vector: Any, out: Any) -> Any:
-    """Copy whole panels, which the next product can then load without waiting on the store."""
+@intrinsic("none", "int64", None, None)
+def copy(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    """(rows, vector, out): Copy whole panels, which the next product can then load without waiting on the store."""
+    from numba.core import cgutils
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        given, result = (
-            builder.bitcast(_data(context, builder, *pair), _VECTOR.as_pointer())
-            for pair in zip(signature.args[1:], arguments[1:], strict=True)
-        )
-        with cgutils.for_range(builder, _panel_count(builder, arguments[0])) as panel:
-            piece = builder.load(builder.gep(given, [panel.index]), align=8)
-            builder.store(piece, builder.gep(result, [panel.index]), align=8)
-
-    return numba.void(numba.int64, vector, out), generate
+    given, result = (
+        builder.bitcast(_data(context, builder, *pair), _VECTOR.as_pointer())
+        for pair in zip(signature.args[1:], arguments[1:], strict=True)
+    )
+    with cgutils.for_range(builder, _panel_count(builder, arguments[0])) as panel:
+        piece = builder.load(builder.gep(given, [panel.index]), align=8)
+        builder.store(piece, builder.gep(result, [panel.index]), align=8)
 
 
-@intrinsic
-def leading_zeros(typing: Any, number: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.ctlz(arguments[0], ir.IntType(1)(0))
-
-    return numba.int64(numba.int64), generate
+@intrinsic("int64", "int64")
+def leading_zeros(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.ctlz(arguments[0], ir.IntType(1)(0))
 
 
-@intrinsic
-def exponent_of(typing: Any, number: Any) -> Any:
-    """The floor of the base-two logarithm of a positive float."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        word = ir.IntType(64)
-        return builder.sub(builder.lshr(builder.bitcast(arguments[0], word), word(52)), word(1023))
-
-    return numba.int64(numba.float64), generate
+@intrinsic("int64", "float64")
+def exponent_of(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """(number): The floor of the base-two logarithm of a positive float."""
+    word = ir.IntType(64)
+    return builder.sub(builder.lshr(builder.bitcast(arguments[0], word), word(52)), word(1023))
 
 
-@intrinsic
-def power_of_two(typing: Any, exponent: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        word = ir.IntType(64)
-        bits = builder.shl(builder.add(arguments[0], word(1023)), word(52))
-        return builder.bitcast(bits, ir.DoubleType())
-
-    return numba.float64(numba.int64), generate
+@intrinsic("float64", "int64")
+def power_of_two(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    word = ir.IntType(64)
+    bits = builder.shl(builder.add(arguments[0], word(1023)), word(52))
+    return builder.bitcast(bits, ir.DoubleType())

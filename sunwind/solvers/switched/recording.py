@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sunwind.blocks.compiled import compiled, internal
+from sunwind.blocks.compiled import compiled, inlined
 from sunwind.solvers.schedule import NEVER
 from sunwind.solvers.switched.bounds import lowest, peak_tolerance
 from sunwind.solvers.switched.gates import add_gate_values
@@ -14,7 +14,7 @@ from sunwind.solvers.switched.panels import multiply
 _PROBE_GROWTH = 16
 
 
-@internal
+@inlined
 def _stretch(probe: Any, value: float, now: int) -> None:
     if value < probe.low:
         probe.low, probe.low_at, probe.peak = value, now, max(probe.peak, -value)
@@ -22,7 +22,7 @@ def _stretch(probe: Any, value: float, now: int) -> None:
         probe.high, probe.high_at, probe.peak = value, now, max(probe.peak, value)
 
 
-@internal
+@inlined
 def show(machine: Machine, mode: Any) -> None:
     """Take the shown signals at the present time into the envelope, or else into a new row."""
     recorder, recording, clock = machine.recorder, machine.recorder.recording[0], machine.clock[0]
@@ -57,7 +57,7 @@ def close_bin(recorder: Recorder, now: int) -> None:
     recording.rows += 2
 
 
-@internal
+@inlined
 def plan_recording(recorder: Recorder, clock: Any) -> tuple[bool, int]:
     """Whether the shown signals are to be taken now, and the tick at which to be asked next."""
     recording, now = recorder.recording[0], clock.now
@@ -81,7 +81,7 @@ def plan_recording(recorder: Recorder, clock: Any) -> tuple[bool, int]:
     return wanted, int(min(recording.due, now + recording.probe if recording.probe else NEVER))
 
 
-@internal
+@inlined
 def passes_extreme(machine: Machine, mode: Any, span: float) -> bool:
     """Whether a step may pass over a new extreme. y is in `scratch` midway and `ahead` at its end."""
     recorder, clock = machine.recorder, machine.clock[0]
@@ -103,7 +103,7 @@ def passes_extreme(machine: Machine, mode: Any, span: float) -> bool:
     return False
 
 
-@internal
+@inlined
 def watch(machine: Machine, mode: Any, ticks: float) -> None:
     """Take in the watched signals at the end of a step. Only a diagram's need their areas."""
     recorder, clock = machine.recorder, machine.clock[0]

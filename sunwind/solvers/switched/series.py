@@ -8,9 +8,9 @@ a fraction of the fastest time constant, so it suits circuits that are not stiff
 import math
 from typing import Any
 
-from numba import uint64
+from numpy import uint64
 
-from sunwind.blocks.compiled import compiled, floats_at, internal
+from sunwind.blocks.compiled import compiled, floats_at, inlined
 from sunwind.solvers.switched.factors import solve
 from sunwind.solvers.switched.layout import Floats, Machine
 from sunwind.solvers.switched.panels import LANES, multiply
@@ -52,7 +52,7 @@ def add_integrals(terms: Any, solution: Any, moments: int, work: Floats, totals:
         totals[term.owner] += term.gain * total
 
 
-@internal
+@inlined
 def expand(machine: Machine) -> float:
     """Find the series about the present state. Gives the fastest speed in it, per tick."""
     series, unknowns, term = machine.series, machine.unknowns, machine.scratch
@@ -81,7 +81,7 @@ def expand(machine: Machine) -> float:
     return speed
 
 
-@internal
+@inlined
 def enter_series(machine: Machine, room: float, expansions: int) -> bool:
     """Make the series the mode to step. False if so many `expansions` would not end the stay."""
     mode, recorder, series, here = machine.modes[-1], machine.recorder, machine.series, machine.here
@@ -113,7 +113,7 @@ def enter_series(machine: Machine, room: float, expansions: int) -> bool:
     return True
 
 
-@internal
+@inlined
 def step_series(
     mode: Any, guarded: int, start: float, span: float, out: Floats, work: Floats
 ) -> None:
@@ -128,7 +128,7 @@ def step_series(
             out[TERMS + (1 - half) * guarded + index] = work[index]
 
 
-@internal
+@inlined
 def integrate_series(machine: Machine) -> None:
     """Add what has been stepped since the series was found to the integrals."""
     mode, elapsed = machine.modes[-1], machine.here[1]

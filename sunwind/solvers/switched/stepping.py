@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sunwind.blocks.compiled import compiled, internal
+from sunwind.blocks.compiled import compiled, inlined
 from sunwind.solvers.switched.bounds import find_transients
 from sunwind.solvers.switched.events import SPARSE_VISITS, fire_scheduled_events, settle
 from sunwind.solvers.switched.factors import refactor
@@ -27,7 +27,7 @@ SPARE_ROWS = 4
 _CHATTER_TICKS, _MOST_CHATTER = (100, 2), 20_000
 
 
-@internal
+@inlined
 def _enter(machine: Machine) -> int:
     """Make the settled mode ready to step, by its ladder if it has one, or else by a series."""
     clock, mode = machine.clock[0], machine.modes[machine.clock[0].place]
@@ -52,7 +52,7 @@ def _enter(machine: Machine) -> int:
     return ARRIVED if entered else NEW_MODE
 
 
-@internal
+@inlined
 def _check_stay(machine: Machine, mode: Any) -> None:
     """The self-check: look at the guards at every power of two of the time since entry.
 
@@ -75,7 +75,7 @@ def _check_stay(machine: Machine, mode: Any) -> None:
                 device.strayed, device.strayed_at, device.strayed_region = excess, clock.now, region
 
 
-@internal
+@inlined
 def _leave(machine: Machine) -> None:
     mode = machine.modes[machine.clock[0].mode]
     if not mode.levels:
@@ -85,7 +85,7 @@ def _leave(machine: Machine) -> None:
         _check_stay(machine, mode)
 
 
-@internal
+@inlined
 def _log_segment(machine: Machine, ticks: float, tripped: int) -> None:
     clock = machine.clock[0]
     if clock.logged < len(machine.log):
@@ -96,7 +96,7 @@ def _log_segment(machine: Machine, ticks: float, tripped: int) -> None:
         clock.logged += 1
 
 
-@internal
+@inlined
 def _must_pause(machine: Machine) -> bool:
     clock, recorder = machine.clock[0], machine.recorder
     full = recorder.recording[0].rows + SPARE_ROWS > len(recorder.rows)
