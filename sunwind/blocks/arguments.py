@@ -17,6 +17,7 @@ SCALARS: dict[str, tuple[type, ...]] = {
     "complex128": (complex, np.complexfloating),
     "none": (type(None),),
 }
+BY_REFERENCE: set[type] = set()
 
 
 class ArrayOf(NamedTuple):

@@ -22,9 +22,18 @@ from numpy.typing import DTypeLike
 
 from sunwind.base.progress import stage
 from sunwind.blocks import machine_code
-from sunwind.blocks.arguments import ArrayOf, Description, RecordOf, as_text, describe, exact_types
+from sunwind.blocks.arguments import (
+    BY_REFERENCE,
+    ArrayOf,
+    Description,
+    RecordOf,
+    as_text,
+    describe,
+    exact_types,
+)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Class = TypeVar("Class", bound=type)
 
 _lock = threading.RLock()
 
@@ -40,6 +49,15 @@ def inlined(function: Function) -> Function:
 
 
 internal = shared_step = inlined
+
+
+def by_reference(kind: Class) -> Class:
+    """Mark a NamedTuple of many arrays, which then compiles far faster.
+
+    Compiled code gets it from Python, and can only read its fields by name and pass it on.
+    """
+    BY_REFERENCE.add(kind)
+    return kind
 
 
 def entry_point(function: Any, *arguments: Any) -> Callable[..., Any]:

@@ -5,20 +5,24 @@ again inside every caller. Here Numba only translates each function to LLVM's IR
 point and all that it calls is linked into one module, which is optimised and emitted once.
 """
 
+import contextlib
 import functools
+import gc
 import inspect
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
 from numba.core import codegen, compiler, environment, registry, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
-from sunwind.blocks.arguments import ArrayOf, Description, RecordOf, TupleOf
+from sunwind.blocks.arguments import BY_REFERENCE, ArrayOf, Description, RecordOf, TupleOf
 from sunwind.blocks.machine_code import ENTRY, MachineCode
+from sunwind.blocks.references import Reference
 from sunwind.blocks.wrappers import block_entry, python_entry
 
 _TARGET = registry.cpu_target
@@ -46,7 +50,7 @@ def compile_for_python(
     function: Callable[..., Any], inline: bool, arguments: TupleOf
 ) -> MachineCode:
     """Code for a Python entry. It releases the GIL, unless it is a step short enough to inline."""
-    with global_compiler_lock:
+    with _compiling():
         translated = _translate(function, inline, tuple(map(_numba_type, arguments.items)))
         program = _Program(translated.library)
         classes = python_entry(translated, program.entry, arguments, release_gil=not inline)
@@ -54,11 +58,24 @@ def compile_for_python(
 
 
 def compile_block(step: Callable[..., None], fields: RecordOf) -> MachineCode:
-    with global_compiler_lock:
+    with _compiling():
         translated = _translate(step, True, (_numba_type(fields),))
         program = _Program(translated.library)
         block_entry(translated, program.entry)
         return program.machine_code([])
+
+
+@contextlib.contextmanager
+def _compiling() -> Iterator[None]:
+    """Take Numba's lock, and pause the garbage collector, which would take a tenth of the time."""
+    with global_compiler_lock:
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            yield
+        finally:
+            if collecting:
+                gc.enable()
 
 
 @functools.cache
@@ -112,7 +129,8 @@ def _intrinsic_type(definition: Any, name: str, parameters: list[inspect.Paramet
 def _numba_type(description: Description) -> Any:
     match description:
         case TupleOf(kind, items):
-            return types.BaseTuple.from_types(list(map(_numba_type, items)), kind)
+            whole = types.BaseTuple.from_types(list(map(_numba_type, items)), kind)
+            return Reference(whole) if kind in BY_REFERENCE else whole
         case ArrayOf(dtype, ndim, contiguous, writeable):
             layout = "C" if contiguous else "A"
             return types.Array(numba.from_dtype(dtype), ndim, layout, readonly=not writeable)
@@ -157,7 +175,10 @@ class _Program(codegen.JITCodeLibrary):
         for function in self._final_module.functions:
             if not function.is_declaration and function.name != ENTRY:
                 function.linkage = "internal"
-        super()._optimize_final_module()
+        tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+        tuning.loop_vectorization, tuning.slp_vectorization = True, False
+        passes = llvm.create_pass_builder(self.codegen._tm, tuning)  # noqa: SLF001
+        passes.getModulePassManager().run(self._final_module, passes)
 
     def _finalize_final_module(self) -> None:
         self._finalize_dynamic_globals()

@@ -21,6 +21,7 @@ from numba.core import cgutils, types
 
 from sunwind.blocks.arguments import ArrayOf, Description, RecordOf, TupleOf
 from sunwind.blocks.machine_code import ENTRY
+from sunwind.blocks.references import Reference, refer_to
 
 _BYTE, _INT, _WORD, _DOUBLE = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.DoubleType()
 _POINTER, _VOID = _BYTE.as_pointer(), ir.VoidType()
@@ -175,6 +176,8 @@ class _Entry:
     def unbox(self, value: Any, kind: Any) -> Any:
         """A Python object as a value of one of Numba's types."""
         builder, context = self.builder, self.context
+        if isinstance(kind, Reference):
+            return refer_to(builder, self.unbox(value, kind.target))
         if isinstance(kind, types.BaseTuple):
             items = [self.unbox(self.item(value, index), item) for index, item in enumerate(kind)]
             return context.make_tuple(builder, kind, items)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sunwind.base.errors import SimulationError
 from sunwind.base.signal import Signal
 from sunwind.blocks.block import Block, compiled_step, fields_of
-from sunwind.blocks.compiled import compiled, inlined, intrinsic
+from sunwind.blocks.compiled import by_reference, compiled, inlined, intrinsic
 from sunwind.blocks.diagram import Diagram, Instance
 
 NEVER = 2**62  # a tick that no run reaches
@@ -35,6 +35,7 @@ _WIRE = record_type("target left right first", "gain")  # target += gain × left
 _STATE = record_type("value rate")
 
 
+@by_reference
 class Program(NamedTuple):
     """What compiled code needs in order to run a diagram."""
 
@@ -142,7 +143,7 @@ class Schedule:
 
 @intrinsic("none", "int64", "int64")
 def _call(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-    """(function, argument): Call the C function at an address. Addresses are data, so new blocks recompile nothing."""
+    """_call(address, pointer) calls a C function. Addresses are data, so blocks recompile nothing."""
     pointer = ir.IntType(8).as_pointer()
     callee = ir.FunctionType(ir.VoidType(), [pointer]).as_pointer()
     address, data = arguments

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sunwind.blocks.compiled import array_reader
+from sunwind.blocks.compiled import array_reader, by_reference
 from sunwind.solvers.schedule import Program, record_type
 
 Floats = NDArray[np.float64]
@@ -99,6 +99,7 @@ ELIMINATION = np.dtype([("target", "u4"), ("source", "u4"), ("factor", "f8")], a
 PIVOT = record_type("row lower_end upper_end", "inverse")
 
 
+@by_reference
 class Sources(NamedTuple):
     ramps: NDArray[Any]
     corners: NDArray[Any]
@@ -106,6 +107,7 @@ class Sources(NamedTuple):
     drives: NDArray[Any]
 
 
+@by_reference
 class Gates(NamedTuple):
     """The gate sources. `levels` holds each ramp's level at its last corner, and its slope."""
 
@@ -115,6 +117,7 @@ class Gates(NamedTuple):
     levels: Floats
 
 
+@by_reference
 class Factors(NamedTuple):
     """M and N by columns, M's in the order of elimination, and M's LU factors."""
 
@@ -132,6 +135,7 @@ class Factors(NamedTuple):
     work: Floats
 
 
+@by_reference
 class Stamps(NamedTuple):
     """For each device its places in `Factors.values` and first column; for each region, values."""
 
@@ -140,6 +144,7 @@ class Stamps(NamedTuple):
     values: Floats
 
 
+@by_reference
 class Readings(NamedTuple):
     """Some signals, as terms in the circuit's unknowns and terms in the gate sources."""
 
@@ -147,6 +152,7 @@ class Readings(NamedTuple):
     gate_terms: NDArray[Any]
 
 
+@by_reference
 class Recorder(NamedTuple):
     """Signals `shown` go into `rows`; those `watched` have their extremes found exactly."""
 
@@ -160,6 +166,7 @@ class Recorder(NamedTuple):
     middles: Floats  # scratch
 
 
+@by_reference
 class Machine(NamedTuple):
     """`here` holds y and then the guards; `ahead` the same after a step, then the guards midway."""
 

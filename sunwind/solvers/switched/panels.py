@@ -54,7 +54,10 @@ def _panel_count(builder: Any, rows: Any) -> Any:
 
 @intrinsic("none", "int64", "int64", "int64", None, None)
 def multiply(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-    """(address, rows, columns, vector, out): out = matrix·vector, for the panels at `address`. `out` has room for whole panels."""
+    """multiply(address, rows, columns, vector, out) sets out = matrix·vector.
+
+    The matrix is the panels at `address`. `out` has room for whole panels.
+    """
     from numba.core import cgutils
 
     address, rows, columns, *arrays = arguments
@@ -77,7 +80,10 @@ def multiply(context: Any, builder: Any, signature: Any, arguments: Any) -> None
 
 @intrinsic("none", "int64", "int64", None)
 def add_outer(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-    """(address, size, vector): Add vector·vectorᵀ to the panels at `address`. Only the upper triangle is to be read."""
+    """add_outer(address, size, vector) adds vector·vectorᵀ to the panels at `address`.
+
+    Only the upper triangle is kept up to date.
+    """
     from numba.core import cgutils
 
     address, size, array = arguments
@@ -98,7 +104,7 @@ def add_outer(context: Any, builder: Any, signature: Any, arguments: Any) -> Non
 
 @intrinsic("none", "int64", None, None)
 def copy(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-    """(rows, vector, out): Copy whole panels, which the next product can then load without waiting on the store."""
+    """copy(rows, vector, out) copies whole panels, which the next product loads without a stall."""
     from numba.core import cgutils
 
     given, result = (
@@ -117,7 +123,7 @@ def leading_zeros(context: Any, builder: Any, signature: Any, arguments: Any) ->
 
 @intrinsic("int64", "float64")
 def exponent_of(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """(number): The floor of the base-two logarithm of a positive float."""
+    """The floor of the base-two logarithm of a positive float."""
     word = ir.IntType(64)
     return builder.sub(builder.lshr(builder.bitcast(arguments[0], word), word(52)), word(1023))
 
