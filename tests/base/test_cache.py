@@ -13,21 +13,23 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sunwind.base import cache
+from sunwind.blocks import machine_code
 
 MODULE = """
-import numba
-from sunwind.blocks.compiled import c_function, compiled
+from sunwind.blocks.block import Bench, Block
+from sunwind.blocks.compiled import compiled
 
 @compiled
 def scale(x):
     return 1234.5 * x
 
-def shift(x):
-    return x + 1234.5
+class Shift(Block):
+    x: float
 
-shift = c_function(shift, numba.float64(numba.float64))
-assert (scale(2.0), scale(4), shift.ctypes(0.5)) == (2469.0, 4938.0, 1235.0)
-hits = sum(scale.stats.cache_hits.values()) + shift.cache_hits
+    def step(self):
+        self.x += 1234.5
+
+assert (scale(2.0), scale(4), Bench(Shift).step(x=0.5)["x"]) == (2469.0, 4938.0, 1235.0)
 """
 CONSTANT = np.float64(1234.5).tobytes()
 DAMAGE = {
@@ -51,10 +53,15 @@ def run_module(folder, tmp_path, monkeypatch):
     """Defines and checks the functions afresh. Gives how many of the three came from the cache."""
     (tmp_path / "kernels.py").write_text(MODULE)
     monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(cache, "_PACKAGE", tmp_path)
+    read, found = machine_code.read_code, []
+    monkeypatch.setattr(machine_code, "read_code", lambda p: found.append(read(p)) or found[-1])
 
     def run():
+        found.clear()
         try:
-            return __import__("kernels").hits
+            __import__("kernels")
+            return sum(code is not None for code in found)
         finally:
             sys.modules.pop("kernels", None)
 
@@ -127,14 +134,31 @@ def test_a_folder_that_cannot_be_made(folder, run_module, run_array):
 
 
 def test_two_processes_fill_one_cache(folder, run_module, tmp_path):
-    command = [
-        sys.executable,
-        "-c",
-        f"import sys; sys.path.append({str(tmp_path)!r}); import kernels",
-    ]
+    script = f"""
+import pathlib, sys
+from sunwind.base import cache
+cache._PACKAGE = pathlib.Path({str(tmp_path)!r})
+sys.path.append(str(cache._PACKAGE))
+import kernels
+"""
+    command = [sys.executable, "-c", script]
     processes = [subprocess.Popen(command) for _ in range(2)]
     assert [process.wait() for process in processes] == [0, 0]
     assert run_module() == len(files_in(folder)) == 3
+
+
+def test_changed_source_is_compiled_again(run_module, tmp_path):
+    assert (run_module(), run_module()) == (0, 3)
+    (tmp_path / "kernels.py").write_text(MODULE + "# changed")
+    cache._scan.cache_clear()
+    cache._fingerprint.cache_clear()
+    assert run_module() == 0
+
+
+def test_a_users_machine_code_is_not_kept(folder, run_module, tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "_PACKAGE", tmp_path / "elsewhere")
+    assert run_module() == 0
+    assert not folder.exists()
 
 
 def test_a_stored_array_is_served(folder, monkeypatch):
