@@ -1,4 +1,10 @@
-"""The averaged solver: a block diagram as ODEs under SciPy, restarted at each discrete sample."""
+"""The averaged solver: a block diagram as ODEs under SciPy, restarted at each discrete sample.
+
+Converters are replaced by their means over a switching period, so the model has no circuit. The
+continuous blocks' states form the state vector, and one pass through those blocks gives its rates.
+LSODA integrates it from one sample of a discrete block to the next, with that block's outputs held.
+Recordings and measurements are read from LSODA's dense output, so they do not affect its steps.
+"""
 
 import warnings
 from collections.abc import Iterator, Sequence
@@ -47,11 +53,11 @@ def _read(
             out[column, row] = program.memory[slots[column]]
 
 
-class _Stint(LSODA):
-    """LSODA that hands back early, for a fresh start.
+class _RestartingLsoda(LSODA):
+    """LSODA that stops after a number of steps, so that it can be restarted.
 
-    Near a kink it can keep to its method for smooth problems, or to too high an order, and crawl.
-    A fresh start cures both, and bounds the memory that its steps take.
+    Near a kink it can keep to its non-stiff method, or to too high an order, and take tiny steps.
+    A restart cures both, and bounds the memory that its dense output takes.
     """
 
     status: str
@@ -60,8 +66,8 @@ class _Stint(LSODA):
     def step(self) -> str | None:
         message = super().step()
         self.steps += 1
-        tired = self.steps >= (_MOST_STEPS if self.njev else _MOST_EXPLICIT_STEPS)
-        if tired and self.status == "running":
+        spent = self.steps >= (_MOST_STEPS if self.njev else _MOST_EXPLICIT_STEPS)
+        if spent and self.status == "running":
             self.status = "finished"
         return message
 
@@ -111,7 +117,7 @@ class AveragedSolver(Solver):
         self._rates(self._program, self._states, time, state, rates)
         self._calls += 1
         if self._calls % _CALLS_PER_CHECK == 0:
-            self._check_headway(time, state, rates)
+            self._check_progress(time, state, rates)
         return rates
 
     def can_integrate(self, signal: Signal) -> bool:
@@ -209,7 +215,7 @@ class AveragedSolver(Solver):
                     self.rates,
                     (time, end),
                     state,
-                    _Stint,
+                    _RestartingLsoda,
                     dense_output=dense,
                     rtol=TOLERANCE,
                     atol=TOLERANCE,
@@ -226,7 +232,7 @@ class AveragedSolver(Solver):
             # A step this long shows LSODA at once how stiff the equations are.
             first_step = min(min(self.periods, default=1e-6), end - time)
 
-    def _check_headway(self, time: float, state: Floats, rates: Floats) -> None:
+    def _check_progress(self, time: float, state: Floats, rates: Floats) -> None:
         """Stop a run that takes steps far shorter than the periods which it averages over."""
         if (
             0 <= time - self._checked_at < min(self.periods, default=1e-6)

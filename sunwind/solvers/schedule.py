@@ -1,4 +1,10 @@
-"""A block diagram laid out in one array, and the compiled loops that run its blocks."""
+"""A block diagram laid out in one array, and the compiled loops that run its blocks.
+
+Each field of each block has a *slot* in one array of floats. A *task* is one block: the address of
+its compiled `step`, the offset of its fields, and its sample times. A *wire* adds a gain times the
+product of two slots to an input. Tasks run in order of dependence, each after its wires. The
+diagram is thus data, and a new one needs no compilation beyond that of its kinds of block.
+"""
 
 import ctypes
 from collections.abc import Hashable

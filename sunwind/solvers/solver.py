@@ -1,4 +1,4 @@
-"""What the switched and averaged solvers have in common."""
+"""The interface of a time-domain solver, and the choice of its tick."""
 
 import math
 from abc import ABC, abstractmethod
@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from sunwind.base.notes import Note
 from sunwind.base.signal import Signal
 from sunwind.circuit.model import Model
 
@@ -30,59 +31,77 @@ class Tally:
 
 
 class Solver(ABC):
-    """A model in motion. Time is counted in integer ticks of `tick` s, so that nothing drifts."""
+    """Steps a `Model` through time. Time is counted in integer ticks, so that it cannot drift.
+
+    A new solver must:
+
+    - take the model in its constructor, and be ready at tick 0 with nothing scheduled yet done;
+    - set `model`, `tick` (in s, from `choose_tick`) and `periods` (in s, of all that repeats);
+    - implement every abstract member below;
+    - call `on_progress`, if it is set, often enough for a status line;
+    - raise `InputError` for a model that it cannot take, and `SimulationError` if a run fails.
+
+    It may override `findings`, and must extend `energies` if it has accounts that give only a
+    power. Analyses use nothing else, except those that are written for one solver.
+    """
 
     model: Model
     tick: float
     periods: list[float]
-    # Called now and then with the time reached, in s.
-    on_progress: Callable[[float], None] | None = None
+    on_progress: Callable[[float], None] | None = None  # takes the time reached, in s
 
     def ticks(self, seconds: float) -> int:
         return round(seconds / self.tick)
 
     @property
     @abstractmethod
-    def now(self) -> int: ...
+    def now(self) -> int:
+        """The present time, in ticks."""
 
     @abstractmethod
     def advance(
         self, until: int, integrands: Sequence[Signal] = (), watched: Sequence[Signal] = ()
     ) -> Tally:
-        """Run to a tick. What is scheduled for that very tick is left for the next call."""
+        """Run to tick `until`. Events scheduled for that very tick are left for the next call.
+
+        Gives the time integrals of `integrands` and the extremes of `watched`, over this span only.
+        """
 
     @abstractmethod
     def arrive(self) -> None:
-        """Do what is scheduled for now."""
+        """Fire the events scheduled for the present tick, and record its sample if one is due."""
 
     @abstractmethod
-    def can_integrate(self, signal: Signal) -> bool: ...
+    def can_integrate(self, signal: Signal) -> bool:
+        """Whether `advance` takes the signal as an integrand."""
 
     @abstractmethod
     def can_record(self, signal: Signal) -> bool:
-        """Whether the signal can be recorded, and watched for its extremes."""
+        """Whether `record` takes the signal, and `advance` can watch it."""
 
     @abstractmethod
     def record(
         self, kind: RecordingKind, signals: Sequence[Signal], step: float, sink: Sink | None
     ) -> None:
-        """From now on give `sink` rows, or with None stop.
+        """From now on, give `sink` rows of the signals' values. A `sink` of None stops recording.
 
         "samples" are `step` s apart; a "trace" adds both sides of each event; an "envelope" gives
         the two extremes of each `step`.
         """
 
     @abstractmethod
-    def value(self, signal: Signal) -> float: ...
+    def value(self, signal: Signal) -> float:
+        """The signal's value at the present time."""
 
     @abstractmethod
     def snapshot(self) -> Any:
-        """All that `restore` needs in order to come back to this instant."""
+        """A copy of all that `restore` needs in order to come back to this instant."""
 
     @abstractmethod
-    def restore(self, snapshot: Any) -> None: ...
+    def restore(self, snapshot: Any) -> None:
+        """Stop recording and go back to a snapshot, which may be restored any number of times."""
 
-    def findings(self) -> list[str]:
+    def findings(self) -> list[Note]:
         """Reasons to distrust the run so far. It is called once, at the end, before any replay."""
         return []
 

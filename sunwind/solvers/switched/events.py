@@ -1,4 +1,9 @@
-"""Compiled handling of events: sources' corners, blocks' samples, and devices changing region."""
+"""Compiled handling of events: sources' corners, blocks' samples, and devices changing region.
+
+After an event, finding the regions in which all devices agree is a linear complementarity problem.
+`settle` solves it by pivoting: it moves the device that is furthest out of bounds, solves the
+circuit again, and repeats. Modes are found in a hash table, by the XOR of their regions' keys.
+"""
 
 from typing import Any
 
@@ -19,7 +24,7 @@ from sunwind.solvers.switched.series import STRAIGHT
 WAYS = 8  # places in the table of modes that one key may take
 _MOST_NOISE = 1e-3  # V or A
 MOST_CAUTION = 1e9
-# A mode is solved sparsely this often, and once more for each state, before it earns a ladder.
+# A mode is solved sparsely this often, and once more for each state, before a ladder is built.
 SPARSE_VISITS = 100
 _TRUSTED = 1e-2  # V or A: how far a diode at a located event may be out of bounds, and stay
 

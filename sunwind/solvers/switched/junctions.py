@@ -16,6 +16,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from sunwind.base.notes import Note, Topic
 from sunwind.base.progress import stage
 from sunwind.base.units import engineering
 from sunwind.circuit.elements import GROUND, Branch, Capacitor, Diode, Junction
@@ -82,9 +83,10 @@ def with_fitted_junctions(model: Model, start: Callable[[Model], Model]) -> Mode
         max(each.voltage, USUAL_GAP * each.fineness * fits[diode.name].thermal_slope)
         for diode, each in tolerances.items()
     )
-    note = (
+    note = Note(
+        Topic.APPROXIMATION,
         f"Each junction is fitted by straight lines. At a given current, from the diode's mean "
-        f"upward, its forward voltage is within {engineering(gap / 2, 'V', 2)}."
+        f"upward, its forward voltage is within {engineering(gap / 2, 'V', 2)}.",
     )
     return replace(model, junction_fits=fits, coarser_fits=coarser, notes=[*model.notes, note])
 

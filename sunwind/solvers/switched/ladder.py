@@ -1,4 +1,9 @@
-"""Compiled arithmetic for a mode's ladder: the exponentials exp(A·2^k), and integrals over them."""
+"""Compiled arithmetic for a mode's ladder: the exponentials exp(A·2^k), and integrals over them.
+
+The ladder is built by scaling and squaring. Its lowest *rung* is a Taylor series over a step far
+shorter than any time constant, and each rung above is the square of the one below. All are kept,
+so that a step of any power of two is one matrix-vector product.
+"""
 
 from typing import Any
 

@@ -1,6 +1,6 @@
 """What a switched run checks about itself, beyond its energy balance.
 
-The balance cannot see a missed event, because the energy is duly burnt in an off resistance. So
+The balance cannot see a missed event, because the energy is dissipated in an off resistance. So
 the run also reports any device that was found in a state that its own voltage or current forbids,
 and any current that was interrupted with no path.
 """
@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from sunwind.base.notes import Note, Topic
 from sunwind.base.units import engineering
 from sunwind.circuit.elements import Diode, Inductor, describe
 from sunwind.circuit.model import current_through, voltage_across
@@ -36,7 +37,7 @@ class _Interruption:
 
 
 class SelfCheck:
-    """Gathers evidence mode by mode, and words it as findings."""
+    """Checks each mode as its moments are taken, and reports what it finds as notes."""
 
     def __init__(self, network: Network, reader: Reader) -> None:
         self._network = network
@@ -79,11 +80,11 @@ class SelfCheck:
             if index not in self._worst or current > self._worst[index].current:
                 self._worst[index] = _Interruption(current, voltages[index], inductor, time)
 
-    def findings(self, machine: Machine, supplied: float) -> list[str]:
+    def findings(self, machine: Machine, supplied: float) -> list[Note]:
         """`supplied` (J) is the energy that the run has turned over."""
         return [*self._wrong_states(machine), *self._interruptions(supplied)]
 
-    def _wrong_states(self, machine: Machine) -> list[str]:
+    def _wrong_states(self, machine: Machine) -> list[Note]:
         rounding = [
             min(_ROUNDING * max(region.resistance for region in regions), 1.0)
             for regions in self._network.regions
@@ -103,13 +104,14 @@ class SelfCheck:
         else:
             fault = f"conducted {amount} in reverse" if by_current else f"blocked {amount} forward"
         time = engineering(float(entry["strayed_at"] * machine.clock["tick"][0]), "s")
-        return [
+        text = (
             f"The solver's self-check failed: just before {time}, {describe(device)} {fault}, so "
             "an event was missed. Do not trust this result. A smaller ratio of Roff to Ron, or a "
             "snubber across the part, makes the circuit easier to solve."
-        ]
+        )
+        return [Note(Topic.SELF_CHECK, text)]
 
-    def _interruptions(self, supplied: float) -> list[str]:
+    def _interruptions(self, supplied: float) -> list[Note]:
         devices = self._network.devices
         burnt = float(self._burnt.sum())
         if not self._worst or burnt < _LEAST_SHARE * supplied:
@@ -122,10 +124,11 @@ class SelfCheck:
         also = f" So do {', '.join(others[:_LISTED])}." if len(others) > 1 else ""
         also = f" So does {others[0]}." if len(others) == 1 else also
         share = 100 * burnt / max(supplied, burnt)
-        return [
+        text = (
             f"{devices[ranked[0]].name} interrupts {engineering(worst.current, 'A', 3)} in "
             f"{worst.inductor} with no path, at {engineering(worst.time, 's')}.{also} Off "
             f"resistances burn {engineering(burnt, 'J', 2)} ({share:.2g} % of the run's energy) in "
             f"spikes of {engineering(worst.voltage, 'V', 2)}, which a real part would not stand. "
             "Add a clamp, a snubber or the part's own capacitance."
-        ]
+        )
+        return [Note(Topic.INTERRUPTED_CURRENT, text)]

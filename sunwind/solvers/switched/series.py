@@ -1,4 +1,4 @@
-"""Stepping by a Taylor series, for a mode that has not earned a ladder of exponentials.
+"""Stepping by a Taylor series, for a mode that has no ladder of exponentials.
 
 Each term of z(t) is one sparse solve, which also gives that term of every voltage and current. The
 series then serves as a mode whose local state is y = (1, t, t², ...), with t in ticks. It holds for

@@ -1,4 +1,4 @@
-"""The switched solver: drives the compiled loop, and does for it what needs Python."""
+"""The switched solver: calls the compiled loop of `stepping.py`, and builds the modes it needs."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sunwind.base.errors import InputError, SimulationError
+from sunwind.base.notes import Note, Topic
 from sunwind.base.signal import Signal
 from sunwind.base.units import engineering
 from sunwind.blocks.compiled import entry_point
@@ -176,18 +177,19 @@ class SwitchedSolver(Solver):
         totals["capacitors", "stored"], totals["inductors", "stored"] = stored
         return totals
 
-    def findings(self) -> list[str]:
+    def findings(self) -> list[Note]:
         self.library.hand_over_moments(self.machine)
         turnover = float(np.abs(self.machine.integrals).sum()) / 2
         findings = self._self_check.findings(self.machine, turnover)
         fits = self.model.junction_fits.values()
         if self.network.inductors.size and any(fit.coarse for fit in fits):
-            findings.append(
+            text = (
                 "The junctions' capacitance is approximated, because following so many would take "
                 "too long. Each takes the right charge, but varies less with voltage than it should. "
                 "Where it rings for many cycles, figures can be several per cent out: damp the "
                 "ringing, or compare with a run in which CJO is a fifth larger."
             )
+            findings.append(Note(Topic.APPROXIMATION, text))
         return findings
 
     def forget_history(self) -> None:

@@ -1,4 +1,19 @@
-"""The compiled loop: settle the devices, enter their mode, and march to the next event."""
+"""The main loop of the switched solver, in compiled code.
+
+Every device (a switch or a diode) is piecewise linear. A *mode* is one choice of linear region for
+each, in which the circuit obeys dz/dt = A·z; the sources are among the states z. A device's *guard*
+is the voltage or current whose bounds keep it in its region. The loop repeats four steps:
+
+1. `settle` changes regions until every guard is within its bounds.
+2. `_enter` prepares the mode. One that recurs or is stiff has a *ladder* of the exact transition
+   matrices exp(A·2^k). Any other is expanded as a Taylor series about the present state.
+3. `march` steps to the next scheduled event or sample, or until a guard crosses a bound.
+4. `fire_scheduled_events` handles sources' corners, gate edges and controllers' samples.
+
+Steps 3 and 4 alternate until the mode may have changed. The loop allocates nothing, so it returns
+to Python with a status from `layout.py` when it needs a new ladder or an empty output buffer. It
+also does so after a budget of work, so that progress can be shown and Ctrl-C seen.
+"""
 
 from typing import Any
 
