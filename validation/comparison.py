@@ -5,6 +5,7 @@ import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from sunwind.base.notes import Topic
 from validation.generator import family
 from validation.reference import Reference
 from validation.trial import Trial
@@ -13,7 +14,7 @@ TOLERANCE = 0.01
 REQUIRED_SHARE = 0.99  # of the seeds with a reference, within TOLERANCE
 GROSS_ERROR = 0.05  # which no seed may pass without a finding that doubts the result
 BALANCE_TOLERANCE = 1e-4  # of the energy turned over
-_DOUBTS = ("self-check failed", "energy balance is out", "capacitance is approximated")
+_DOUBTS = (Topic.SELF_CHECK, Topic.ENERGY_BALANCE, Topic.APPROXIMATION)
 SLOW_SECONDS = 1.0  # A run is slow if it takes over this, and longer than converged ngspice.
 
 
@@ -44,7 +45,7 @@ class Comparison:
     @property
     def silently_wrong(self) -> bool:
         """Findings about the circuit, such as that it has not settled, excuse no error."""
-        warned = any(doubt in finding for finding in self.trial.findings for doubt in _DOUBTS)
+        warned = any(finding.topic in _DOUBTS for finding in self.trial.findings)
         return self.error > GROSS_ERROR and not (self.trial.failure or warned)
 
     @property

@@ -10,6 +10,8 @@ from typing import Any
 
 import loky
 
+from sunwind.base.notes import Note
+
 # A first run compiles the solver, which must not count towards any netlist's time.
 _WARM_UP = """* Warm-up
 V1 a 0 PULSE(0 1 0 1n 1n 5u 10u)
@@ -35,7 +37,7 @@ class Trial:
     seconds: float
     measurements: dict[str, float] = field(default_factory=dict)
     balance_error: float = 0.0
-    findings: tuple[str, ...] = ()
+    findings: tuple[Note, ...] = ()
     failure: str = ""
 
 

@@ -1,26 +1,19 @@
 """Spectra over whole cycles, distortion, and the current limits of IEEE 519-2014."""
 
-import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sunwind.base.errors import InputError
-from sunwind.circuit.expression import Expression
-from sunwind.circuit.model import Model
-from sunwind.runs.replay import Replay
+from sunwind.runs.fourier import total_harmonic_distortion
 from sunwind.solvers.solver import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_POINTS_PER_CYCLE = 2**14
-_HIGHEST_ORDER = 2000
-_MOST_CYCLES = 120
 STANDARD = "IEEE 519-2014"
-# Its table 2 (120 V to 69 kV), in per cent of the demand current. By the least short-circuit ratio:
-# the limits of odd harmonics below each of the orders, and last that of the total.
+# Table 2 of the standard (120 V to 69 kV), in per cent of the demand current. A row is keyed by its
+# lowest short-circuit ratio. It holds the limit on odd harmonics below each of _ORDERS, then on TDD.
 _ORDERS = (11, 17, 23, 35, 51)
 _LIMITS = {
     0: (4.0, 2.0, 1.5, 0.6, 0.3, 5.0),
@@ -34,7 +27,10 @@ _EVEN_SHARE = 0.25
 
 @dataclass(frozen=True)
 class Compliance:
-    """Against IEEE 519-2014, table 2, for orders 2 to 50. Fractions are of the demand current."""
+    """A current checked against table 2 of IEEE 519-2014, for orders 2 to 50.
+
+    `demand_distortion` (TDD), `worst` and their limits are fractions of the demand current.
+    """
 
     passed: bool
     demand_distortion: float
@@ -47,7 +43,11 @@ class Compliance:
 
 @dataclass(frozen=True, eq=False)
 class Harmonics:
-    """`rms[h]` is the RMS value of order h, with all that lies within half an order of it."""
+    """A signal's spectrum over `cycles` whole cycles of `fundamental` (Hz).
+
+    `rms[h]` is the RMS value of order h, in `unit`, including the interharmonics within half an
+    order of it. `rms[0]` is the magnitude of the mean.
+    """
 
     fundamental: float  # Hz
     cycles: int
@@ -57,21 +57,31 @@ class Harmonics:
     unit: str = ""
 
     def thd(self, max_order: int | None = None) -> float:
-        """Distortion over the fundamental, up to `max_order` or else over the whole spectrum."""
-        if max_order is not None and not 2 <= max_order <= _HIGHEST_ORDER:
-            raise InputError(f"The highest order must lie between 2 and {_HIGHEST_ORDER}.")
-        if max_order is None:
-            square = max(self.alternating_rms**2 - self.rms[1] ** 2, 0.0)
-        else:
-            square = np.sum(self.rms[2 : max_order + 1] ** 2)
-        return math.sqrt(square) / self.rms[1] if self.rms[1] else math.nan
+        """Returns the total harmonic distortion, as a fraction of the fundamental.
+
+        It counts orders 2 to `max_order`, or by default the whole spectrum, and is NaN if there is
+        no fundamental. Raises InputError unless `max_order` lies between 2 and 2000.
+
+        >>> rms = np.array([0, 10, 0, 0.3, 0, 0.4])
+        >>> spectrum = Harmonics(50.0, 6, float(np.linalg.norm(rms)), rms)
+        >>> print(f"{spectrum.thd():.3f} {spectrum.thd(3):.3f}")
+        0.050 0.030
+        """
+        return total_harmonic_distortion(self.rms, self.alternating_rms, max_order)
 
     def ieee_519(
         self, demand_current: float | None = None, short_circuit_ratio: float = 0.0
     ) -> Compliance:
-        """The verdict of IEEE 519-2014. The demand current (A, RMS) is by default the fundamental.
+        """Returns the `Compliance` of this current with the limits of IEEE 519-2014.
 
-        The default ratio picks the strictest row, which is the one that binds generators.
+        `demand_current` (A, RMS) is by default the fundamental. `short_circuit_ratio` (Isc/IL) picks
+        the row of table 2. The default is the strictest row, which applies to all generators.
+
+        >>> rms = np.zeros(51)
+        >>> rms[1], rms[5] = 10.0, 0.6
+        >>> spectrum = Harmonics(50.0, 6, float(np.linalg.norm(rms)), rms)
+        >>> spectrum.ieee_519().passed, spectrum.ieee_519(short_circuit_ratio=30).passed
+        (False, True)
         """
         *odd, total = (
             x / 100 for x in _LIMITS[max(r for r in _LIMITS if r <= max(short_circuit_ratio, 0))]
@@ -92,73 +102,13 @@ class Harmonics:
         )
 
     def plot(self, max_order: int = 400) -> "Figure":
-        """The spectrum, as shares of the fundamental."""
-        from sunwind.figures.style import label_axis, new_figure
+        """Returns a Matplotlib figure of orders 2 to `max_order`, in per cent of the fundamental.
+
+        >>> rms = np.array([0, 10, 0, 0.3, 0, 0.4])
+        >>> Harmonics(50.0, 6, float(np.linalg.norm(rms)), rms, "i(L1)").plot().get_suptitle()
+        'Spectrum of i(L1): THD 5.00% in all, 5.00% to order 50'
+        """
+        from sunwind.figures.spectrum import spectrum_figure
 
         title = f"Spectrum of {self.signal}: THD {self.thd():.2%} in all, {self.thd(50):.2%} to order 50"
-        figure, (axes,) = new_figure(title)
-        shares = 100 * self.rms[2 : max_order + 1] / (self.rms[1] or 1.0)
-        axes.bar(np.arange(len(shares)) + 2, shares, width=max(0.8, max_order / 400))
-        label_axis(axes.xaxis, f"Order of {self.fundamental:g} Hz")
-        label_axis(axes.yaxis, "Share of the fundamental", "%")
-        return figure
-
-
-def fundamental_of(model: Model, given: float | None) -> float:
-    """Hz: as given, or else the grid's."""
-    if given is None and model.line_period:
-        return 1 / model.line_period
-    if given is None or not 0 < given < math.inf:
-        raise InputError("With no grid, harmonics need a positive `fundamental` in Hz.")
-    return given
-
-
-def whole_cycles(window: tuple[float, float], fundamental: float) -> int:
-    """How many cycles, counted back from the window's end, are analysed."""
-    cycles = min(math.floor((window[1] - window[0]) * fundamental + 1e-6), _MOST_CYCLES)
-    if cycles < 1:
-        raise InputError(f"Harmonics need at least one whole cycle of {fundamental:g} Hz.")
-    return cycles
-
-
-def harmonics_of(
-    replay: Replay,
-    signal: Expression,
-    window: tuple[float, float],
-    fundamental: float,
-    unit: str = "",
-) -> Harmonics:
-    """Each point that is transformed is the signal's exact mean over its slice of time.
-
-    So edges between samples count in full, and what lies far above cannot fold down.
-    """
-    cycles = whole_cycles(window, fundamental)
-    start, stop = max(window[1] - cycles / fundamental, 0.0), window[1]
-    edges = np.linspace(start, stop, cycles * _POINTS_PER_CYCLE + 1)
-    areas = np.zeros(len(edges))
-    total = square = 0.0
-
-    def take(times: Floats, values: Floats) -> None:
-        nonlocal total, square
-        if len(times) < 2:
-            return
-        steps, left, right = np.diff(times), values[:-1], values[1:]
-        running = total + np.concatenate([[0.0], np.cumsum(steps * (left + right) / 2)])
-        inside = slice(*np.searchsorted(edges, [times[0], times[-1]], side="right"))
-        piece = np.searchsorted(times, edges[inside]) - 1
-        into = edges[inside] - times[piece]
-        reached = left[piece] + (right - left)[piece] * into / steps[piece]
-        areas[inside] = running[piece] + into * (left[piece] + reached) / 2
-        total = float(running[-1])
-        square += float(steps @ (left**2 + left * right + right**2) / 3)
-
-    replay.trace(signal, (start, stop), take, finest=1 / (4000 * fundamental))
-    areas[-1] = total
-    means = np.diff(areas) / (edges[1] - edges[0])
-    lines = np.arange(_HIGHEST_ORDER * cycles + cycles // 2 + 1)
-    # Averaging over a slice lowers each line by a known factor.
-    power = 2 * np.abs(np.fft.rfft(means)[lines] / len(means) / np.sinc(lines / len(means))) ** 2
-    power[0] /= 2
-    groups = np.bincount((2 * lines + cycles - 1) // (2 * cycles), power)
-    alternating = math.sqrt(max(square / (stop - start) - power[0], 0.0))
-    return Harmonics(fundamental, cycles, alternating, np.sqrt(groups), signal.text, unit)
+        return spectrum_figure(self.rms, self.fundamental, max_order, title)

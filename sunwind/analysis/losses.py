@@ -3,40 +3,47 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from sunwind.analysis.transitions import Transition, transitions_of
 from sunwind.base.errors import InputError, suggestion
-from sunwind.base.parameters import as_tuple
+from sunwind.base.notes import Note, Topic, as_notes
 from sunwind.base.signal import Signal
 from sunwind.base.units import engineering, parse_quantity
-from sunwind.circuit.datasheet import ABSOLUTE_ZERO, Datasheet
 from sunwind.circuit.elements import Branch, Diode, Inductor, Resistor, Switch
 from sunwind.circuit.expression import Current
 from sunwind.circuit.model import Model, voltage_across
 from sunwind.circuit.regions import junction_branch
+from sunwind.runs.columns import Columns, columns_of, lazy_frame
 from sunwind.runs.replay import Replay
 from sunwind.solvers.solver import Tally
 from sunwind.solvers.switched.solver import SwitchedSolver
 
+if TYPE_CHECKING:  # A netlist without datasheets loads neither pandas nor pydantic.
+    import pandas as pd
+
+    from sunwind.circuit.datasheet import Datasheet
+
 _KINDS = {Switch: "switch", Diode: "diode", Inductor: "inductor", Resistor: "resistor"}
 _STRESSES = ["peak_voltage", "peak_current", "rms_current"]
-_UNSETTLED = 5e-3  # of the input, going into storage
+_FIGURES = [*_STRESSES, "conduction", "switching", "total", "temperature"]
+_UNSETTLED = 5e-3  # of the input power: with more going into storage, it is no steady state
+_ABSOLUTE_ZERO = -273.15  # °C
 AMBIENT = 25.0  # °C, by default
 _LEAST_POWER = 1e-9  # W
-_ALIKE = 0.95  # of the greatest power: the other phases of a load
+_ALIKE = 0.95  # of the largest load: parts that absorb as much are its other phases
 _FORCED = 0.05  # of its peak current: a diode that carried less has turned off by itself
 
 
+@lazy_frame("table", index="part")
 @dataclass(frozen=True, eq=False)
 class Losses:
     """Mean powers (W) between `start` and `stop` (s). `load` names what takes the output.
 
-    `table` has a row a part: `kind`, `peak_voltage` (V, blocked), `peak_current` and `rms_current`
+    `table` has a row for each part: `kind`, `peak_voltage` (V, blocked), `peak_current` and `rms_current`
     (A), `conduction`, `switching` and `total` (W), and the junction's `temperature` (°C).
     `run_peak_voltage` and `run_peak_current` are the peaks of the whole run, start-up included.
     `input_power` is the circuit's own: the output, the conduction losses and `stored_power`. A
@@ -50,20 +57,25 @@ class Losses:
     start: float
     stop: float
     ambient: float
-    notes: tuple[str, ...]
-    table: pd.DataFrame = field(repr=False)
+    notes: tuple[Note, ...]
+    table: "pd.DataFrame" = field(repr=False)
+
+    @property
+    def arrays(self) -> Columns:
+        """The columns of `table`, and its index as `part`, as NumPy arrays by name."""
+        return columns_of(self, "table")
 
     @property
     def efficiency(self) -> float:
-        """Output over the output and all losses, which is the input that is not stored."""
-        drawn = self.output_power + float(self.table["total"].sum())
+        """Output power over the sum of output power and losses, as a fraction. NaN with no power."""
+        drawn = self.output_power + float(np.nansum(self.arrays["total"]))
         return self.output_power / drawn if drawn > 0 else math.nan
 
 
 def losses_of(
     replay: Replay,
     window: tuple[float, float],
-    datasheets: Mapping[str, Datasheet | Mapping[str, Any]],
+    datasheets: Mapping[str, "Datasheet | Mapping[str, Any]"],
     ambient: float,
     load: str | Sequence[str] | None = None,
 ) -> Losses:
@@ -79,23 +91,21 @@ def losses_of(
     flows = _Flows.of(model, powers, load)
     terminals = {n: (voltage_across(parts[n]), _conducted(parts[n])) for n in sheets}
     transitions = transitions_of(replay, solver, window, terminals)
-    rows = {}
-    for name in dict.fromkeys([*devices, *flows.lost]):
-        if name not in flows.lost:
-            continue
+    names = [name for name in dict.fromkeys([*devices, *flows.lost]) if name in flows.lost]
+    rows = []
+    for name in names:
         row = dict.fromkeys(_STRESSES, math.nan) | stresses.get(name, {})
-        sheet = sheets.get(name, Datasheet())
-        joules = sum(
-            _energy(sheet, parts[name], each, row["peak_current"])
-            for each in transitions.get(name, ())
-        )
+        joules, chain = 0.0, None
+        if sheet := sheets.get(name):
+            peak, chain = row["peak_current"], sheet.thermal_resistance
+            joules = sum(_energy(sheet, parts[name], each, peak) for each in transitions[name])
         conduction, switching = flows.lost[name], joules / (window[1] - window[0])
-        total, chain = conduction + switching, sheet.thermal_resistance
+        total = conduction + switching
         temperature = ambient + total * sum(chain) if chain else math.nan
-        kind = _KINDS.get(type(parts[name]), "other") if name in parts else "other"
-        rows[name] = [kind, *row.values(), conduction, switching, total, temperature]
-    columns = ["kind", *_STRESSES, "conduction", "switching", "total", "temperature"]
-    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="part"), columns)
+        rows.append([*row.values(), conduction, switching, total, temperature])
+    kinds = [_KINDS.get(type(parts[name]), "other") if name in parts else "other" for name in names]
+    table = {"part": np.array(names, object), "kind": np.array(kinds, object)}
+    table |= zip(_FIGURES, np.array(rows, float).reshape(-1, len(_FIGURES)).T, strict=True)
     return Losses(
         input_power=flows.supplied,
         output_power=sum(flows.delivered.values()),
@@ -104,33 +114,48 @@ def losses_of(
         start=window[0],
         stop=window[1],
         ambient=ambient,
-        notes=(*_scope(model, flows), *_notes(table, sheets, flows)),
+        notes=(
+            *as_notes(_scope(model, flows), Topic.LOSSES),
+            *as_notes(_too_hot(table, sheets), Topic.TEMPERATURE),
+            *as_notes(_caveats(table, sheets, flows), Topic.LOSSES),
+        ),
         table=table,
     )
 
 
-def run_peaks(replay: Replay) -> pd.DataFrame:
+def run_peaks(replay: Replay) -> dict[str, list[float]]:
     """Each part's greatest blocked voltage (V) and current (A) in the whole run."""
     parts, solver = _lossy_parts(replay.model), replay.seek(0.0)
     tally = solver.advance(solver.ticks(replay.model.duration), (), _stressed(parts))
-    return pd.DataFrame(_peaks(parts, tally), ["run_peak_voltage", "run_peak_current"]).T
+    return _peaks(parts, tally)
 
 
-def overheated(replay: Replay, window: tuple[float, float]) -> list[str]:
+def with_run_peaks(losses: Losses, peaks: Mapping[str, list[float]]) -> Losses:
+    """`losses`, with the `peaks` that `run_peaks` gives as two more columns of its table."""
+    table = losses.arrays
+    rows = [peaks.get(name, [math.nan, math.nan]) for name in table["part"]]
+    table["run_peak_voltage"], table["run_peak_current"] = np.array(rows, float).reshape(-1, 2).T
+    return replace(losses, table=table)
+
+
+def overheated(replay: Replay, window: tuple[float, float]) -> list[Note]:
     """Findings for the junctions that are too hot in `window` (s), at the default ambient."""
     sheets = replay.model.datasheets
     if all(sheet.max_temperature is None for sheet in sheets.values()):
         return []
     place = f"From {engineering(window[0], 's')} to {engineering(window[1], 's')}"
     return [
-        f"{text} {place}, in air at {AMBIENT:g} °C, its loss needs better cooling."
-        for text in _too_hot(losses_of(replay, window, {}, AMBIENT).table, sheets)
+        Note(
+            Topic.TEMPERATURE,
+            f"{text} {place}, in air at {AMBIENT:g} °C, its loss needs better cooling.",
+        )
+        for text in _too_hot(losses_of(replay, window, {}, AMBIENT).arrays, sheets)
     ]
 
 
 @dataclass(frozen=True)
 class _Flows:
-    """Where the power goes, in W."""
+    """The power balance, in W. `delivered` and `lost` are by part."""
 
     supplied: float
     stored: float
@@ -141,8 +166,6 @@ class _Flows:
     def of(
         cls, model: Model, powers: Mapping[tuple[str, str], float], load: str | Sequence[str] | None
     ) -> "_Flows":
-        # Only a system names its signals, and only a system says which parts are its loads.
-        netlist = all(name.startswith(("v(", "i(")) for name in model.signals)
         ports = {account.name for account in model.accounts if account.is_port}
         taken: dict[str, float] = defaultdict(float)
         lost: dict[str, float] = defaultdict(float)
@@ -152,13 +175,14 @@ class _Flows:
                 owner, _, inner = name.partition("#")
                 lost[owner] += 0.0 if inner and (owner, role) in powers else power
             elif role != "stored" or name in ports:
-                port = name if netlist else name.removesuffix(".slope")
+                port = name if model.is_netlist else name.removesuffix(".slope")
                 taken[port] += -power if role == "supplied" else power
         sinks = {name: power for name, power in taken.items() if power > 0}
         if load is not None:
-            loads = [_named(name, taken, "load", "resistor or source") for name in as_tuple(load)]
+            given = load if isinstance(load, list | tuple) else [load]
+            loads = [_named(name, taken, "load", "resistor or source") for name in given]
         else:
-            least = _ALIKE * max(sinks.values(), default=0.0) if netlist else 0.0
+            least = _ALIKE * max(sinks.values(), default=0.0) if model.is_netlist else 0.0
             loads = [name for name, power in sinks.items() if power >= least]
         return cls(
             supplied=-sum(p for name, p in taken.items() if p < 0 and name not in loads),
@@ -173,8 +197,8 @@ def _temperature(ambient: float) -> float:
         degrees = parse_quantity(ambient, "")
     except InputError as error:
         raise InputError(f"ambient: {error}") from None
-    if degrees <= ABSOLUTE_ZERO:
-        raise InputError(f"ambient: is in °C, and must be above {ABSOLUTE_ZERO}.")
+    if degrees <= _ABSOLUTE_ZERO:
+        raise InputError(f"ambient: is in °C, and must be above {_ABSOLUTE_ZERO}.")
     return degrees
 
 
@@ -185,7 +209,7 @@ def _lossy_parts(model: Model) -> dict[str, Branch]:
 
 
 def _conducted(part: Branch) -> Signal:
-    """Its current, less the spike that charges a junction's capacitance."""
+    """A part's conduction current, without the displacement current of any junction capacitance."""
     return Signal.of(Current(junction_branch(part)))
 
 
@@ -198,11 +222,15 @@ def _named(name: object, known: Iterable[str], key: str, what: str) -> str:
     return folded[wanted.lower()]
 
 
-def _datasheets(model: Model, given: Mapping[str, Any], devices: list[str]) -> dict[str, Datasheet]:
+def _datasheets(
+    model: Model, given: Mapping[str, Any], devices: list[str]
+) -> dict[str, "Datasheet"]:
     if not isinstance(given, Mapping):
         raise InputError('datasheets: give them by element name, as {"S1": {"rise_time": "20n"}}.')
     sheets = {}
     for key, values in given.items():
+        from sunwind.circuit.datasheet import Datasheet
+
         name = _named(key, devices, "datasheets", "switch or diode")
         if name in sheets:
             raise InputError(f"datasheets: {name} is given twice.")
@@ -251,21 +279,21 @@ def _peaks(parts: Mapping[str, Branch], tally: Tally) -> dict[str, list[float]]:
     return peaks
 
 
-def _energy(sheet: Datasheet, device: Branch, step: Transition, peak_current: float) -> float:
-    """Of one transition, J."""
+def _energy(sheet: "Datasheet", device: Branch, step: Transition, peak_current: float) -> float:
+    """The switching energy (J) of one transition."""
     voltage, current = step.voltage, step.current
     if step.turns_on:
         return sheet.turn_on(voltage, current)
-    # A diode, or a switch that conducts backward, blocks against the way its current went.
+    # Reverse recovery: a diode, or a switch that conducted in reverse, is forced off.
     if voltage * current < 0 and abs(current) > _FORCED * peak_current:
         return sheet.recovery(abs(voltage), abs(current))
     return 0.0 if isinstance(device, Diode) else sheet.turn_off(voltage, current)
 
 
-def _too_hot(table: pd.DataFrame, sheets: Mapping[str, Datasheet]) -> list[str]:
+def _too_hot(table: Columns, sheets: Mapping[str, "Datasheet"]) -> list[str]:
     notes = []
-    for name, temperature in table["temperature"].items():
-        limit = sheets.get(str(name), Datasheet()).max_temperature
+    for name, temperature in zip(table["part"], table["temperature"], strict=True):
+        limit = sheets[name].max_temperature if name in sheets else None
         if limit is not None and temperature > limit:
             notes.append(
                 f"The junction of {name} reaches {temperature:.0f} °C, above its {limit:g} °C."
@@ -274,12 +302,11 @@ def _too_hot(table: pd.DataFrame, sheets: Mapping[str, Datasheet]) -> list[str]:
 
 
 def _scope(model: Model, flows: _Flows) -> list[str]:
-    """What the figures take in, where a reader might not expect it."""
+    """Notes on what the figures include: a battery's internal loss, and units in parallel."""
     notes = [
         f"The efficiency counts the {engineering(loss, 'W', 3)} lost inside the {account.name}."
         for account in model.accounts
-        if account.is_port
-        and (loss := sum(flows.lost.get(f"{account.name}.{part}", 0.0) for part in ("cells", "R")))
+        if (loss := sum(flows.lost.get(name, 0.0) for name in account.inner_losses))
     ]
     if model.in_parallel:
         counts = " and ".join(f"{n:.3g} for '{name}'" for name, n in model.in_parallel.items())
@@ -290,8 +317,9 @@ def _scope(model: Model, flows: _Flows) -> list[str]:
     return notes
 
 
-def _notes(table: pd.DataFrame, sheets: Mapping[str, Datasheet], flows: _Flows) -> tuple[str, ...]:
-    notes = _too_hot(table, sheets)
+def _caveats(table: Columns, sheets: Mapping[str, "Datasheet"], flows: _Flows) -> list[str]:
+    """Reasons why the efficiency may not be that of the real converter in steady state."""
+    notes = []
     lost = sum(flows.lost.values())
     missing = flows.supplied - flows.stored - sum(flows.delivered.values()) - lost
     if abs(missing) > _UNSETTLED * max(flows.supplied, abs(flows.stored)) + _LEAST_POWER:
@@ -307,9 +335,9 @@ def _notes(table: pd.DataFrame, sheets: Mapping[str, Datasheet], flows: _Flows) 
             f"{engineering(abs(flows.stored), 'W', 3)}, so the efficiency is not that of a steady "
             "state. Run for longer, take whole periods, or use the steady state."
         )
-    if bare := [str(name) for name in table.index[table["kind"] == "switch"] if name not in sheets]:
+    if bare := [name for name in table["part"][table["kind"] == "switch"] if name not in sheets]:
         more = f" and {len(bare) - 6} more" if len(bare) > 6 else ""
         notes.append(
             f"Switching loss is not counted for {', '.join(bare[:6])}{more}: there is no datasheet."
         )
-    return tuple(notes)
+    return notes

@@ -1,29 +1,30 @@
 """The result of a time-domain run."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
-from sunwind.analysis.harmonics import Compliance, Harmonics, fundamental_of, harmonics_of
-from sunwind.analysis.losses import AMBIENT, Losses, losses_of, run_peaks
+from sunwind.analysis.efficiency_map import EfficiencyMap
+from sunwind.analysis.harmonics import Compliance, Harmonics
+from sunwind.analysis.losses import AMBIENT, Losses, losses_of, run_peaks, with_run_peaks
 from sunwind.base.errors import InputError
+from sunwind.base.notes import Note
 from sunwind.base.signal import Signal, as_signal
 from sunwind.circuit.expression import parse
 from sunwind.circuit.model import FINAL_CYCLES
+from sunwind.runs.columns import Columns, as_frame, columns_of, lazy_frame
 from sunwind.runs.energy import EnergyBalance
+from sunwind.runs.fourier import fundamental_of, spectrum_of
 from sunwind.runs.measuring import Gauge, Statistics, replay_gauge, value_at_time
-from sunwind.runs.recording import detailed_rows, frame_of, sampled_rows
+from sunwind.runs.recording import detailed_rows, sampled_rows, waveform_columns
 from sunwind.runs.replay import Replay
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
-
-    from sunwind.analysis.efficiency_map import EfficiencyMap
-
 
 _MOST_WINDOWS = 100_000
 
@@ -39,17 +40,20 @@ class SteadyState:
     stable: bool
 
 
+@lazy_frame("waveforms")
 @dataclass(frozen=True, eq=False)
 class Run:
     """A finished run. Times are in s.
 
-    `waveforms` has `time` and a column a signal. Before `detail_from`, its rows are the envelope:
-    each signal's two extremes in each short stretch. The methods do not read those rows, but
-    compute the window again, so they take any signal or expression and lose no detail.
+    `waveforms` is a DataFrame with `time` and a column for each recorded signal. Before
+    `detail_from`, its rows are an envelope: each signal's minimum and maximum in each short bin.
+    The methods do not read those rows. They simulate the window again with `replay`, so they take
+    any signal or expression and lose no detail. They raise InputError for an unknown signal, for a
+    window outside the run, and on a run that has been copied or pickled.
 
     `findings` are the first of the `notes`: reasons to distrust the run or to act on it, such as
-    an oscillation or a limit that is held. A healthy run has none. `windows` gives the start and
-    stop of each measurement.
+    an oscillation or a limit that is held. A healthy run has none. Each is a string with a `topic`.
+    `windows` gives the start and stop of each measurement.
     """
 
     name: str
@@ -59,27 +63,32 @@ class Run:
     solve_seconds: float
     description: str = field(repr=False)
     energy: EnergyBalance = field(repr=False)
-    waveforms: pd.DataFrame = field(repr=False)
+    waveforms: "pd.DataFrame" = field(repr=False)
     units: Mapping[str, str] = field(repr=False)
     featured: tuple[str, ...] = field(repr=False)
     detail_from: float = field(repr=False)
     zoom_from: float = field(repr=False)
-    notes: tuple[str, ...] = field(repr=False)
-    _replay: Replay | None = field(repr=False)
+    notes: tuple[Note, ...] = field(repr=False)
+    replay: Replay | None = field(default=None, repr=False)
     steady_state: SteadyState | None = field(default=None, repr=False)
-    efficiency_map: "EfficiencyMap | None" = field(default=None, repr=False)
-    findings: tuple[str, ...] = field(default=(), repr=False)
+    efficiency_map: EfficiencyMap | None = field(default=None, repr=False)
+    findings: tuple[Note, ...] = field(default=(), repr=False)
     windows: Mapping[str, tuple[float, float]] = field(default_factory=dict, repr=False)
+
+    @property
+    def arrays(self) -> Columns:
+        """The columns of `waveforms` as NumPy arrays by name. Reading them does not load pandas."""
+        return columns_of(self, "waveforms")
 
     @property
     def can_replay(self) -> bool:
         """Whether its methods work, which they do not on a copy or after pickling."""
-        return self._replay is not None
+        return self.replay is not None
 
     @cached_property
     def grid_harmonics(self) -> Harmonics | None:
-        """Of a switched inverter's current, in the last cycles."""
-        model = self._again.model
+        """The spectrum of a switched inverter's grid current over the last cycles, or else None."""
+        model = self._replay.model
         if model.elements and model.line_period and self.duration >= model.line_period:
             return self.harmonics("i_grid_a")
         return None
@@ -88,26 +97,48 @@ class Run:
     def ieee_519(self) -> Compliance | None:
         """IEEE 519-2014's verdict on `grid_harmonics`, against the inverter's rated current."""
         spectrum = self.grid_harmonics
-        return spectrum.ieee_519(self._again.model.rated_line_current) if spectrum else None
+        return spectrum.ieee_519(self._replay.model.rated_line_current) if spectrum else None
 
     def measure(self, signal: str, start: float = 0.0, stop: float | None = None) -> Statistics:
-        """Mean, RMS and extremes of a signal, such as "vout", "v(a,b)" or "v(out)*i(R1)"."""
+        r"""Returns the `Statistics` of `signal` from `start` to `stop` (s), by default the whole run.
+
+        `signal` is a name or an expression, such as "vout", "v(a,b)" or "v(out)*i(R1)".
+
+        >>> import sunwind
+        >>> lines = ["Sine", "V1 a 0 SIN(0 10 50)", "R1 a 0 5", ".tran 1m 40m"]
+        >>> run = sunwind.simulate(sunwind.parse_netlist("\n".join(lines)))
+        >>> print(f"{run.measure('v(a)').rms:.3f} V, {run.measure('v(a)*i(R1)').mean:.1f} W")
+        7.071 V, 10.0 W
+        """
         window = self._window(start, stop)
-        gauge = Gauge(self._again.solver, parse(signal), window, ["mean", "rms", "peak_to_peak"])
+        gauge = Gauge(self._replay.solver, parse(signal), window, ["mean", "rms", "peak_to_peak"])
         if not gauge.exact:
             # A power's mean can be exact even though its extremes must be traced.
-            mean = Gauge(self._again.solver, gauge.expression, window, ["mean"])
+            mean = Gauge(self._replay.solver, gauge.expression, window, ["mean"])
             if mean.exact:
-                exact, traced = (replay_gauge(self._again, each) for each in (mean, gauge))
+                exact, traced = (replay_gauge(self._replay, each) for each in (mean, gauge))
                 return Statistics(**vars(traced) | {"mean": exact.mean, "integral": exact.integral})
-        return replay_gauge(self._again, gauge)
+        return replay_gauge(self._replay, gauge)
 
-    def measure_windows(self, *signals: str, windows: int = 100) -> pd.DataFrame:
-        """Each signal's exact mean, min and max in equal windows, indexed by the windows' starts."""
+    def measure_windows(self, *signals: str, windows: int = 100) -> "pd.DataFrame":
+        r"""Returns the exact mean, min and max of `signals` in each of `windows` equal windows.
+
+        The default is every recorded signal. The DataFrame is indexed by each window's start (s),
+        and its columns are (signal, statistic). Raises InputError for a product of signals, or
+        unless there are 1 to 100,000 windows.
+
+        >>> import sunwind
+        >>> lines = ["Sine", "V1 a 0 SIN(0 10 50)", "R1 a 0 5", ".tran 1m 40m"]
+        >>> run = sunwind.simulate(sunwind.parse_netlist("\n".join(lines)))
+        >>> run.measure_windows("v(a)", windows=4)["v(a)", "mean"].round(2).tolist()
+        [6.37, -6.37, 6.37, -6.37]
+        """
+        import pandas as pd
+
         if not 1 <= windows <= _MOST_WINDOWS:
             raise InputError(f"The number of windows must lie between 1 and {_MOST_WINDOWS:,}.")
-        named = self._signals(signals or tuple(self.waveforms.columns[1:]))
-        solver, wanted = self._again.seek(0.0), list(named.values())
+        named = self._signals(signals or list(self.arrays)[1:])
+        solver, wanted = self._replay.seek(0.0), list(named.values())
         for name, signal in named.items():
             if not solver.can_record(signal):
                 raise InputError(f"'{name}' is not a signal or a sum of voltages and currents.")
@@ -122,18 +153,34 @@ class Run:
         return pd.DataFrame(rows, pd.Index(edges[:-1], name="time"), columns)
 
     def at(self, signal: str, time: float) -> float:
-        """A signal's value at one instant. At a jump, it is the value after."""
+        r"""Returns the value of `signal` at `time` (s). At a jump, it is the value after.
+
+        >>> import sunwind
+        >>> lines = ["RC", "V1 a 0 10", "R1 a b 1k", "C1 b 0 1u", ".tran 1u 5m uic"]
+        >>> run = sunwind.simulate(sunwind.parse_netlist("\n".join(lines)))
+        >>> round(run.at("v(b)", 1e-3), 3)  # 10 V × (1 − 1/e), after one time constant
+        6.321
+        """
         if not 0 <= time <= self.duration:
             raise InputError(f"The time must lie within the run's {self.duration:g} s.")
-        return value_at_time(self._again, parse(signal), time)
+        return value_at_time(self._replay, parse(signal), time)
 
     def sample(
         self, *signals: str, step: float, start: float = 0.0, stop: float | None = None
-    ) -> pd.DataFrame:
-        """Signals at evenly spaced times. By default, all that are recorded."""
-        named = self._signals(signals or tuple(self.waveforms.columns[1:]))
-        rows = sampled_rows(self._again, list(named.values()), self._window(start, stop), step)
-        return frame_of(rows, list(named))
+    ) -> "pd.DataFrame":
+        r"""Returns a DataFrame of `time` and `signals`, every `step` from `start` to `stop` (all in s).
+
+        The default is every recorded signal. Raises InputError for over 5,000,000 rows.
+
+        >>> import sunwind
+        >>> lines = ["RC", "V1 a 0 10", "R1 a b 1k", "C1 b 0 1u", ".tran 1u 5m uic"]
+        >>> run = sunwind.simulate(sunwind.parse_netlist("\n".join(lines)))
+        >>> run.sample("v(b)", step=1e-3, stop=2e-3)["v(b)"].round(2).tolist()
+        [0.0, 6.32, 8.65]
+        """
+        named = self._signals(signals or list(self.arrays)[1:])
+        rows = sampled_rows(self._replay, list(named.values()), self._window(start, stop), step)
+        return as_frame(waveform_columns(rows, list(named)))
 
     def harmonics(
         self,
@@ -143,16 +190,23 @@ class Run:
         start: float | None = None,
         stop: float | None = None,
     ) -> Harmonics:
-        """The spectrum over the whole cycles that end at `stop`: six, unless `start` is given.
+        r"""Returns the `Harmonics` of `signal` over the whole cycles between `start` and `stop` (s).
 
-        `fundamental` (Hz) is by default the grid's.
+        The default window is the last six cycles. `fundamental` (Hz) is by default the grid
+        frequency. Raises InputError if there is neither, or if the window holds no whole cycle.
+
+        >>> import sunwind
+        >>> lines = ["Square", "V1 a 0 PULSE(-1 1 0 1n 1n 10m 20m)", "R1 a 0 1", ".tran 1m 40m"]
+        >>> run = sunwind.simulate(sunwind.parse_netlist("\n".join(lines)))
+        >>> print(f"{run.harmonics('v(a)', 50).thd():.3f}")  # √(π²/8 − 1) for a square wave
+        0.483
         """
-        hertz = fundamental_of(self._again.model, fundamental)
+        hertz = fundamental_of(self._replay.model, fundamental)
         if start is None:
             start = max((self.duration if stop is None else stop) - FINAL_CYCLES / hertz, 0.0)
-        return harmonics_of(
-            self._again, parse(signal), self._window(start, stop), hertz, self.units.get(signal, "")
-        )
+        expression = parse(signal)
+        spectrum = spectrum_of(self._replay, expression, self._window(start, stop), hertz)
+        return Harmonics(hertz, *spectrum, expression.text, self.units.get(signal, ""))
 
     def losses(
         self,
@@ -163,41 +217,78 @@ class Run:
         start: float | None = None,
         stop: float | None = None,
     ) -> Losses:
-        """Each device's stress, loss and temperature, by default over the last periods.
+        r"""Returns the `Losses`: each device's stress, loss and temperature, and the efficiency.
 
-        `datasheets` are by element name. `load` names a netlist's output. `ambient` is in °C.
+        The window, `start` to `stop` (s), is by default the last periods. `datasheets` are by
+        element name, and give switching losses and thermal resistances. `load` names the elements
+        that take a netlist's output, by default those that absorb the most power. `ambient` is in
+        °C. Raises InputError for an averaged run, an unknown element or an invalid datasheet.
+
+        >>> import sunwind
+        >>> lines = ["Divider", "V1 a 0 10", "R1 a b 1", "R2 b 0 9", ".tran 1u 1m"]
+        >>> run = sunwind.simulate(sunwind.parse_netlist("\n".join(lines)))
+        >>> losses = run.losses()
+        >>> losses.load, round(losses.efficiency, 3)
+        (('R2',), 0.9)
         """
         window = self._window(self.zoom_from if start is None else start, stop)
-        found = losses_of(self._again, window, datasheets or {}, ambient, load=load)
-        return replace(found, table=found.table.join(self._peaks))
+        found = losses_of(self._replay, window, datasheets or {}, ambient, load=load)
+        return with_run_peaks(found, self._peaks)
 
-    def bus_powers(self, start: float = 0.0, stop: float | None = None) -> pd.Series:
-        """The mean power (W) that each part of a system gives its bus. They add up to zero."""
+    def bus_powers(self, start: float = 0.0, stop: float | None = None) -> "pd.Series":
+        """Returns the mean power (W) from each part into a system's bus, from `start` to `stop` (s).
+
+        The Series is indexed by part, and sums to zero. For a netlist it is empty.
+
+        >>> import sunwind
+        >>> run = sunwind.simulate(sunwind.load("high-step-up"), "averaged", duration=0.1)
+        >>> powers = run.bus_powers(start=0.09)
+        >>> round(powers["load"]), round(powers.sum())
+        (-100, 0)
+        """
+        import pandas as pd
+
         start, stop = self._window(start, stop)
-        solver, powers = self._again.seek(start), self._again.model.bus_powers
+        solver, powers = self._replay.seek(start), self._replay.model.bus_powers
         first = solver.now
         energies = solver.advance(solver.ticks(stop), list(powers.values())).integrals
         return pd.Series(energies / ((solver.now - first) * solver.tick), list(powers))
 
     def plot(self, *signals: str, start: float = 0.0, stop: float | None = None) -> "Figure":
-        """Signals against time. By default, those that the report shows."""
-        from sunwind.figures.style import waveform_figure
+        r"""Returns a Matplotlib figure of `signals` from `start` to `stop` (s).
 
-        names = list(signals or self.featured or self.waveforms.columns[1:9])
+        By default it shows the signals of the report, over the whole run.
+
+        >>> import sunwind
+        >>> lines = ["RC", "V1 a 0 10", "R1 a b 1k", "C1 b 0 1u", ".tran 1u 5m uic"]
+        >>> run = sunwind.simulate(sunwind.parse_netlist("\n".join(lines)))
+        >>> len(run.plot("v(b)", "i(R1)").axes)  # a panel for volts, and one for amperes
+        2
+        """
+        from sunwind.figures.waveforms import waveform_figure
+
+        names = list(signals or self.featured or list(self.arrays)[1:9])
         window = self._window(start, stop)
-        frame, detail_from = self.waveforms, self.detail_from
-        if window != (0.0, self.duration) or not set(names) <= set(frame.columns):
+        columns, detail_from = self.arrays, self.detail_from
+        if window != (0.0, self.duration) or not set(names) <= set(columns):
             rows, detail_from = detailed_rows(
-                self._again, list(self._signals(names).values()), window
+                self._replay, list(self._signals(names).values()), window
             )
-            frame = frame_of(rows, names)
+            columns = waveform_columns(rows, list(dict.fromkeys(names)))
         units = {name: {"v(": "V", "i(": "A"}.get(name[:2].lower(), "") for name in names}
         return waveform_figure(
-            frame, names, units | dict(self.units), self.name, detail_from=detail_from
+            columns, names, units | dict(self.units), self.name, detail_from=detail_from
         )
 
     def summary(self) -> dict[str, Any]:
-        """What summary.json holds."""
+        r"""Returns the contents of summary.json, as a dictionary. Energies are in J.
+
+        >>> import sunwind
+        >>> lines = ["Divider", "V1 a 0 10", "R1 a b 1", "R2 b 0 9", ".tran 1u 1m"]
+        >>> run = sunwind.simulate(sunwind.parse_netlist("\n".join(lines)))
+        >>> round(run.summary()["energy_joules"]["supplied"], 6)  # 10 W for 1 ms
+        0.01
+        """
         energy = self.energy
         return {
             "name": self.name,
@@ -219,17 +310,17 @@ class Run:
 
     def __getstate__(self) -> dict[str, Any]:
         # The solver holds addresses in this process's memory.
-        return {"ieee_519": self.ieee_519, **vars(self), "_replay": None}
+        return {"ieee_519": self.ieee_519, **vars(self), "replay": None}
 
     @cached_property
-    def _peaks(self) -> pd.DataFrame:
-        return run_peaks(self._again)
+    def _peaks(self) -> dict[str, list[float]]:
+        return run_peaks(self._replay)
 
     @property
-    def _again(self) -> Replay:
-        if self._replay is None:
+    def _replay(self) -> Replay:
+        if self.replay is None:
             raise InputError("A copied or pickled run keeps only its measurements and waveforms.")
-        return self._replay
+        return self.replay
 
     def _window(self, start: float, stop: float | None) -> tuple[float, float]:
         stop = self.duration if stop is None or np.isclose(stop, self.duration, atol=0) else stop
@@ -240,7 +331,7 @@ class Run:
         return start, stop
 
     def _signals(self, names: tuple[str, ...] | list[str]) -> dict[str, Signal]:
-        model = self._again.model
+        model = self._replay.model
         signals = {}
         for name in names:
             try:

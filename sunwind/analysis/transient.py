@@ -5,13 +5,15 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from sunwind.analysis.losses import overheated
 from sunwind.analysis.run import Run
+from sunwind.base.notes import Note, Topic, as_notes
 from sunwind.circuit.circuit import Circuit
 from sunwind.circuit.model import Model, circuit_model
 from sunwind.runs.energy import energy_balance
 from sunwind.runs.findings.review import checked_signals, findings_of
 from sunwind.runs.measuring import Gauge, Measurements, advance_gauged
-from sunwind.runs.recording import Recording, frame_of
+from sunwind.runs.recording import Recording, waveform_columns
 from sunwind.runs.replay import Replay
 from sunwind.solvers.solver import Solver
 from sunwind.solvers.switched.bias import at_dc_operating_point
@@ -48,7 +50,7 @@ def transient(
 
 
 def started_model(circuit: Circuit, duration: float) -> Model:
-    """A circuit with its junctions fitted, in the state from which its run begins."""
+    """The model of a circuit for a run of `duration` (s), with fitted junctions and its initial state."""
     start = at_dc_operating_point if circuit.from_operating_point else lambda model: model
     return start(with_fitted_junctions(circuit_model(circuit, duration), start))
 
@@ -65,7 +67,7 @@ def run_solver(
     record = Recording(replay, options.output_step, checked_signals(model))
     before = solver.energies()
     _run_to_the_end(replay, list(measurements.gauges.values()), progress)
-    findings = list(solver.findings())
+    findings = as_notes(solver.findings(), Topic.SELF_CHECK)
     record.stop()
     energy = energy_balance(before, solver.energies(), bool(model.elements))
     if isinstance(solver, SwitchedSolver) and not solver.periods:
@@ -73,10 +75,11 @@ def run_solver(
     rows, detail_from, zoom_from = record.finish()
     values = measurements.finish(replay)
     if energy.error > _SUSPECT_BALANCE:
-        findings.append(
-            f"The energy balance is out by {energy.error:.2%}: treat the result with care."
-        )
-    findings += findings_of(replay, record, rows, zoom_from)
+        text = f"The energy balance is out by {energy.error:.2%}: treat the result with care."
+        findings.append(Note(Topic.ENERGY_BALANCE, text))
+    findings += findings_of(replay, record, rows)
+    if model.elements:
+        findings += overheated(replay, (zoom_from, duration))
     rows = rows[:, : 1 + len(model.recorded)]
     if 0 < options.record_from < duration:
         rows = rows[rows[:, 0] >= options.record_from]
@@ -87,16 +90,16 @@ def run_solver(
         measurements=values,
         description=options.description,
         energy=energy,
-        waveforms=frame_of(rows, model.recorded),
+        waveforms=waveform_columns(rows, model.recorded),
         units=model.units | measurements.units,
         featured=tuple(model.featured),
         detail_from=detail_from,
         zoom_from=zoom_from,
         findings=tuple(findings),
         windows={name: measurements.windows[name] for name in values},
-        notes=(*findings, *model.notes, *measurements.notes),
+        notes=(*findings, *as_notes(model.notes, Topic.ASSUMPTION), *measurements.notes),
         solve_seconds=time.perf_counter() - started,
-        _replay=replay,
+        replay=replay,
     )
 
 

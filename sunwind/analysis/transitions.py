@@ -9,9 +9,9 @@ from sunwind.base.signal import Signal
 from sunwind.runs.replay import Replay
 from sunwind.solvers.switched.solver import SwitchedSolver
 
-# Each side is read a moment away, past the spike with which a stray capacitance empties.
-_MOMENT_PER_PERIOD = 1e-3
-_LONGEST_MOMENT = 50e-9  # s
+# Values are read a short delay before and after an event, clear of any capacitive discharge spike.
+_DELAY_PER_PERIOD = 1e-3
+_LONGEST_DELAY = 50e-9  # s
 _PERIODS_AT_ONCE = 500
 
 
@@ -30,14 +30,14 @@ def transitions_of(
     window: tuple[float, float],
     terminals: Mapping[str, tuple[Signal, Signal]],
 ) -> dict[str, list[Transition]]:
-    """Those of each device in `terminals`, which holds its voltage and current by its name."""
+    """The transitions in `window` (s), by device. `terminals` has each one's voltage and current."""
     if not terminals:
         return {}
-    moment = max(solver.ticks(min(_MOMENT_PER_PERIOD * replay.period, _LONGEST_MOMENT)), 1)
+    delay = max(solver.ticks(min(_DELAY_PER_PERIOD * replay.period, _LONGEST_DELAY)), 1)
     sides: dict[str, list[tuple[bool, int, int]]] = {name: [] for name in terminals}
     for name, events in _events(replay, solver, window, list(terminals)).items():
         gaps = np.diff([tick for tick, _ in events]) // 2
-        reach = [moment, *np.clip(gaps, 1, moment).tolist(), moment]
+        reach = [delay, *np.clip(gaps, 1, delay).tolist(), delay]
         for index, (tick, turns_on) in enumerate(events):
             before, after = max(tick - reach[index], 0), tick + reach[index + 1]
             sides[name].append((True, before, after) if turns_on else (False, after, before))

@@ -2,20 +2,25 @@
 
 import atexit
 import gc
+import os
+import sys
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any, NoReturn
 
 import typer
 
 import sunwind
 from sunwind.cli.export import export
 from sunwind.cli.new import new
+from sunwind.cli.shortcut import simulate_arguments
 from sunwind.cli.simulate import simulate
 from sunwind.cli.size import size
 from sunwind.cli.sweep import sweep
 from sunwind.cli.terminal import guarded, tolerate_encoding
 from sunwind.cli.tune import tune
 from sunwind.cli.weather import weather
+
+_GC_THRESHOLD = 200_000  # new objects between collections; Python's default is under 1 % of it
 
 app = typer.Typer(
     add_completion=False,
@@ -47,6 +52,30 @@ def _root(
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, by default the process's own, and exit with its status."""
     tolerate_encoding()
-    # The last garbage collection, over all that Numba and pandas hold, would be a silent wait.
-    atexit.register(gc.freeze)
+    if arguments is None:
+        _configure_process()
+    if options := simulate_arguments(sys.argv[1:] if arguments is None else arguments):
+        _simulate_and_exit(options)
     app(arguments, prog_name="sunwind")
+
+
+def _configure_process() -> None:
+    """Process-wide settings that shorten a command. They must precede the import of NumPy."""
+    # The matrices are small. Further BLAS threads would only spin, from the moment NumPy loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports create many objects that live until exit, and each collection scans them again.
+    gc.set_threshold(_GC_THRESHOLD)
+    atexit.register(gc.freeze)
+
+
+def _simulate_and_exit(options: dict[str, Any]) -> NoReturn:
+    """Run `simulate`, and exit as Typer would."""
+    try:
+        guarded(simulate)(**options)
+    except typer.Exit as stop:
+        sys.exit(stop.exit_code)
+    except BrokenPipeError:
+        # Python flushes standard output at exit, which would fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    sys.exit(0)

@@ -1,4 +1,4 @@
-"""The course that every computing command takes: load, check the folder, work, save and tell."""
+"""The steps that every computing command shares: load, check the folder, compute, save and print."""
 
 from collections.abc import Callable
 from importlib import import_module
@@ -24,30 +24,38 @@ def deliver(
     settings: list[str] | None,
     out: Path | None,
     as_json: bool,
+    report: bool,
     dialect: options.Dialect | None = None,
 ) -> None:
     """`kind` names the module of sunwind.report that lays out what `work` gives."""
     from sunwind.files.load import locate
-    from sunwind.files.results import check_folder
 
     path = locate(source)
     subject = options.load(path, settings, dialect)
-    # Matplotlib comes with this, and need not delay a message about bad input.
-    layout = import_module(f"sunwind.report.{kind}")
     folder = options.results_folder(out, path, kind)
-    check_folder(folder, layout.FILES, [path])
+    check_destination(kind, folder, [path], report)
     with stage(_STAGES[kind]):
         result = work(subject, terminal.status.advance)
-    present(kind, result, folder, [path], as_json)
+    present(kind, result, folder, [path], as_json, report)
 
 
-def present(kind: str, result: Any, folder: Path, inputs: list[Path], as_json: bool) -> None:
+def check_destination(kind: str, folder: Path, inputs: list[Path], report: bool) -> None:
+    """Raise InputError, before any long computation, if the results could not be saved."""
+    from sunwind.files.results import check_folder
+
+    names = import_module(f"sunwind.report.{kind}").FILES
+    check_folder(folder, [n for n in names if report or not n.endswith((".html", ".png"))], inputs)
+
+
+def present(
+    kind: str, result: Any, folder: Path, inputs: list[Path], as_json: bool, report: bool
+) -> None:
     """Save a result, then print its findings, its figures and its other notes, in that order."""
     from sunwind.files.results import summary_json
 
     layout = import_module(f"sunwind.report.{kind}")
-    with stage("Writing the report"):
-        report = sunwind.save(result, folder, inputs=inputs)
+    with stage("Writing the report" if report else "Writing the results"):
+        saved = sunwind.save(result, folder, inputs=inputs, report=report)
     if hasattr(result, "findings"):
         terminal.tell_findings(result.findings)
     else:  # Any of its notes may call for action.
@@ -62,4 +70,4 @@ def present(kind: str, result: Any, folder: Path, inputs: list[Path], as_json: b
     if lines := layout.lines(result) if hasattr(layout, "lines") else getattr(result, "lines", ""):
         terminal.say(f"\n{lines}\n")
     terminal.tell_notes(result.notes)
-    terminal.say(f"Report: {report}")
+    terminal.say(f"Report: {saved}" if report else f"Results: {folder}")

@@ -53,6 +53,10 @@ Output = Annotated[
     typer.Option(metavar="SIGNAL", help="A netlist's controlled signal, such as v(out)."),
 ]
 Subject = Any  # a System or a Circuit, whose classes are too heavy to import for --help
+NoReport = Annotated[
+    bool,
+    typer.Option("--no-report", help="Store only the summary and tables, with no page or figures."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print only the summary, as JSON.")]
 
 

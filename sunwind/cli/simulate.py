@@ -46,6 +46,7 @@ def simulate(
     settings: options.Settings = None,
     out: options.Out = None,
     as_json: options.Json = False,
+    no_report: options.NoReport = False,
 ) -> None:
     """Run a system or a netlist in the time domain, and write a report."""
 
@@ -65,4 +66,4 @@ def simulate(
         with stage("Finding the steady state"):
             return replace(sunwind.steady_state(subject), efficiency_map=found)
 
-    deliver("simulation", work, source, settings, out, as_json, dialect)
+    deliver("simulation", work, source, settings, out, as_json, not no_report, dialect)

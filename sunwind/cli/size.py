@@ -19,6 +19,7 @@ def size(
     settings: options.Settings = None,
     out: options.Out = None,
     as_json: options.Json = False,
+    no_report: options.NoReport = False,
 ) -> None:
     """Run a year, hour by hour, for one design or a search over many."""
 
@@ -26,4 +27,4 @@ def size(
         named = options.as_typed(source, settings)
         return replace(sunwind.size(subject, threads=threads, progress=progress), input_name=named)
 
-    deliver("sizing", work, source, settings, out, as_json)
+    deliver("sizing", work, source, settings, out, as_json, not no_report)

@@ -61,6 +61,7 @@ def sweep(
     settings: options.Settings = None,
     out: options.Out = None,
     as_json: options.Json = False,
+    no_report: options.NoReport = False,
 ) -> None:
     """Run any analysis over parameters, tolerances or sites. Run it again to resume."""
     from sunwind.files.load import locate
@@ -97,6 +98,6 @@ def sweep(
         )
         return found[0]
 
-    deliver("sweep", work, source, settings, out, as_json, dialect)
+    deliver("sweep", work, source, settings, out, as_json, not no_report, dialect)
     if found[0].failed == len(found[0].cases):
         raise SimulationError(f"every case failed. The first: {found[0].cases['error'][0]}")

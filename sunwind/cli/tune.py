@@ -37,6 +37,7 @@ def tune(
     settings: options.Settings = None,
     out: options.Out = None,
     as_json: options.Json = False,
+    no_report: options.NoReport = False,
 ) -> None:
     """Draw a loop's Bode plot and step response, and find its gains."""
     request = {
@@ -58,4 +59,4 @@ def tune(
             **request,
         )
 
-    deliver("tuning", work, source, settings, out, as_json, dialect)
+    deliver("tuning", work, source, settings, out, as_json, not no_report, dialect)

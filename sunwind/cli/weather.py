@@ -7,7 +7,7 @@ import typer
 
 import sunwind
 from sunwind.cli import options
-from sunwind.cli.delivery import present
+from sunwind.cli.delivery import check_destination, present
 
 
 def weather(
@@ -32,10 +32,10 @@ def weather(
     ] = None,
     out: options.Out = None,
     as_json: options.Json = False,
+    no_report: options.NoReport = False,
 ) -> None:
     """Show what is understood of a weather file, what is suspect, and its sun and wind."""
     from sunwind.files.load import locate
-    from sunwind.files.results import check_folder
     from sunwind.weather.site import Site
 
     keys = {key.removeprefix("site."): value for key, value in options.overrides(settings).items()}
@@ -49,9 +49,7 @@ def weather(
         path = site.weather if isinstance(site.weather, Path) else Path(source)
     year = site.year()
 
-    from sunwind.report.weather import FILES
-
     inputs = [path, *filter(None, [site.path])]
     folder = options.results_folder(out, path, "weather")
-    check_folder(folder, FILES, inputs)
-    present("weather", year, folder, inputs, as_json)
+    check_destination("weather", folder, inputs, not no_report)
+    present("weather", year, folder, inputs, as_json, not no_report)

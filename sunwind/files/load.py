@@ -22,11 +22,18 @@ _SPICE_COMMAND = re.compile(r"\.(tran|end|model|param|meas)", re.IGNORECASE)
 def load(
     source: str | Path, overrides: Mapping[str, Any] | None = None, *, dialect: str | None = None
 ) -> "System | Circuit":
-    """Read a bundled example (by name), a system file or a SPICE netlist.
+    """Read `source`: a bundled example's name, or the path of a system file or a SPICE netlist.
 
     `overrides` replace values by dotted key of the system file, or by `.param` of the netlist.
-    `dialect` is "ngspice", "ltspice" or "pspice": whose rules a netlist is read by where they
-    differ. By default it is the tool that the file shows it came from, or else ngspice.
+    Each is a number in the key's own unit, or text such as "30u". `dialect` is "ngspice",
+    "ltspice" or "pspice": whose rules a netlist is read by where they differ. By default it is the
+    tool that the file shows it came from, or else ngspice.
+
+    Returns a `System` for a system file or an example, and a `Circuit` for a netlist. Raises
+    InputError, with the line and a remedy, if the input is missing or invalid.
+
+    >>> load("high-step-up", {"simulation.duration": "50 ms"}).simulation.duration
+    0.05
     """
     path = locate(source)
     if _is_system_file(path):

@@ -1,7 +1,7 @@
 """Stored waveforms, for regression tests.
 
-A reference holds each signal's mean, min and max in equal windows. Unlike samples, these do not
-leap when a switching edge moves by a hair.
+A reference holds each signal's mean, min and max in equal windows. Unlike samples, these change
+little when a switching edge moves slightly.
 """
 
 import json
@@ -23,7 +23,18 @@ _STATISTICS = ("mean", "min", "max")
 def save_reference(
     run: Run, path: str | Path, signals: Sequence[str] = (), *, windows: int = 100
 ) -> None:
-    """Store signals, by default all that are recorded. An existing file is never replaced."""
+    r"""Store a run's waveforms at `path`, as JSON, for `assert_matches_reference`.
+
+    `signals` are by default all that are recorded. Each is stored as its mean, min and max in
+    `windows` equal windows. Raises InputError for an unknown signal, or if the file exists.
+
+    >>> import sunwind
+    >>> lines = ["Divider", "V1 a 0 10", "R1 a b 1", "R2 b 0 9", ".tran 1u 1m", ".meas tran out avg v(b)"]
+    >>> run = sunwind.simulate(sunwind.parse_netlist("\n".join(lines)))
+    >>> save_reference(run, "divider.json", ["v(b)"], windows=2)
+    >>> json.loads(Path("divider.json").read_text())["signals"]["v(b)"]["mean"]
+    [9.0, 9.0]
+    """
     table = run.measure_windows(
         *([signals] if isinstance(signals, str) else signals), windows=windows
     )
@@ -40,7 +51,22 @@ def save_reference(
 def assert_matches_reference(
     run: Run, path: str | Path, *, rtol: float = 1e-3, atol: float = 1e-6
 ) -> None:
-    """Raise AssertionError if a signal has moved by over `atol` plus `rtol` of its stored peak."""
+    r"""Check a run against the reference that `save_reference` stored at `path`.
+
+    A signal may differ by `atol`, in its own unit, plus `rtol` times its stored peak. Raises
+    AssertionError, with the signal, time and size of the difference, if one differs by more or if
+    the duration has changed. Raises InputError if the file is not a reference.
+
+    >>> import sunwind
+    >>> text = "Load\nV1 a 0 {}\nR1 a 0 5\n.tran 1u 1m"
+    >>> first, second = (sunwind.simulate(sunwind.parse_netlist(text.format(v))) for v in (10, 11))
+    >>> save_reference(first, "load.json", ["v(a)"])
+    >>> assert_matches_reference(first, "load.json")
+    >>> assert_matches_reference(second, "load.json")
+    Traceback (most recent call last):
+    AssertionError: The run does not match load.json.
+    v(a) differs from 0 s on, ... is 11 V, not 10 V. That is 1 V off; 10 mV is allowed.
+    """
     __tracebackhide__ = True  # pytest then points at the caller
     duration, stored = _read(Path(path))
     if not np.isclose(duration, run.duration, atol=0):

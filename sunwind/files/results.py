@@ -11,12 +11,13 @@ import math
 import os
 import shutil
 import tempfile
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sunwind.base.errors import InputError
+from sunwind.files.csv_text import unguard
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,14 +27,9 @@ SUMMARY = "summary.json"
 MANIFEST = ".sunwind-files.json"
 # The last column of stored waveforms that have an envelope: 1 in its rows, and 0 in samples.
 ENVELOPE = "envelope"
-_ROWS_A_PIECE = 20_000
 
 # A file's contents, whole or in pieces.
 Contents = bytes | Iterable[bytes]
-
-# A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
-# The apostrophe is itself in the list, so that reading can undo the guard without doubt.
-_GUARDED = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 
 
 @dataclass(frozen=True)
@@ -54,19 +50,8 @@ def summary_json(summary: Mapping[str, Any]) -> str:
     return json.dumps(_plain({"format_version": FORMAT_VERSION, **summary}), indent=2) + "\n"
 
 
-def table_csv(table: "pd.DataFrame") -> Iterator[bytes]:
-    """UTF-8 CSV, in pieces, whose numbers read back exactly and whose text no spreadsheet runs."""
-    for start in range(0, len(table) or 1, _ROWS_A_PIECE):
-        piece = table.iloc[start : start + _ROWS_A_PIECE].rename(columns=_guard)
-        for name in piece.select_dtypes(exclude=["number", "bool", "datetime", "datetimetz"]):
-            piece[name] = piece[name].map(_guard)
-        # With this line ending, a cell that holds either of its characters is quoted.
-        text = piece.to_csv(index=False, header=not start, lineterminator="\r\n")
-        yield text.encode("utf-8", "replace")
-
-
 def table_parquet(table: "pd.DataFrame") -> bytes:
-    """Needs pyarrow. A column that mixes numbers and text is written as text."""
+    """The table as a Parquet file, which needs pyarrow. Mixed columns are written as text."""
     mixed = [name for name in table if {str} < set(map(type, table[name].dropna()))]
     return table.astype(dict.fromkeys(mixed, "string")).to_parquet(index=False)
 
@@ -111,7 +96,21 @@ def write_results(folder: Path, files: Mapping[str, Contents], inputs: Iterable[
 
 
 def read_results(folder: str | Path) -> StoredResults:
-    """The summary and tables that a command or `save` left in `folder`."""
+    r"""Read the summary and tables that a command or `save` wrote to `folder`.
+
+    Returns `StoredResults`, in which the numbers are exactly those that were saved. Raises
+    InputError if the folder holds no results, damaged ones, or those of a newer format.
+
+    >>> import sunwind
+    >>> lines = ["Divider", "V1 a 0 10", "R1 a b 1", "R2 b 0 9", ".tran 1u 1m", ".meas tran out avg v(b)"]
+    >>> run = sunwind.simulate(sunwind.parse_netlist("\n".join(lines)))
+    >>> _ = sunwind.save(run, "results", report=False)
+    >>> stored = read_results("results")
+    >>> round(stored.summary["measurements"]["out"], 6)
+    9.0
+    >>> stored.tables["waveforms"].equals(run.waveforms)
+    True
+    """
     import pandas as pd
 
     # From version 3.1, pandas reads numbers exactly by default and warns about this option.
@@ -132,10 +131,10 @@ def read_results(folder: str | Path) -> StoredResults:
         tables = {}
         for path in (folder / name for name in sorted(names) if name.endswith(".csv")):
             table = pd.read_csv(path, keep_default_na=False, na_values=[""], **exact).rename(
-                columns=_unguard
+                columns=unguard
             )
             for name in table.select_dtypes(exclude=["number", "bool"]):
-                table[name] = table[name].map(_unguard)
+                table[name] = table[name].map(unguard)
             if path.stem == "waveforms":  # Programs take every column after the time for a signal.
                 table = table.drop(columns=ENVELOPE, errors="ignore")
             tables[path.stem] = table
@@ -170,7 +169,7 @@ def _swap_in(folder: Path, files: Mapping[str, Contents]) -> None:
 
 
 def _write(path: Path, contents: Contents) -> str:
-    """Gives the checksum."""
+    """Write a file, and return its SHA-256 checksum."""
     digest = hashlib.sha256()
     with path.open("wb") as stream:
         for piece in [contents] if isinstance(contents, bytes) else contents:
@@ -180,7 +179,7 @@ def _write(path: Path, contents: Contents) -> str:
 
 
 def _manifest(folder: Path) -> dict[str, str]:
-    """The checksums of an earlier run's files. A damaged list vouches for none."""
+    """The checksums of an earlier run's files. Empty if the list is missing or damaged."""
     try:
         listed = json.loads((folder / MANIFEST).read_bytes())
     except (FileNotFoundError, ValueError, RecursionError):
@@ -209,12 +208,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _guard(cell: Any) -> Any:
-    risky = isinstance(cell, str) and (cell.startswith(_GUARDED) or cell.lstrip()[:1] in _GUARDED)
-    return "'" + cell if risky else cell
-
-
-def _unguard(cell: Any) -> Any:
-    return cell.removeprefix("'") if isinstance(cell, str) else cell

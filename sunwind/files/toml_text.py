@@ -1,4 +1,4 @@
-"""TOML as people type it: mends what is certain, explains the rest, and finds a key's line."""
+"""TOML parsing that repairs unambiguous typing errors, explains others, and finds a key's line."""
 
 import datetime
 import json

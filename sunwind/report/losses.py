@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from sunwind.analysis.losses import Losses
 from sunwind.base.units import engineering
 from sunwind.report.page import Section, TextTable, time_span
@@ -25,18 +27,19 @@ def section(losses: Losses, duration: float | None = None) -> Section:
 
     Given the run's `duration` (s), the peaks of the whole run are shown too.
     """
-    table = losses.table.sort_values("total", ascending=False, kind="stable")
-    keys = [key for key in _COLUMNS if table[key].notna().any()]
+    table = losses.arrays
+    count, order = len(table["part"]), np.argsort(-table["total"], kind="stable")
+    keys = [key for key in _COLUMNS if not np.isnan(table[key]).all()]
     if duration is None or (losses.start, losses.stop) == (0, duration):
         keys = [key for key in keys if not key.startswith("run_")]
     if not table["switching"].any():  # a column of zeros would say that switching costs nothing
         keys = [key for key in keys if key not in ("conduction", "switching")]
     rows = [
-        [str(name), *(_cell(row[key], key) for key in keys)]
-        for name, row in table.head(_MOST_ROWS).iterrows()
+        [table["part"][row], *(_cell(table[key][row], key) for key in keys)]
+        for row in order[:_MOST_ROWS]
     ]
-    powers = {key: _cell(table[key].sum(), key) for key in keys if _COLUMNS[key][1] == "W"}
-    rows.append([f"All {len(table)} parts", *(powers.get(key, "") for key in keys)])
+    powers = {key: _cell(np.nansum(table[key]), key) for key in keys if _COLUMNS[key][1] == "W"}
+    rows.append([f"All {count} parts", *(powers.get(key, "") for key in keys)])
     span = f"From {time_span(losses.start, losses.stop)}"
     text = f"{span}, no power reaches a load."
     if losses.load and math.isfinite(losses.efficiency):
@@ -57,8 +60,8 @@ def section(losses: Losses, duration: float | None = None) -> Section:
         for key in ("peak_voltage", "peak_current"):
             if key in headings:
                 headings[key] += f", last {last}"
-    blocks = [TextTable(["Part", *headings.values()], rows)] if len(table) else []
-    return Section("Stress and losses", blocks, " ".join([text, *losses.notes]))
+    items = [TextTable(["Part", *headings.values()], rows)] if count else []
+    return Section("Stress and losses", items, " ".join([text, *losses.notes]))
 
 
 def _cell(value: float, key: str) -> str:

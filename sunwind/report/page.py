@@ -1,21 +1,20 @@
-"""The pieces of a report, and their rendering as files."""
+"""The pieces of a report, and their rendering as files.
+
+Matplotlib and Jinja are imported only when a page is rendered, so that saving data alone is quick.
+"""
 
 import base64
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
-import jinja2
-from matplotlib.figure import Figure
-
 from sunwind.base.units import engineering
-from sunwind.figures.style import png
-from sunwind.files.results import SUMMARY, Contents, summary_json, table_csv, table_parquet
+from sunwind.files.csv_text import Table, table_csv
+from sunwind.files.results import SUMMARY, Contents, summary_json, table_parquet
 
 if TYPE_CHECKING:
-    import pandas as pd
+    from matplotlib.figure import Figure
 
 PAGE = "report.html"
 
@@ -34,7 +33,7 @@ class Picture:
     """A figure, shown in the page and saved as `file`."""
 
     file: str
-    figure: Figure
+    figure: "Figure"
     caption: str
 
 
@@ -56,10 +55,10 @@ class Code:
 
 @dataclass(frozen=True)
 class Section:
-    """A heading, an opening sentence, and blocks in order."""
+    """A heading, an opening sentence, and the items that follow it."""
 
     heading: str
-    blocks: Sequence[Picture | TextTable | Code]
+    items: Sequence[Picture | TextTable | Code]
     text: str = ""
 
 
@@ -79,7 +78,7 @@ class Report:
     sections: Sequence[Section] = ()
     findings: Sequence[str] = ()
     notes: Sequence[str] = ()
-    tables: Mapping[str, "pd.DataFrame"] = field(default_factory=dict)
+    tables: Mapping[str, Table] = field(default_factory=dict)
 
 
 def time_span(start: float, stop: float) -> str:
@@ -88,10 +87,25 @@ def time_span(start: float, stop: float) -> str:
     return f"{engineering(start, 's', digits)} to {engineering(stop, 's', digits)}"
 
 
+def data_files(summary: Mapping[str, Any], tables: Mapping[str, Table]) -> dict[str, Contents]:
+    """The contents of each table's file and of summary.json, by file name."""
+    files: dict[str, Contents] = {
+        name: (table_parquet if name.endswith(".parquet") else table_csv)(table)
+        for name, table in tables.items()
+    }
+    return files | {SUMMARY: summary_json(summary).encode()}
+
+
 def render(report: Report) -> dict[str, Contents]:
     """The contents of each file of a report, by name."""
-    blocks = [block for section in report.sections for block in section.blocks]
-    images = {block.file: png(block.figure) for block in blocks if isinstance(block, Picture)}
+    from importlib.metadata import version
+
+    import jinja2
+
+    from sunwind.figures.style import png
+
+    items = [item for section in report.sections for item in section.items]
+    images = {item.file: png(item.figure) for item in items if isinstance(item, Picture)}
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("sunwind.report"),
         autoescape=True,
@@ -99,20 +113,13 @@ def render(report: Report) -> dict[str, Contents]:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.tests["picture"] = lambda block: isinstance(block, Picture)
-    environment.tests["table"] = lambda block: isinstance(block, TextTable)
+    environment.tests["picture"] = lambda item: isinstance(item, Picture)
+    environment.tests["table"] = lambda item: isinstance(item, TextTable)
     page = environment.get_template("page.html").render(
         report=report,
         images={name: base64.b64encode(data).decode() for name, data in images.items()},
         files=[SUMMARY, *report.tables, *images],
         version=version("sunwind"),
     )
-    return {
-        **images,
-        **{
-            name: (table_parquet if name.endswith(".parquet") else table_csv)(table)
-            for name, table in report.tables.items()
-        },
-        PAGE: page.encode("utf-8", "replace"),
-        SUMMARY: summary_json(report.summary).encode(),
-    }
+    data = data_files(report.summary, report.tables)
+    return {**images, PAGE: page.encode("utf-8", "replace"), **data}

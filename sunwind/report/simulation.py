@@ -1,18 +1,21 @@
-"""The report of a time-domain run."""
+"""The report of a time-domain run.
+
+The figures' modules are imported where they are used, so that `--no-report` loads no Matplotlib.
+"""
 
 import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from sunwind.base.units import engineering, figure
-from sunwind.figures.style import bar_figure, waveform_figure
+from sunwind.files.csv_text import Table
 from sunwind.files.results import ENVELOPE, SUMMARY
-from sunwind.report import losses
+from sunwind.report.losses import section as losses_section
 from sunwind.report.page import PAGE, KeyFigure, Picture, Report, Section, TextTable, time_span
+from sunwind.runs.columns import Columns
+from sunwind.runs.findings.settling import key_window_start
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from sunwind.analysis.run import Run
 
 _WAVEFORMS, _WHOLE, _ZOOM, _ENERGY = "waveforms.csv", "whole-run.png", "zoom.png", "energy.png"
@@ -36,9 +39,6 @@ def build(run: "Run") -> Report:
         sections.append(
             Section("All measurements", [TextTable(("Name", "Window", "Value"), rows, 2)])
         )
-    tables = {_WAVEFORMS: _marked(run)}
-    if run.efficiency_map:
-        tables[_MAP_TABLE] = run.efficiency_map.table.stack().rename("efficiency").reset_index()
     return Report(
         kind="Simulation",
         title=run.name,
@@ -49,8 +49,16 @@ def build(run: "Run") -> Report:
         sections=sections,
         findings=run.findings,
         notes=[note for note in run.notes if note not in run.findings],
-        tables=tables,
+        tables=tables(run),
     )
+
+
+def tables(run: "Run") -> dict[str, Table]:
+    """The waveforms and any efficiency map, by file name."""
+    found: dict[str, Table] = {_WAVEFORMS: _marked(run)}
+    if run.efficiency_map:
+        found[_MAP_TABLE] = run.efficiency_map.table.stack().rename("efficiency").reset_index()
+    return found
 
 
 def headline(run: "Run") -> str:
@@ -90,26 +98,23 @@ def _window(run: "Run", name: str) -> str:
     return "over the steady state" if run.steady_state else time_span(start, stop)
 
 
-def _marked(run: "Run") -> "pd.DataFrame":
+def _marked(run: "Run") -> Columns:
     """The waveforms, with a last column that tells the envelope's rows, if any, from samples."""
-    time = run.waveforms["time"]
-    envelope = (time > 0) & (time < run.detail_from)
-    return (
-        run.waveforms.assign(**{ENVELOPE: envelope.astype(int)})
-        if envelope.any()
-        else run.waveforms
-    )
+    columns = run.arrays
+    envelope = (columns["time"] > 0) & (columns["time"] < run.detail_from)
+    return columns | {ENVELOPE: envelope.astype(int)} if envelope.any() else columns
 
 
 def _waveforms(run: "Run") -> Iterator[Section]:
-    frame = run.waveforms
-    recorded = [name for name in frame.columns if name != "time"]
+    from sunwind.figures.waveforms import waveform_figure
+
+    columns = run.arrays
+    time, recorded = columns["time"], [name for name in columns if name != "time"]
     signals = list(run.featured or recorded)[:_MOST_SIGNALS]
-    if frame.empty or not signals:
+    if not len(time) or not signals:
         return
-    time = frame["time"]
     caption = f"Every recorded signal ({len(recorded)} in all) is in {_WAVEFORMS}."
-    if run.detail_from > time.iloc[0]:
+    if run.detail_from > time[0]:
         caption += (
             f" Until {engineering(run.detail_from, 's')}, a signal is the band between its"
             f" lowest and highest values. Those rows have a 1 in the column `{ENVELOPE}`: they are"
@@ -118,12 +123,12 @@ def _waveforms(run: "Run") -> Iterator[Section]:
     # The name comes last, since a long title loses its end.
     heading = "The steady state" if run.steady_state else "The whole run"
     title = f"{heading}: {run.name}"
-    whole = waveform_figure(frame, signals, run.units, title, detail_from=run.detail_from)
+    whole = waveform_figure(columns, signals, run.units, title, detail_from=run.detail_from)
     yield Section(heading, [Picture(_WHOLE, whole, caption)])
 
-    last = frame[time >= run.zoom_from]
-    if 1 < len(last) < len(frame):
-        span = f"last {engineering(time.iloc[-1] - run.zoom_from, 's', 3)}"
+    last = {name: column[time >= run.zoom_from] for name, column in columns.items()}
+    if 1 < len(last["time"]) < len(time):
+        span = f"last {engineering(time[-1] - run.zoom_from, 's', 3)}"
         title = f"The {span}: {run.name}"
         zoom = waveform_figure(last, signals, run.units, title, detail_from=run.detail_from)
         yield Section("The end, close up", [Picture(_ZOOM, zoom, f"The {span} of the run.")])
@@ -147,31 +152,29 @@ def _harmonics(run: "Run") -> Iterator[Section]:
 
 
 def _losses(run: "Run") -> Iterator[Section]:
-    if run.fidelity == "switched" and run.can_replay:
-        # A tracker's steps and a rectifier's ripple move stored energy over many periods.
-        tracked = any(name.endswith("_tracking_efficiency") for name in run.measurements)
-        start, stop = _key_window(run)
-        found = run.losses(start=min(start, run.zoom_from) if tracked and start < stop else None)
-        if len(found.table):
-            yield losses.section(found, None if run.steady_state else run.duration)
-
-
-def _key_window(run: "Run") -> tuple[float, float]:
-    """That of the usual means (s), which come last. It is empty if there are none."""
-    means = [window for name, window in run.windows.items() if name.endswith("_mean")]
-    return means[-1] if means else (0.0, 0.0)
+    if run.fidelity != "switched" or not run.replay:
+        return
+    start, model = run.zoom_from, run.replay.model
+    # MPPT steps and rectifier ripple move stored energy over many periods, so the window is longer.
+    if model.slow_ripple and (key_start := key_window_start(model)) is not None:
+        start = min(start, key_start)
+    found = run.losses(start=start)
+    if len(found.arrays["part"]):
+        yield losses_section(found, None if run.steady_state else run.duration)
 
 
 def _bus_powers(run: "Run") -> Iterator[Section]:
-    start, stop = _key_window(run)
-    if not run.can_replay or start == stop or len(powers := run.bus_powers(start, stop)) < 2:
+    if not run.replay or len(run.replay.model.bus_powers) < 2:
         return
+    if (start := key_window_start(run.replay.model)) is None:
+        return
+    powers = run.bus_powers(start)
     resolution = 10 ** math.floor(math.log10(max(powers.abs().max(), 1e-9)) - 4)
     rows = [
         (str(name), engineering(round(power / resolution) * resolution, "W", 5))
         for name, power in [*powers.sort_values(ascending=False).items(), ("Sum", powers.sum())]
     ]
-    text = f"The mean power that each part gives the bus, from {time_span(start, stop)}."
+    text = f"The mean power that each part gives the bus, from {time_span(start, run.duration)}."
     yield Section("Power at the bus", [TextTable(("Part", "Power"), rows)], text)
 
 
@@ -190,6 +193,8 @@ def _efficiency(run: "Run") -> Iterator[Section]:
 
 
 def _energy(run: "Run") -> Section:
+    from sunwind.figures.charts import bar_figure
+
     energy = run.energy
     joules, unit = (3600, "Wh") if run.duration >= 3600 else (1, "J")
     supplied, delivered, lost, stored = (

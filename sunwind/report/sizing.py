@@ -1,4 +1,7 @@
-"""The report of a sized system."""
+"""The report of a sized system.
+
+The figures' modules are imported where they are used, so that `--no-report` loads no Matplotlib.
+"""
 
 import math
 import re
@@ -6,10 +9,10 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from sunwind.base.units import figure
-from sunwind.figures.style import bar_figure
+from sunwind.files.csv_text import Table
 from sunwind.files.results import SUMMARY
-from sunwind.report import year_figures as figures
 from sunwind.report.page import PAGE, Code, KeyFigure, Picture, Report, Section, TextTable
+from sunwind.report.part_names import title_of
 
 if TYPE_CHECKING:
     from sunwind.sizing.result import Sizing
@@ -17,6 +20,7 @@ if TYPE_CHECKING:
 _TABLES = ("designs", "hourly", "energy", "costs", "cash_flow")
 _PICTURES = ("front", "least-battery", "monthly", "year", "worst-week", "energy", "costs")
 FILES = (PAGE, SUMMARY, *(f"{n}.csv" for n in _TABLES), *(f"{n}.png" for n in _PICTURES))
+_NOUNS = {"diesel": "diesel set"}
 
 
 def build(sizing: "Sizing") -> Report:
@@ -35,8 +39,13 @@ def build(sizing: "Sizing") -> Report:
             *_closer(sizing),
         ],
         notes=sizing.notes,
-        tables={f"{name}.csv": getattr(sizing, name) for name in _TABLES},
+        tables=tables(sizing),
     )
+
+
+def tables(sizing: "Sizing") -> dict[str, Table]:
+    """The designs, and the best one's hours, energy and money, by file name."""
+    return {f"{name}.csv": getattr(sizing, name) for name in _TABLES}
 
 
 def headline(sizing: "Sizing") -> str:
@@ -65,18 +74,22 @@ def headline(sizing: "Sizing") -> str:
 
 
 def _purchases(sizing: "Sizing") -> Iterator[str]:
-    for name, kind, column, unit, *_ in sizing.parts:
-        if amount := sizing.best[column]:
-            text = f"{figure(amount, unit)} of {figures.title_of(name)}"
-            if kind != name and not name.startswith(kind):
-                text = f"{figure(amount, unit)} of {figures.title_of(kind)} ({name})"
-            if kind not in ("pv", "wind", "hydro"):
-                named = "diesel set" if name == "diesel" else name
-                text = f"{_article(figure(amount))} {figure(amount, unit)} {named}"
-            count = sizing.best.get("turbines" if name == "wind" else f"{name}_turbines")
-            if kind == "wind" and count:
-                text += f" ({count:g} turbine{'s' if count > 1 else ''})"
-            yield text
+    """Each part of the best design in words, such as "75 kW of wind (3 turbines)"."""
+    for part in sizing.parts:
+        if not (amount := sizing.best[part.column]):
+            continue
+        size, name = figure(amount, part.unit), title_of(sizing, part.name)
+        if not part.is_source:
+            text = f"{_article(figure(amount))} {size} {_NOUNS.get(name, name)}"
+        elif part.name.startswith(part.kind):
+            text = f"{size} of {name}"
+        else:
+            text = f"{size} of {title_of(sizing, part.kind)} ({part.name})"
+        if count := sizing.best.get(part.count_column):
+            # The column's last word names the units, as in "north_turbines".
+            units = part.count_column.rpartition("_")[2]
+            text += f" ({count:g} {units if count > 1 else units.removesuffix('s')})"
+        yield text
 
 
 def _article(number: str) -> str:
@@ -127,6 +140,8 @@ def key_figures(sizing: "Sizing") -> list[KeyFigure]:
 
 
 def _search(sizing: "Sizing") -> Iterator[Section]:
+    from sunwind.report import year_figures as figures
+
     designs, money = sizing.designs, sizing.system.economics.currency
     if len(designs) == 1:
         return
@@ -140,7 +155,7 @@ def _search(sizing: "Sizing") -> Iterator[Section]:
     def row(rank: int, design: Mapping[str, Any]) -> list[str]:
         return [
             f"{rank} (falls short)" if meeting and not design["meets_target"] else str(rank),
-            *(figure(design[column], unit) for _, _, column, unit, *_ in varied),
+            *(figure(design[part.column], part.unit) for part in varied),
             _percent(design["lpsp"]),
             *(figure(design[key], money, 4) for key in costs),
         ]
@@ -151,7 +166,7 @@ def _search(sizing: "Sizing") -> Iterator[Section]:
         ranked.setdefault(tuple(row(0, design)), design)
     header = [
         "Rank",
-        *(figures.title_of(part.name, True) for part in varied),
+        *(title_of(sizing, part.name, True) for part in varied),
         "LPSP",
         *costs.values(),
     ]
@@ -182,6 +197,8 @@ def _search(sizing: "Sizing") -> Iterator[Section]:
 
 
 def _year(sizing: "Sizing") -> Iterator[Section]:
+    from sunwind.report import year_figures as figures
+
     caption = "Sources are counted as they reach the bus, before any is spilled."
     yield Section("Month by month", [Picture("monthly.png", figures.monthly(sizing), caption)])
     caption = "A column is a day, from midnight at the bottom."
@@ -193,6 +210,8 @@ def _year(sizing: "Sizing") -> Iterator[Section]:
 
 
 def _energy(sizing: "Sizing") -> Iterator[Section]:
+    from sunwind.figures.charts import bar_figure
+
     trace = sizing.energy
     if not (total := trace.loc[trace["role"] == "in", "kwh"].sum()):
         return
@@ -200,14 +219,14 @@ def _energy(sizing: "Sizing") -> Iterator[Section]:
         (
             row.step
             if row.part in (row.step, "load", "bus")
-            else f"{figures.title_of(row.part)}: {row.step}",
+            else f"{title_of(sizing, row.part)}: {row.step}",
             row.kwh,
             row.role,
         )
         for row in trace.itertuples()
     ]
     rows = [(label, role, figure(kwh, "kWh"), _percent(kwh / total)) for label, kwh, role in bars]
-    picture = bar_figure(bars, "Energy in a year", "kWh", "From sun and wind to the load")
+    picture = bar_figure(bars, "Energy in a year", "kWh", "From the sources to the load")
     caption = (
         "The sun is counted at the array's rated efficiency, and the wind at the turbine's best. "
         "Shares are of all that comes in."
@@ -220,7 +239,7 @@ def _energy(sizing: "Sizing") -> Iterator[Section]:
 def _closer(sizing: "Sizing") -> Iterator[Section]:
     if len(troubles := sizing.converter_hours):
         rows = [
-            (f"{figures.title_of(t.source, True)}: {t.trouble}", f"{t.hours:,}", t.first)
+            (f"{title_of(sizing, t.source, True)}: {t.trouble}", f"{t.hours:,}", t.first)
             for t in troubles.itertuples()
             if t.hours
         ]
@@ -229,25 +248,25 @@ def _closer(sizing: "Sizing") -> Iterator[Section]:
         table = TextTable(("Converter", "Hours", "First"), rows)
         yield Section("Converters", [table] if rows else [], text)
     hours = list(sizing.notable_hours.itertuples())
-    blocks: list[TextTable | Code] = [
-        TextTable(("What", "When"), [(h.what, h.time) for h in hours])
-    ]
+    items: list[TextTable | Code] = [TextTable(("What", "When"), [(h.what, h.time) for h in hours])]
     text = "To see them in waveforms, give the bus and any battery a voltage, and describe the converters."
     if any(hour.options for hour in hours):
         lines = [f"# {h.what}\nsunwind simulate {sizing.input_name} {h.options}" for h in hours]
-        blocks, text = [*blocks, Code("\n".join(lines))], "Each command shows one in waveforms."
+        items, text = [*items, Code("\n".join(lines))], "Each command shows one in waveforms."
     if hours:
-        yield Section("Hours worth a look", blocks, text)
+        yield Section("Hours worth a look", items, text)
 
 
 def _costs(sizing: "Sizing") -> Iterator[Section]:
+    from sunwind.report import year_figures as figures
+
     costs, economics = sizing.costs.set_index("part"), sizing.system.economics
     if costs.empty:
         return
     costs = costs.loc[:, costs.any()]
-    picture = figures.costs(costs, economics.currency)
+    picture = figures.costs(sizing, costs)
     costs = costs.assign(total=costs.sum(axis=1))
-    rows = [(figures.title_of(name, True), *map(figure, row)) for name, row in costs.iterrows()]
+    rows = [(title_of(sizing, name, True), *map(figure, row)) for name, row in costs.iterrows()]
     rows.append(("All", *map(figure, costs.sum())))
     money = f" in {economics.currency}" if economics.currency else ""
     text = (

@@ -4,6 +4,7 @@ import math
 from typing import TYPE_CHECKING
 
 from sunwind.base.units import engineering
+from sunwind.files.csv_text import Table
 from sunwind.files.results import SUMMARY
 from sunwind.report.page import PAGE, Code, KeyFigure, Picture, Report, Section, TextTable
 
@@ -54,8 +55,13 @@ def build(tuning: "Tuning") -> Report:
         key_figures=key_figures(tuning),
         sections=sections,
         notes=tuning.notes,
-        tables={"bode.csv": tuning.bode, "step.csv": tuning.step, "corners.csv": tuning.corners},
+        tables=tables(tuning),
     )
+
+
+def tables(tuning: "Tuning") -> dict[str, Table]:
+    """The frequency response, step response and corners, by file name."""
+    return {"bode.csv": tuning.bode, "step.csv": tuning.step, "corners.csv": tuning.corners}
 
 
 def headline(tuning: "Tuning") -> str:

@@ -2,16 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from sunwind.figures.style import PALETTE, Figure, label_axis, legend, new_figure
+from sunwind.files.csv_text import Table
 from sunwind.files.results import SUMMARY
 from sunwind.report.page import PAGE, KeyFigure, Picture, Report, Section, TextTable
-from sunwind.tables.year import DAYS_BEFORE, MONTH_NAMES
+from sunwind.tables.year import MONTH_NAMES
 
 if TYPE_CHECKING:
     from sunwind.weather.weather import Weather
-    from sunwind.weather.weibull import Weibull
 
 FILES = (PAGE, SUMMARY, "hourly.csv", "months.png", "hours.png", "wind.png")
 
@@ -24,6 +21,8 @@ _MONTHLY = {
 
 
 def build(weather: "Weather") -> Report:
+    from sunwind.report.weather_figures import hour_figure, month_figure, wind_figure
+
     months = weather.monthly.to_dict("list")
     header = ["Month", *(", ".join(_MONTHLY[name]) for name in months)]
     rows = [
@@ -39,11 +38,11 @@ def build(weather: "Weather") -> Report:
         ),
         Section(
             "Month by month",
-            [Picture("months.png", _month_figure(months), ""), TextTable(header, rows)],
+            [Picture("months.png", month_figure(months, _MONTHLY), ""), TextTable(header, rows)],
         ),
         Section(
             "Hour by hour",
-            [Picture("hours.png", _hour_figure(weather), _daylight(weather))],
+            [Picture("hours.png", hour_figure(weather), _daylight(weather))],
         ),
     ]
     if fit := weather.weibull:
@@ -54,7 +53,7 @@ def build(weather: "Weather") -> Report:
             f"{fit.power_density:.0f} W/m²; the hours themselves carry "
             f"{weather.summary()['wind_power_w_m2']:.0f} W/m²."
         )
-        sections.append(Section("Wind", [Picture("wind.png", _wind_figure(weather, fit), caption)]))
+        sections.append(Section("Wind", [Picture("wind.png", wind_figure(weather, fit), caption)]))
     return Report(
         kind="Synthetic weather" if weather.synthetic else "Weather",
         title=weather.name,
@@ -63,8 +62,13 @@ def build(weather: "Weather") -> Report:
         key_figures=key_figures(weather),
         sections=sections,
         notes=weather.notes,
-        tables={"hourly.csv": weather.hourly},
+        tables=tables(weather),
     )
+
+
+def tables(weather: "Weather") -> dict[str, Table]:
+    """The hourly year, by file name."""
+    return {"hourly.csv": weather.hourly}
 
 
 def headline(weather: "Weather") -> str:
@@ -105,56 +109,3 @@ def _daylight(weather: "Weather") -> str:
         minutes = round(720 + 60 * weather.utc_offset - 4 * weather.longitude) % 1440
         noon = f"{minutes // 60:02}:{minutes % 60:02}, the sun's noon here"
     return f"Daylight should be centred near {noon}, with no steps through the year."
-
-
-def _month_figure(months: dict[str, list[float]]) -> Figure:
-    units = list(dict.fromkeys(_MONTHLY[name][1] for name in months))
-    figure, stack = new_figure("The resources of each month", len(units), 1.7)
-    colours = dict(zip(_MONTHLY, (PALETTE[4], PALETTE[1], PALETTE[0], PALETTE[2]), strict=True))
-    for axes, unit in zip(stack, units, strict=True):
-        names = [name for name in months if _MONTHLY[name][1] == unit]
-        lines = [axes.plot(MONTH_NAMES, months[n], "o-", color=colours[n])[0] for n in names]
-        legend(axes, lines, [_MONTHLY[name][0] for name in names])
-        label_axis(axes.yaxis, "", unit)
-        if unit != "°C":
-            axes.set_ylim(0, 1.15 * max(1.0, *(max(months[name]) for name in names)))
-    return figure
-
-
-def _hour_figure(weather: "Weather") -> Figure:
-    panels = [(weather.ghi, "GHI, W/m²", "inferno")] if weather.has_sun else []
-    if weather.wind_speed is not None:
-        panels.append((weather.wind_speed, "Wind, m/s", "viridis"))
-    figure, stack = new_figure("Every hour of the year, in local standard time", len(panels), 2.0)
-    for axes, (values, label, colours) in zip(stack, panels, strict=True):
-        image = axes.imshow(
-            values.reshape(365, 24).T,
-            cmap=colours,
-            aspect="auto",
-            origin="lower",
-            extent=(0, 365, 0, 24),
-            interpolation="nearest",
-        )
-        figure.colorbar(image, label=label, pad=0.015)
-        axes.grid(False)
-        axes.set_yticks(range(0, 25, 6), [f"{hour:02}:00" for hour in range(0, 25, 6)])
-        axes.set_xticks(DAYS_BEFORE, MONTH_NAMES, ha="left")
-    return figure
-
-
-def _wind_figure(weather: "Weather", fit: "Weibull") -> Figure:
-    speeds = weather.wind_speed
-    assert speeds is not None
-    figure, (axes,) = new_figure(
-        f"How often the wind blows at each speed, at {weather.wind_height:g} m"
-    )
-    # Centred on whole numbers, to which many stations round.
-    edges = np.arange(-0.5, speeds.max() + 1)
-    counts, _ = np.histogram(speeds, edges)
-    bars = axes.bar(edges[:-1] + 0.5, counts, width=0.9, color=PALETTE[5])
-    curve = np.linspace(0.1, edges[-1], 300)
-    (line,) = axes.plot(curve, len(speeds) * fit.density(curve), color=PALETTE[1])
-    legend(axes, [bars, line], ["Hours", f"Weibull, c = {fit.c:.2f} m/s, k = {fit.k:.2f}"])
-    label_axis(axes.xaxis, "Wind speed", "m/s")
-    label_axis(axes.yaxis, "Hours a year, per m/s")
-    return figure

@@ -1,22 +1,16 @@
 """The figures of a sized system."""
 
 import calendar
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from sunwind.figures.style import (
-    INK,
-    PALETTE,
-    Figure,
-    heat_map,
-    label_axis,
-    legend,
-    new_figure,
-)
+from sunwind.figures.charts import heat_map
+from sunwind.figures.style import INK, PALETTE, Figure, label_axis, legend, new_figure
+from sunwind.report.part_names import title_of
 from sunwind.tables.year import MONTH
 
 if TYPE_CHECKING:
@@ -24,17 +18,11 @@ if TYPE_CHECKING:
 
 _BLUE, _RED, _GREEN, _PINK, _ORANGE, _SKY, _ = PALETTE
 _COLOURS = {"pv": _ORANGE, "wind": _BLUE, "hydro": _SKY, "diesel": "#7F7F7F", "bought": _PINK}
+# For any other kind of source: from Paul Tol's muted scheme, which is safe for colour blindness.
+_SPARE_COLOURS = ("#332288", "#999933", "#882255", "#44AA99", "#DDCC77", "#AA4499", "#117733")
 _WEEK = 168
 _MOST_DOTS = 20_000
 _MOST_CURVES = 5
-
-
-def title_of(name: str, capital: bool = False) -> str:
-    """A table's name in a sentence. A user's own name stays as typed."""
-    plain = ("wind", "hydro", "battery", "diesel", "inverter", "plant", "tank", "bought")
-    if name in (*plain, "grid connection", "fixed costs") and capital:
-        return name.capitalize()
-    return "PV" if name == "pv" else name
 
 
 def front(sizing: "Sizing") -> Figure:
@@ -81,14 +69,20 @@ def least_battery(rows: pd.DataFrame) -> Figure:
 
 
 def _supplies(sizing: "Sizing") -> dict[str, Any]:
-    """kW in each hour, by kind."""
+    """The power (kW) that each kind of supply gives in each hour."""
     hourly, supplies = sizing.hourly, dict[str, Any]()
-    for _, kind, column, *_ in sizing.parts:
-        if kind in ("pv", "wind", "hydro"):
-            supplies[kind] = supplies.get(kind, 0.0) + hourly[column].to_numpy()
-    for kind in ("diesel", "bought"):
-        supplies[kind] = np.asarray(hourly.get(f"{kind}_kw", 0.0))
+    for part in sizing.parts:
+        if part.is_source:
+            supplies[part.kind] = supplies.get(part.kind, 0.0) + hourly[part.column].to_numpy()
+    for kind in ("diesel", "bought"):  # The dispatch decides these, whatever the sources.
+        supplies.setdefault(kind, np.asarray(hourly.get(f"{kind}_kw", 0.0)))
     return {kind: kw for kind, kw in supplies.items() if kw.any()}
+
+
+def _colours(sizing: "Sizing") -> dict[str, str]:
+    """A colour for each kind of supply, which is the same in every figure."""
+    others = (part.kind for part in sizing.parts if part.is_source and part.kind not in _COLOURS)
+    return _COLOURS | dict(zip(dict.fromkeys(others), cycle(_SPARE_COLOURS)))
 
 
 def monthly(sizing: "Sizing") -> Figure:
@@ -96,7 +90,9 @@ def monthly(sizing: "Sizing") -> Figure:
     months, top, handles = np.arange(1, 13), np.zeros(12), dict[str, Any]()
     for kind, kw in _supplies(sizing).items():
         kwh = np.bincount(MONTH, kw)[1:]
-        handles[title_of(kind, True)] = axes.bar(months, kwh, 0.7, top, color=_COLOURS[kind])
+        handles[title_of(sizing, kind, True)] = axes.bar(
+            months, kwh, 0.7, top, color=_colours(sizing)[kind]
+        )
         top = top + kwh
     totals = sizing.monthly
     for name, colour in (("served", INK), ("sold", _GREEN), ("unmet", _RED)):
@@ -137,18 +133,27 @@ def worst_week(sizing: "Sizing") -> Figure:
     stores += [("end_tank_m3", "Tank", "m³")] * bool(sizing.best.get("tank_m3"))
     figure, (axes, *below) = new_figure("The worst week, hour by hour", 1 + len(stores), 2.0)
 
-    def stairs(on: Axes, top: Any, bottom: Any, colour: str) -> Any:
-        return on.stairs(top, hours, baseline=bottom, fill=True, color=colour, linewidth=0)
+    def steps(values: Any) -> np.ndarray:
+        """The last hour's value is repeated at its end, for a step plot."""
+        return np.pad(np.asarray(values), (0, 1), mode="edge")
+
+    def band(top: Any, bottom: Any, colour: str) -> Any:
+        return axes.fill_between(
+            hours, steps(bottom), steps(top), step="post", color=colour, linewidth=0
+        )
 
     handles, bottom = {}, np.zeros(_WEEK)
     for kind, kw in supplies.items():
         top = bottom + kw[start : start + _WEEK]
-        handles[title_of(kind, True)], bottom = stairs(axes, top, bottom, _COLOURS[kind]), top
+        handles[title_of(sizing, kind, True)], bottom = (
+            band(top, bottom, _colours(sizing)[kind]),
+            top,
+        )
     served, demand = week["served_kw"], week["served_kw"] + week["unmet_kw"]
     if week["unmet_kw"].any():
-        handles["Unmet"] = stairs(axes, demand, served.to_numpy(), _RED)
+        handles["Unmet"] = band(demand, served, _RED)
     if demand.any():
-        handles["Demand"] = axes.stairs(demand, hours, baseline=None, color=INK)
+        (handles["Demand"],) = axes.step(hours, steps(demand), where="post", color=INK, linewidth=1)
     legend(axes, list(handles.values()), list(handles))
     label_axis(axes.yaxis, "Power", "kW")
     axes.set_ylim(bottom=0)
@@ -164,7 +169,7 @@ def worst_week(sizing: "Sizing") -> Figure:
     return figure
 
 
-def costs(table: pd.DataFrame, currency: str) -> Figure:
+def costs(sizing: "Sizing", table: pd.DataFrame) -> Figure:
     """`table` has a row for each part and a column for each kind of cost."""
     figure, (axes,) = new_figure("Net present cost by part", panel_height=0.9 + 0.35 * len(table))
     right, left, handles = np.zeros(len(table)), np.zeros(len(table)), []
@@ -174,12 +179,12 @@ def costs(table: pd.DataFrame, currency: str) -> Figure:
             axes.barh(range(len(table)), values, 0.65, np.where(values < 0, left, right))
         )
         right, left = right + np.maximum(values, 0), left + np.minimum(values, 0)
-    names = [title_of(name, True) for name in table.index]
+    names = [title_of(sizing, name, True) for name in table.index]
     axes.set_yticks(range(len(table)), names, parse_math=False, color=INK)
     axes.invert_yaxis()
     axes.grid(False, axis="y")
     axes.use_sticky_edges = False
     axes.locator_params(axis="x", nbins=5)
     legend(axes, handles, [kind.capitalize() for kind in table])
-    label_axis(axes.xaxis, "Present cost", currency)
+    label_axis(axes.xaxis, "Present cost", sizing.system.economics.currency)
     return figure

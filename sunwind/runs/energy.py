@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class EnergyEntry:
+    """The energy (J) of one part in one role: supplied, delivered, lost or stored."""
+
     name: str
     role: str
     joules: float
@@ -13,7 +15,7 @@ class EnergyEntry:
 
 @dataclass(frozen=True)
 class EnergyBalance:
-    """supplied = delivered + lost + stored, in J, but for `error`: a fraction of the turnover.
+    """supplied = delivered + lost + stored, in J. `error` is the residual over the throughput.
 
     Flows are integrated and stored energy is read from the states, so the two check each other.
     """
@@ -29,7 +31,7 @@ class EnergyBalance:
 def energy_balance(
     before: Mapping[tuple[str, str], float], after: Mapping[tuple[str, str], float], switched: bool
 ) -> EnergyBalance:
-    """From the accounts' totals, by name and role, at the two ends of a run."""
+    """The balance, from each account's energy (J), by name and role, before and after a run."""
     entries = []
     for (name, role), total in after.items():
         joules = total - before[name, role]
@@ -40,11 +42,11 @@ def energy_balance(
         sum(entry.joules for entry in entries if entry.role == role)
         for role in ("supplied", "delivered", "lost", "stored")
     )
-    turnover = sum(abs(entry.joules) for entry in entries) / 2
-    # A lossless circuit turns over nothing. The scale is then set by what it holds, but no higher
-    # than the solver's precision calls for, or a large store would hide an imbalance.
+    throughput = sum(abs(entry.joules) for entry in entries) / 2
+    # A lossless circuit has no throughput, so its error is relative to its stored energy. That is
+    # scaled down to the solver's precision, or a large battery would hide an imbalance.
     held = sum(total for (_, role), total in after.items() if role == "stored")
-    scale = max(turnover, (1e-6 if switched else 1e-3) * held, 1e-18)
+    scale = max(throughput, (1e-6 if switched else 1e-3) * held, 1e-18)
     error = abs(supplied - delivered - lost - stored) / scale
     kept = tuple(entry for entry in entries if abs(entry.joules) > 1e-12 * scale)
     return EnergyBalance(supplied, delivered, lost, stored, error, kept)

@@ -8,13 +8,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sunwind.analysis.harmonics import fundamental_of, harmonics_of, whole_cycles
 from sunwind.base.errors import InputError, suggestion
+from sunwind.base.notes import Note, Topic
 from sunwind.base.signal import Signal, as_signal
 from sunwind.base.units import engineering
 from sunwind.circuit.circuit import Measurement, MeasurementKind
 from sunwind.circuit.expression import Current, Expression, Reference, Voltage
 from sunwind.circuit.model import Model
+from sunwind.runs.fourier import (
+    fundamental_of,
+    spectrum_of,
+    total_harmonic_distortion,
+    whole_cycles,
+)
 from sunwind.runs.replay import Replay
 from sunwind.solvers.solver import Floats, Solver
 
@@ -25,7 +31,7 @@ _LEAST_PERCENT = 3.0  # an efficiency above this is taken to be in per cent
 
 @dataclass(frozen=True)
 class Statistics:
-    """Of a signal over a window, in the signal's unit; the `integral` in that unit times s."""
+    """A signal's statistics over a window, in its own unit. `integral` is in that unit times s."""
 
     mean: float
     rms: float
@@ -36,7 +42,7 @@ class Statistics:
 
 
 def mean_integrand(solver: Solver, expression: Expression) -> Signal:
-    """The signal to integrate: with each power as its product v·i, if the solver can take that."""
+    """The integrand of a mean. Each power is its instantaneous v·i if the solver can integrate it."""
     with contextlib.suppress(TypeError):
         signal = as_signal(expression.evaluate(solver.model.resolve_for_mean))
         if solver.can_integrate(signal):
@@ -45,7 +51,11 @@ def mean_integrand(solver: Solver, expression: Expression) -> Signal:
 
 
 class Gauge:
-    """Gathers, span by span, what some kinds of measurement need of one signal and window."""
+    """Accumulates the integrals and extremes of one expression over one window (s).
+
+    Only what the `kinds` of measurement need is accumulated. If `exact`, the solver supplies the
+    values through `add`. Otherwise they come from a sampled trace, through `add_trace`.
+    """
 
     def __init__(
         self,
@@ -57,7 +67,7 @@ class Gauge:
         self.expression, self.window = expression, window
         self.start, self.stop = (solver.ticks(time) for time in window)
         self._length = (self.stop - self.start) * solver.tick
-        self._integrals = {1: 0.0, 2: 0.0}  # by the signal's power
+        self._integrals = {1: 0.0, 2: 0.0}  # of the signal and of its square
         self._low, self._high = math.inf, -math.inf
         self._powers = [
             p for p, users in ((1, {"mean", "integral"}), (2, {"rms"})) if users & set(kinds)
@@ -84,7 +94,7 @@ class Gauge:
         )
 
     def add_trace(self, times: Floats, values: Floats) -> None:
-        """Take in points that are joined by straight lines."""
+        """Accumulate a piecewise-linear trace."""
         steps, left, right = np.diff(times), values[:-1], values[1:]
         means = {1: (left + right) / 2, 2: (left**2 + left * right + right**2) / 3}
         integrals = np.array([steps @ means[power] for power in self._powers])
@@ -102,7 +112,7 @@ class Gauge:
 
 
 def advance_gauged(solver: Solver, until: int, gauges: Sequence[Gauge]) -> None:
-    """Run to a tick, with no window's edge in between, and feed the exact gauges that are open."""
+    """Advance to tick `until` and update the exact gauges. No window may start or stop on the way."""
     open_now = [g for g in gauges if g.exact and g.start <= solver.now and until <= g.stop]
     integrands = [signal for gauge in open_now for signal in gauge.integrands]
     watched = {signal.identity: signal for gauge in open_now for signal in gauge.watched}
@@ -115,6 +125,7 @@ def advance_gauged(solver: Solver, until: int, gauges: Sequence[Gauge]) -> None:
 
 
 def replay_gauge(replay: Replay, gauge: Gauge) -> Statistics:
+    """Simulate the gauge's window again, and return its statistics."""
     if gauge.exact:
         advance_gauged(replay.seek(gauge.window[0]), gauge.stop, [gauge])
     else:
@@ -123,16 +134,17 @@ def replay_gauge(replay: Replay, gauge: Gauge) -> Statistics:
 
 
 def value_at_time(replay: Replay, expression: Expression, time: float) -> float:
+    """The expression's value at `time` (s), after any event at that instant."""
     solver = replay.seek(time)
     solver.arrive()
     return float(expression.evaluate(lambda name: solver.value(replay.model.resolve(name))))
 
 
 class Measurements:
-    """Those that a netlist or system file asks for. Bad ones are refused before the run."""
+    """The measurements of a netlist or system file. An invalid one raises InputError before the run."""
 
     def __init__(self, solver: Solver) -> None:
-        self.notes: list[str] = []
+        self.notes: list[Note] = []
         self.units: dict[str, str] = {}
         self.windows: dict[str, tuple[float, float]] = {}  # s
         self.gauges: dict[str, Gauge] = {}
@@ -162,11 +174,11 @@ class Measurements:
                 raise InputError("its window must start at 0 or later, and stop after it starts.")
             late = solver.ticks(wanted.start) + (wanted.kind != "at") > solver.ticks(end)
             if not late and end + solver.tick < stop < math.inf:
-                self.notes.append(f"'{wanted.name}' is measured only until the run's end.")
+                self._note(f"'{wanted.name}' is measured only until the run's end.")
             wanted = replace(wanted, stop=min(stop, end))
         if late:
             self._skipped.add(wanted.name)
-            self.notes.append(
+            self._note(
                 f"'{wanted.name}' is not measured: the run ends before, at {engineering(end, 's')}."
             )
             return
@@ -176,16 +188,19 @@ class Measurements:
         self.windows[wanted.name] = self._window_of(model, wanted, window)
         if wanted.kind == "thd":
             if not model.elements:
-                self.notes.append(
+                self._note(
                     f"'{wanted.name}' lacks the switching harmonics, as the run is averaged."
                 )
         elif wanted.kind not in ("at", "formula"):
             self.gauges[wanted.name] = Gauge(solver, wanted.signal, window, [wanted.kind])
 
+    def _note(self, text: str) -> None:
+        self.notes.append(Note(Topic.MEASUREMENT, text))
+
     def _window_of(
         self, model: Model, wanted: Measurement, window: tuple[float, float]
     ) -> tuple[float, float]:
-        """The stretch of the run that a measurement describes."""
+        """The time window (s) that a measurement describes."""
         names = [str(reference) for reference in wanted.signal.references]
         if wanted.kind == "formula":
             starts, stops = zip(*[self.windows[name] for name in names] or [window], strict=True)
@@ -193,13 +208,13 @@ class Measurements:
         if wanted.kind == "thd":
             hertz = fundamental_of(model, wanted.fundamental)
             return max(window[1] - whole_cycles(window, hertz) / hertz, 0.0), window[1]
-        if wanted.kind == "at":  # An energy has been counted since the start.
+        if wanted.kind == "at":  # An energy is integrated from the start of the run.
             counted = any(model.units.get(name) == "J" for name in names)
             return 0.0 if counted else wanted.start, wanted.start
         return window
 
     def finish(self, replay: Replay) -> dict[str, float]:
-        """The values, once the run is over."""
+        """Each measurement's value by name. Call it after the run."""
         values: dict[str, float] = {}
         for wanted in self._wanted:
             if wanted.kind == "formula":
@@ -209,39 +224,39 @@ class Measurements:
             elif wanted.kind == "thd":
                 window = wanted.start, wanted.stop or replay.model.duration
                 fundamental = fundamental_of(replay.model, wanted.fundamental)
-                value = harmonics_of(replay, wanted.signal, window, fundamental).thd(
-                    wanted.max_order
-                )
+                _, alternating, rms = spectrum_of(replay, wanted.signal, window, fundamental)
+                value = total_harmonic_distortion(rms, alternating, wanted.max_order)
             else:
                 gauge = self.gauges[wanted.name]
                 found = gauge.statistics() if gauge.exact else replay_gauge(replay, gauge)
                 value = getattr(found, wanted.kind)
             values[wanted.name] = float(value)
             if not math.isfinite(value):
-                self.notes.append(f"'{wanted.name}' has no value: its expression is undefined.")
+                self._note(f"'{wanted.name}' has no value: its expression is undefined.")
             self.notes += _beyond_unity(wanted, value)
         return {m.name: values[m.name] for m in replay.model.measurements if m.name in values}
 
 
-def _beyond_unity(measurement: Measurement, value: float) -> list[str]:
-    """The explanation of an efficiency above 100 %, be it a fraction or in per cent."""
+def _beyond_unity(measurement: Measurement, value: float) -> list[Note]:
+    """A note if the measurement is an efficiency, as a fraction or in per cent, above 100 %."""
     name = measurement.name
     share = value / 100 if value > _LEAST_PERCENT else value
-    if measurement.kind not in ("at", "formula") or not _EFFICIENCY.search(name):
+    is_efficiency = measurement.excess_reason or _EFFICIENCY.search(name)
+    if measurement.kind not in ("at", "formula") or not is_efficiency:
         return []
     if not 1.0005 < share < math.inf:
         return []
     reason = (
-        "the power that counts as available ends at the source's rating, which a rotor passes "
-        "until its pitch has caught up"
-        if name.endswith("_tracking_efficiency")
-        else "either stored energy is released in its window, or its input leaves out a source"
+        measurement.excess_reason
+        or "either stored energy is released in its window, or its input leaves out a source"
     )
-    return [f"'{name}' is above 100 %, at {100 * share:.4g} %: {reason}."]
+    return [Note(Topic.MEASUREMENT, f"'{name}' is above 100 %, at {100 * share:.4g} %: {reason}.")]
 
 
 def _unit(model: Model, measurement: Measurement) -> str:
-    """V, A or W where the expression plainly has that unit."""
+    """The measurement's own unit, or else the one that all terms of its expression share, or ""."""
+    if measurement.unit is not None:
+        return measurement.unit
 
     def unit_of(reference: Reference) -> str:
         return {Voltage: "V", Current: "A"}.get(type(reference)) or model.units.get(
@@ -254,7 +269,7 @@ def _unit(model: Model, measurement: Measurement) -> str:
         return ""
     units = {"".join(sorted(map(unit_of, product))) for product in signal.terms if product}  # type: ignore[arg-type]
     unit = units.pop().replace("AV", "W") if len(units) == 1 else ""
-    if measurement.kind == "thd" or measurement.name.endswith("_kwh"):
+    if measurement.kind == "thd":
         return ""
     if measurement.kind == "integral":
         return {"W": "J", "A": "C"}.get(unit, "")

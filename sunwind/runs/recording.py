@@ -1,13 +1,20 @@
-"""Rows of waveforms, in as much detail as bounded memory allows."""
+"""Waveform recording in bounded memory.
+
+A row is a time followed by a value for each signal. There are three kinds of recording:
+
+- samples: rows at a fixed step;
+- trace: rows at a fine step, and on both sides of every switching event;
+- envelope: two rows for each bin of time, which hold each signal's minimum and maximum there.
+"""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from sunwind.base.errors import InputError
 from sunwind.base.signal import Signal
+from sunwind.runs.columns import Columns
 from sunwind.runs.findings.bands import Bands
 from sunwind.runs.replay import Replay
 from sunwind.solvers.solver import Floats, RecordingKind, Sink, Solver
@@ -27,7 +34,7 @@ _SHORT_RUN, _DETAILED_PERIODS, _ZOOMED_PERIODS = 300, 20, 4
 class Recording:
     """A run's own waveforms: samples every `output_step` s, or an envelope and the last periods.
 
-    The signals that are `checked` are recorded too, for `bands` alone.
+    The `checked` signals are recorded as further columns, which only the findings use.
     """
 
     def __init__(
@@ -62,11 +69,11 @@ class Recording:
         solver.record("samples", (), self._step, None)
 
     def bands(self, rows: Floats) -> Bands:
-        """The finished `rows`, binned."""
+        """The finished `rows` as minima and maxima in bins, for the findings."""
         model = self._replay.model
         period = max(self._replay.solver.periods, default=0.0) if model.elements else 0.0
         if not (self._sampled or model.diagram.blocks or model.limits):
-            # A netlist solves in milliseconds, so only its end is looked at, and in wider bins.
+            # A netlist solves in milliseconds. To keep the check as cheap, bin only its end, coarsely.
             start = (1 - _CHECKED_SHARE) * model.duration
             return Bands(rows, self._signals, _JOINED_BINS * self._step, period, start=start)
         found = Bands(rows, self._signals, self._step, period, self._sampled and period > 0)
@@ -75,7 +82,7 @@ class Recording:
         return found
 
     def finish(self) -> tuple[Floats, float, float]:
-        """The rows, when the detail in them begins, and when the report's close-up does."""
+        """The rows, the time (s) at which the envelope ends, and the start (s) of the close-up."""
         detail_from, zoom_from = _last_periods(self._replay)
         if self._sampled or self._traced:
             return np.vstack(self._pieces), 0.0, zoom_from
@@ -93,7 +100,7 @@ class Recording:
 
 
 def _last_periods(replay: Replay) -> tuple[float, float]:
-    """When the detailed record begins, and when the report's close-up does."""
+    """The start times (s) of the detailed record and of the report's close-up."""
     model, fastest = replay.model, replay.period
     periods = [*replay.solver.periods, model.line_period or fastest]
     slowest = max((period for period in periods if 2 * period <= model.duration), default=fastest)
@@ -133,7 +140,7 @@ def sampled_rows(
 def detailed_rows(
     replay: Replay, signals: Sequence[Signal], window: tuple[float, float]
 ) -> tuple[Floats, float]:
-    """Every event in the window or, if it is long, the envelope; and when the detail begins."""
+    """A trace of the window (s), or its envelope if it is long, and the time the envelope ends."""
     span = window[1] - window[0]
     if not replay.model.elements:
         return _rows(replay, "samples", signals, window, overview_step(replay.solver, span)), 0.0
@@ -162,7 +169,7 @@ def _rows(
     # Products are formed from their factors, which must then be of the same instant.
     factors = list({quantity for signal in signals for quantity in signal.quantities})
     if kind == "envelope":
-        kind, step = "samples", step / 2**0.5 / 10  # out of step with any switching
+        kind, step = "samples", step / 2**0.5 / 10  # incommensurate with the switching period
     replay.rows(
         kind, [Signal.of(factor) for factor in factors], window, step, _thinning(pieces, step)
     )
@@ -172,7 +179,7 @@ def _rows(
 
 
 def _thinning(pieces: list[Floats], step: float) -> Sink:
-    """Gathers rows. Of a burst of events within one `step` (s) it keeps the first and the last.
+    """A sink that keeps only the first and last rows of a burst of events within one `step` (s).
 
     Ringing that a diode clips can make millions of events in a run of a hundred periods.
     """
@@ -187,13 +194,16 @@ def _thinning(pieces: list[Floats], step: float) -> Sink:
     return sink
 
 
-def frame_of(rows: Floats, names: Sequence[str]) -> pd.DataFrame:
-    """The rows as a table whose times rise strictly: a hair parts the two sides of a jump."""
+def waveform_columns(rows: Floats, names: Sequence[str]) -> Columns:
+    """The rows as a `time` column and a column per name, with strictly increasing times.
+
+    Duplicate rows are dropped. The two sides of a jump are set apart by 1e-13 of the last time.
+    """
     scale = np.abs(rows[:, 1:]).max(axis=0)
     moved = (np.abs(np.diff(rows[:, 1:], axis=0)) > 1e-9 * scale).any(axis=1)
     rows = rows[np.concatenate([[True], (np.diff(rows[:, 0]) > 0) | moved])]
     times = rows[:, 0]
-    hair = times[-1] * 1e-13
+    gap = times[-1] * 1e-13
     while (tied := np.flatnonzero(np.diff(times) <= 0)).size:
-        times[tied + 1] = times[tied] + hair
-    return pd.DataFrame(rows, columns=["time", *names])
+        times[tied + 1] = times[tied] + gap
+    return dict(zip(["time", *names], rows.T, strict=True))

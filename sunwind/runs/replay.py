@@ -1,6 +1,6 @@
-"""Any stretch of a finished run, computed again from the nearest checkpoint.
+"""Replay: any time window of a finished run, simulated again from the nearest checkpoint.
 
-This is how a run answers exactly about any signal and window, in bounded memory.
+A run can then measure any signal over any window exactly, without storing every waveform.
 """
 
 import bisect
@@ -19,6 +19,8 @@ _MOST_AVERAGED_POINTS = 1e6 / 2**0.5
 
 
 class Replay:
+    """A solver, with snapshots of its state at checkpoints through the run."""
+
     def __init__(self, solver: Solver) -> None:
         self.solver, self.model = solver, solver.model
         self._ticks: list[int] = []
@@ -31,7 +33,7 @@ class Replay:
         self._snapshots.append(self.solver.snapshot())
 
     def seek(self, time: float) -> Solver:
-        """The solver, brought to `time` (s)."""
+        """Restore the last checkpoint before `time` (s), advance to that time and return the solver."""
         tick = self.solver.ticks(time)
         self.solver.restore(self._snapshots[bisect.bisect_right(self._ticks, tick) - 1])
         self.solver.advance(tick)
@@ -71,7 +73,7 @@ class Replay:
         take: Callable[[Floats, Floats], None],
         finest: float = np.inf,
     ) -> None:
-        """Give `take` times and values, finely and at both sides of each event, piece by piece.
+        """Call `take(times, values)` with pieces of a fine trace that has both sides of each event.
 
         Each piece begins where the last one ended. `finest` (s) bounds the step further.
         """
@@ -92,6 +94,6 @@ class Replay:
 
         period = self.period if self.model.elements else self.model.line_period or np.inf
         step = min(period / _POINTS_PER_PERIOD, (window[1] - window[0]) / _LEAST_POINTS, finest)
-        if not self.model.elements:  # Hours of a grid's sine are sampled, out of step with it.
+        if not self.model.elements:  # In a long run, sample incommensurately with the grid cycle.
             step = max(step, (window[1] - window[0]) / _MOST_AVERAGED_POINTS)
         self.rows("trace", [Signal.of(quantity) for quantity in quantities], window, step, sink)

@@ -84,7 +84,7 @@ def test_lossy_boost_matches_its_closed_form(open_loop, steady):
     assert "source.S1" in note and "60 °C" in note
     shown = section(losses)
     assert f"{100 * losses.efficiency:.2f} %" in shown.text and note in shown.text
-    assert [row[0] for row in shown.blocks[0].rows][:3] == ["source.L1", "source.D1", "source.S1"]
+    assert [row[0] for row in shown.items[0].rows][:3] == ["source.L1", "source.D1", "source.S1"]
 
 
 @settings(max_examples=12)
@@ -184,4 +184,4 @@ def test_the_whole_run_s_peaks_stand_beside_those_of_the_last_periods(run_netlis
     assert diode.peak_current < 0.003 and diode.peak_voltage < 0.1
     shown = section(losses, run.duration)
     assert "0 s to 200 ms" in shown.text and "199.96 ms to 200 ms" in shown.text
-    assert {"Peak, whole run", "Peak, last 40 µs"} <= set(shown.blocks[0].header)
+    assert {"Peak, whole run", "Peak, last 40 µs"} <= set(shown.items[0].header)

@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 
 from sunwind.base.errors import InputError
-from sunwind.figures.style import legend, new_figure, waveform_figure
+from sunwind.figures.style import legend, new_figure
+from sunwind.figures.waveforms import waveform_figure
 
 TIME = np.linspace(0, 2e-3, 200)
 WAVE = np.sin(2e3 * np.pi * TIME)

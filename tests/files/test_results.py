@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from sunwind.base.errors import InputError
 from sunwind.files import results
-from sunwind.files.results import read_results, summary_json, table_csv, write_results
+from sunwind.files.csv_text import table_csv
+from sunwind.files.results import read_results, summary_json, write_results
 
 
 def contents(folder):

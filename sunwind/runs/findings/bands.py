@@ -17,10 +17,12 @@ _LEAST_SCALE = 0.1  # of a signal's peak, for one that ends near zero
 
 
 class Bands:
-    """`rows` have a time and the `signals`, and are `step` s apart or an envelope of that step.
+    """The minimum and maximum of each signal in consecutive bins of time.
 
-    A bin spans at least the longest `period` (s) of switching, and so holds the whole ripple.
-    `edges` (s) part the bins, from `start` on. Samples of a rippling circuit are `aliased`.
+    `rows` hold a time and the `signals`: samples `step` s apart, or an envelope with that step.
+    A bin spans at least the longest switching `period` (s), so it includes the whole ripple.
+    `edges` (s) are the bins' boundaries, from `start` on. `aliased` means that the rows are samples
+    of a switched circuit, whose ripple may alias.
     """
 
     def __init__(
@@ -44,7 +46,7 @@ class Bands:
         self._firsts, self.edges = firsts[filled], np.append(edges[filled], stop)
 
     def values(self, signal: Signal) -> Floats:
-        """Row by row."""
+        """The signal's value in each row."""
         return self.rows[:, self._columns[signal.identity]]
 
     def of(self, signal: Signal | float) -> tuple[Floats, Floats]:
@@ -60,7 +62,7 @@ class Bands:
         return self._extremes[column]
 
     def scale(self, wanted: Settling) -> float:
-        """What a signal's movement is compared with."""
+        """The magnitude, in the signal's unit, to which its drift and swing are relative."""
         if wanted.scale:
             return wanted.scale
         lows, highs = (side[len(side) * 4 // 5 :] for side in self.of(wanted.signal))

@@ -2,39 +2,43 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
-from scipy.linalg import expm
 
+from sunwind.base.notes import Note, Topic
 from sunwind.base.units import engineering
 from sunwind.circuit.criteria import Modulation, Settling
 from sunwind.circuit.model import Model
 from sunwind.runs.findings.bands import Bands, during, span
 from sunwind.runs.findings.inputs import Inputs
-from sunwind.runs.findings.settling import key_figures_from
+from sunwind.runs.findings.settling import key_window_start
 from sunwind.runs.replay import Replay
-from sunwind.solvers.averaged import AveragedSolver
 from sunwind.solvers.solver import Floats
 
-OSCILLATES = "The run oscillates"
+if TYPE_CHECKING:  # It loads SciPy's integrators, which a switched run does not need.
+    from sunwind.solvers.averaged import AveragedSolver
+
 _LEAST_SHARE = 0.02  # of the run, for which it must last
 _LEAST_TURNS = 8  # peaks and troughs: four cycles
 _LONG_ENOUGH = 1.0  # s, in a long run
 _SUSTAINED = 0.8  # the swing in the last third of the turns, over that in the middle third
 _GROWING = 1.25  # the same ratio, for a swing that is still small
-_SMALL = 0.1  # of the swing that always counts: from there on, one that grows does too
+_SMALL = 0.1  # of the usual threshold: the threshold for a swing that is growing
 _SENSITIVITY = 4.0  # the most relative swing that a relative change of an input explains
-_PAUSE = 5.0  # usual half cycles, after which the turns belong to another oscillation
+_PAUSE = 5.0  # median half cycles: a longer gap between turning points ends an oscillation
 _RESOLVED = 4  # bins in a half cycle
 _CLOSE_UP_TURNS, _MOST_CLOSE_UPS = 24, 4
 _SAME_FREQUENCY = 0.15
-_GROWTH = 1.002  # in a period, beyond which a sampled loop is surely unstable
+_GROWTH = 1.002  # pole magnitude above which a sampled loop counts as unstable
 _LINEARISATIONS = 5
 _ANY_REMEDY = "Look for a loop with too much gain, or a filter with too little damping."
 
 
 @dataclass(frozen=True)
-class _Swinging:
+class _Oscillation:
+    """A signal that swings between `low` and `high` from `start` to `stop`."""
+
     start: float  # s
     stop: float
     frequency: float  # Hz
@@ -43,7 +47,7 @@ class _Swinging:
     growing: bool = False
 
 
-def oscillation(replay: Replay, bands: Bands, inputs: Inputs) -> str | None:
+def oscillation(replay: Replay, bands: Bands, inputs: Inputs) -> Note | None:
     """A finding if signals keep swinging by more than the changes of the `inputs` explain."""
     model = replay.model
     found = [
@@ -56,7 +60,7 @@ def oscillation(replay: Replay, bands: Bands, inputs: Inputs) -> str | None:
     first = found[0][1]
     ranges = [
         f"{wanted.quantity} swings from {span(each.low, each.high, wanted.unit)}"
-        + (f" ({during(each.start, each.stop)})" if not _alongside(each, first) else "")
+        + (f" ({during(each.start, each.stop)})" if not _simultaneous(each, first) else "")
         for wanted, each in found[:3]
     ]
     # Every loop on a bus follows its swing, so the one that holds it is the first suspect.
@@ -68,16 +72,17 @@ def oscillation(replay: Replay, bands: Bands, inputs: Inputs) -> str | None:
     if others:
         remedy += f" If it persists, {others[0][0].lower()}{others[0][1:]}"
     kind = "with a swing that grows" if first.growing else "in a limit cycle or with little damping"
-    return (
-        f"{OSCILLATES} at about {engineering(first.frequency, 'Hz', 2)}, {kind}: "
+    return Note(
+        Topic.OSCILLATION,
+        f"The run oscillates at about {engineering(first.frequency, 'Hz', 2)}, {kind}: "
         f"{during(first.start, first.stop)}, {' and '.join(ranges)}. "
-        f"{_part_of_a_cycle(model, first)}{remedy}"
+        f"{_part_of_a_cycle(model, first)}{remedy}",
     )
 
 
-def _part_of_a_cycle(model: Model, swinging: _Swinging) -> str:
+def _part_of_a_cycle(model: Model, swinging: _Oscillation) -> str:
     """A sentence, if the key figures are taken over less than one cycle of the oscillation."""
-    start, cycle = key_figures_from(model), 1 / swinging.frequency
+    start, cycle = key_window_start(model), 1 / swinging.frequency
     if start is None or model.duration - start > cycle or swinging.stop < start - 2 * cycle:
         return ""
     return (
@@ -86,25 +91,27 @@ def _part_of_a_cycle(model: Model, swinging: _Swinging) -> str:
     )
 
 
-def _alongside(one: _Swinging, other: _Swinging) -> bool:
+def _simultaneous(one: _Oscillation, other: _Oscillation) -> bool:
     slack = 0.05 * (other.stop - other.start) + 1 / other.frequency
     return max(abs(one.start - other.start), abs(one.stop - other.stop)) < slack
 
 
-def _confirmed(replay: Replay, bands: Bands, wanted: Settling, inputs: Inputs) -> _Swinging | None:
-    """The rows can alias a fast oscillation, so its frequency is taken from a close-up."""
+def _confirmed(
+    replay: Replay, bands: Bands, wanted: Settling, inputs: Inputs
+) -> _Oscillation | None:
+    """An oscillation of one signal. The rows may alias, so a finer replay gives its frequency."""
     least = (wanted.swing or 0.0) * bands.scale(wanted)
-    found = _swinging(replay, bands, wanted, least, inputs)
+    found = _last_oscillation(replay, bands, wanted, least, inputs)
     if not found and wanted.is_bus:
         least *= _SMALL
-        found = _swinging(replay, bands, wanted, least, inputs, growing=True)
+        found = _last_oscillation(replay, bands, wanted, least, inputs, growing=True)
     if not found:
         return None
     close = found
     for _ in range(_MOST_CLOSE_UPS):
         start = max(close.stop - _CLOSE_UP_TURNS / (2 * close.frequency), close.start)
         bands = bands.replayed(replay, start, close.stop)
-        close = _swinging(replay, bands, wanted, least, None) or close
+        close = _last_oscillation(replay, bands, wanted, least, None) or close
         if bands.width <= bands.period or 2 * _RESOLVED * close.frequency * bands.width < 1:
             break
     forced = [abs(bands.values(each).mean()) for each in replay.model.ripple_frequencies]
@@ -115,17 +122,17 @@ def _confirmed(replay: Replay, bands: Bands, wanted: Settling, inputs: Inputs) -
     return replace(found, frequency=close.frequency)
 
 
-def _swinging(
+def _last_oscillation(
     replay: Replay,
     bands: Bands,
     wanted: Settling,
     least: float,
     inputs: Inputs | None,
     growing: bool = False,
-) -> _Swinging | None:
-    """The last train of swings of more than `least`, beyond any switching ripple.
+) -> _Oscillation | None:
+    """The last series of swings that exceed the switching ripple by more than `least`.
 
-    With no `inputs`, any train counts. Otherwise it must be sustained or, if asked, `growing`.
+    With no `inputs`, any series counts. Otherwise it must be sustained or, if asked, `growing`.
     """
     if replay.model.elements and wanted.signal.slot is None:
         times, (lows, highs) = bands.edges[:-1] + bands.width / 2, bands.of(wanted.signal)
@@ -161,12 +168,12 @@ def _swinging(
             if found:  # The same oscillation, before an input changed.
                 low, high = min(low, found.low), max(high, found.high)
                 stop, frequency = found.stop, found.frequency
-            found = _Swinging(start, stop, frequency, low, high, bool(grows))
+            found = _Oscillation(start, stop, frequency, low, high, bool(grows))
     return found
 
 
 def _turning_points(lows: Floats, highs: Floats, least: float) -> list[int]:
-    """The places of alternate peaks and troughs whose bands lie more than `least` apart."""
+    """The indices of alternate peaks and troughs whose bands lie more than `least` apart."""
     falls = (np.maximum.accumulate(lows) - highs > least).nonzero()[0]
     rises = (lows - np.minimum.accumulate(highs) > least).nonzero()[0]
     if not len(falls) or not len(rises):
@@ -189,24 +196,30 @@ def _turning_points(lows: Floats, highs: Floats, least: float) -> list[int]:
     return turns
 
 
-def unstable_when_sampled(replay: Replay) -> list[str]:
+def unstable_when_sampled(replay: Replay) -> list[Note]:
     """Findings for loops of an averaged run that the modulator's sampling would make unstable."""
-    found: dict[str, str] = {}
+    found: dict[str, Note] = {}
     for solver in replay.visit(_LINEARISATIONS if replay.model.modulations else 0):
-        assert isinstance(solver, AveragedSolver)
+        averaged = cast("AveragedSolver", solver)
         for each in replay.model.modulations:
-            if each.name not in found and (hertz := _unstable_frequency(solver, each)):
-                found[each.name] = (
+            if each.name not in found and (hertz := _unstable_frequency(averaged, each)):
+                found[each.name] = Note(
+                    Topic.AVERAGING,
                     f"The control of '{each.name}' is stable only because the run is averaged: at "
                     f"{engineering(solver.now * solver.tick, 's', 3)}, with its duty set every "
                     f"{engineering(each.period, 's', 3)}, it would oscillate at about "
-                    f"{engineering(hertz, 'Hz', 2)}. Lower its gains, or run it switched."
+                    f"{engineering(hertz, 'Hz', 2)}. Lower its gains, or run it switched.",
                 )
     return list(found.values())
 
 
-def _unstable_frequency(solver: AveragedSolver, modulation: Modulation) -> float | None:
-    """Hz. A change of the sampled duty acts as an impulse, at the edge that it moves."""
+def _unstable_frequency(solver: "AveragedSolver", modulation: Modulation) -> float | None:
+    """The frequency (Hz) of an unstable pole of the sampled loop, if the averaged loop is stable.
+
+    The loop is discretised with a change of duty acting as an impulse at the PWM edge that it moves.
+    """
+    from scipy.linalg import expm
+
     closed, by_duty, to_duty, _ = solver.linearised([modulation.injection], modulation.duty)
     opened, period = closed - by_duty @ to_duty, modulation.period
     if not to_duty.any() or not np.isfinite(opened).all():

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sunwind.base.notes import Note, Topic
 from sunwind.base.signal import Signal
 from sunwind.base.units import engineering
 from sunwind.circuit.criteria import Regulation, Settling
@@ -21,28 +22,30 @@ _INPUT_STEP = 0.1  # of an input, within the key figures' window
 _RIPPLE_OFFSET = 0.01  # of the reference
 _NOT_STEADY = "Figures taken at its end are not those of a steady state."
 _REMEDY = "Run for longer, or find the steady state directly."
-_SLOWEST_DECAY = 0.98  # from one part to the next, so that a steady leak counts for 2.5 runs more
+_SLOWEST_DECAY = 0.98  # per part, so that a constant slope is extrapolated over 2.5 run lengths
 
 
-def key_figures_from(model: Model) -> float | None:
-    """The start (s) of the window of a system's usual means, if it has any."""
-    usual = [each for each in model.measurements if each.kind == "mean" and not each.origin]
-    return usual[-1].start if usual and model.bus_powers else None
+def key_window_start(model: Model) -> float | None:
+    """The start (s) of the window of a system's key figures, or None if it has no such window."""
+    start = model.key_figures_from
+    if start is None or any(each.start == start for each in model.measurements):
+        return start
+    return 0.0  # A steady state moves its measurements to the start of the periodic orbit.
 
 
-def unsettled(bands: Bands, wanted: Settling, inputs: Inputs) -> str | None:
-    """Whether both the top and the bottom of the ripple move by more than the inputs explain."""
+def unsettled(bands: Bands, wanted: Settling, inputs: Inputs) -> Note | None:
+    """A finding if the ripple's upper and lower envelopes both drift more than the inputs explain."""
     end, scale = bands.edges[-1], bands.scale(wanted)
     length = _FINAL_SHARE * end
     while found := _movement(bands, wanted, end - length):
         if found[0] > _SENSITIVITY * scale * inputs.change(end - 2 * length, end):
-            return f"The run has not settled: {found[1]}. {_NOT_STEADY} {_REMEDY}"
+            return _not_settled(found[1])
         length *= _SHRINK
-    return _creep(bands, wanted, inputs) if wanted.extrapolated else None
+    return _slow_drift(bands, wanted, inputs) if wanted.extrapolated else None
 
 
-def _creep(bands: Bands, wanted: Settling, inputs: Inputs) -> str | None:
-    """Whether a small movement decays so slowly that what is still to come is over the drift."""
+def _slow_drift(bands: Bands, wanted: Settling, inputs: Inputs) -> Note | None:
+    """A finding if the drift, extrapolated as a geometric series, will exceed the allowed drift."""
     end = bands.edges[-1]
     if inputs.change(end / 2, end) or not (
         parts := _parts(bands, wanted, end - _FINAL_SHARE * end)
@@ -55,15 +58,16 @@ def _creep(bands: Bands, wanted: Settling, inputs: Inputs) -> str | None:
     ratio = min((last / first) ** (1 / (_FINAL_PARTS - 2)), _SLOWEST_DECAY)
     if last * ratio / (1 - ratio) <= drift:
         return None
-    return (
-        f"The run has not settled: {parts.in_words(wanted)}, and is hardly slowing. "
-        f"{_NOT_STEADY} {_REMEDY}"
-    )
+    return _not_settled(f"{parts.in_words(wanted)}, and is hardly slowing")
 
 
-def in_transient(bands: Bands, model: Model, inputs: Inputs) -> str | None:
-    """Whether the bus or an input moves within the key figures' own window, for any reason."""
-    if (start := key_figures_from(model)) is None or start <= 0:
+def _not_settled(what: str) -> Note:
+    return Note(Topic.NOT_SETTLED, f"The run has not settled: {what}. {_NOT_STEADY} {_REMEDY}")
+
+
+def in_transient(bands: Bands, model: Model, inputs: Inputs) -> Note | None:
+    """A finding if the bus voltage or an input changes within the key figures' window."""
+    if (start := key_window_start(model)) is None or start <= 0:
         return None
     last_bins = bands.edges[max(len(bands.edges) - 1 - LEAST_BINS, 0)]
     moving = (_movement(bands, s, min(start, last_bins)) for s in model.settling if s.is_bus)
@@ -73,11 +77,12 @@ def in_transient(bands: Bands, model: Model, inputs: Inputs) -> str | None:
         what = f"{during(start, model.duration)}, an input changes by {100 * change:.0f} %"
     else:
         return None
-    return f"The run ends in a transient: {what}. {_NOT_STEADY} Run for longer after the change."
+    text = f"The run ends in a transient: {what}. {_NOT_STEADY} Run for longer after the change."
+    return Note(Topic.NOT_SETTLED, text)
 
 
 def _movement(bands: Bands, wanted: Settling, start: float) -> tuple[float, str] | None:
-    """How far the signal moves from `start` (s) on, and that in words, if it is over its drift."""
+    """The signal's drift from `start` (s) on, and a description of it, if it is more than allowed."""
     if not (parts := _parts(bands, wanted, start)):
         return None
     movement = float(min(np.ptp(parts.lows), np.ptp(parts.highs)))
@@ -109,10 +114,10 @@ def _parts(bands: Bands, wanted: Settling, start: float) -> _Parts | None:
     return _Parts(lows.min(axis=1), highs.max(axis=1), edges[-count - 1], edges[-1])
 
 
-def off_reference(replay: Replay, bands: Bands, wanted: Regulation) -> str | None:
-    """Whether the bus's mean over the key figures' window is off its reference, and why."""
+def off_reference(replay: Replay, bands: Bands, wanted: Regulation) -> Note | None:
+    """A finding if the mean bus voltage over the key figures' window is off its reference."""
     model = replay.model
-    if (start := key_figures_from(model)) is None:
+    if (start := key_window_start(model)) is None:
         return None
     first = min(np.searchsorted(bands.edges, start), len(bands.edges) - 2)
 
@@ -137,32 +142,35 @@ def off_reference(replay: Replay, bands: Bands, wanted: Regulation) -> str | Non
     if model.elements and wanted.sampled and within_ripple:
         if abs(offset) <= _RIPPLE_OFFSET * reference:
             return None
-        return (
+        return Note(
+            Topic.REGULATION,
             f"Ripple offsets the bus from its reference: {figures}. Its loop samples it at the "
             f"start of each period, and so holds one point of a ripple of "
             f"{engineering(float(np.median(highs - lows)), 'V', 3)}, not the mean. An averaged run "
-            "has no such offset. Add bus capacitance, or lower the ESR."
+            "has no such offset. Add bus capacitance, or lower the ESR.",
         )
     if -wanted.sag < offset / reference < wanted.rise:
         return None
-    return (
+    return Note(
+        Topic.REGULATION,
         f"The bus ends {'above' if offset > 0 else 'below'} its reference: {figures}. If an input "
         "has just changed, run for longer. If not, check the gains, sensors and ratings of what "
-        "holds it."
+        "holds it.",
     )
 
 
-def _ripple_neglected(replay: Replay, wanted: Regulation, reference: float) -> str | None:
-    """For an averaged run whose bus is at its reference."""
+def _ripple_neglected(replay: Replay, wanted: Regulation, reference: float) -> Note | None:
+    """A finding if sampling the ripple would offset the bus, which an averaged run does not show."""
     if not wanted.sampled:
         return None
     solver = next(replay.visit(1))
     offset = -wanted.sampled(solver.value)
     if not abs(offset) > _RIPPLE_OFFSET * reference:
         return None
-    return (
+    return Note(
+        Topic.AVERAGING,
         "The bus has more ripple than averaging allows for: its loop samples it at the start of "
         f"each period, so switched, its mean would end roughly {engineering(abs(offset), 'V', 2)} "
         f"{'above' if offset > 0 else 'below'} the {engineering(reference, 'V')} found here. Run "
-        "it switched, or add bus capacitance, or lower the ESR."
+        "it switched, or add bus capacitance, or lower the ESR.",
     )
