@@ -8,11 +8,15 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Generic, TypeVar
+
+ROOT = Path(__file__).resolve().parent.parent
+RELEASE = "4edab4f"  # the commit of the last release
 
 Result = TypeVar("Result")
 
@@ -27,11 +31,12 @@ class Timed(Generic[Result]):
 
 @dataclass(frozen=True)
 class Finished:
-    """A child process's output, CPU time in s and peak resident memory in MB."""
+    """A child process's output, CPU time in s, peak resident memory in MB and wall time in s."""
 
     output: str
     seconds: float
     megabytes: float
+    wall_seconds: float
 
 
 def cpu_seconds() -> float:
@@ -58,17 +63,26 @@ def run_child(
     Linux counts the parent's peak memory as the child's least, so measure memory early.
     """
     with tempfile.TemporaryFile("w+", errors="replace") as log:
+        started = time.perf_counter()
         child = subprocess.Popen(
             command, cwd=folder, env={**os.environ, **(environment or {})}, stdout=log, stderr=log
         )
         _, status, usage = os.wait4(child.pid, 0)
+        wall = time.perf_counter() - started
         child.returncode = os.waitstatus_to_exitcode(status)
         log.seek(0)
         output = log.read()
     if child.returncode:
         sys.exit(f"{' '.join(map(str, command))} failed:\n{output[-2000:]}")
     unit = 1 if sys.platform == "darwin" else 1024
-    return Finished(output, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * unit / 1e6)
+    return Finished(output, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * unit / 1e6, wall)
+
+
+def clone(commit: str, folder: Path) -> Path:
+    """Check out a commit of this repository in a new or empty folder, and return the folder."""
+    run_child(["git", "clone", "--quiet", ROOT, folder], ROOT)
+    run_child(["git", "checkout", "--quiet", commit], folder)
+    return folder
 
 
 def print_hardware(*packages: str) -> None:

@@ -6,10 +6,18 @@ import sys
 import tempfile
 from pathlib import Path
 
-from common import Target, print_hardware, print_table, print_targets, run_child
+from common import (
+    RELEASE,
+    ROOT,
+    Target,
+    clone,
+    print_hardware,
+    print_table,
+    print_targets,
+    run_child,
+)
 
-ROOT = Path(__file__).resolve().parent.parent
-RELEASE, TURNS = "4edab4f", 5
+TURNS = 5
 SUBJECTS = {
     "high_step_up.cir, 1 s": (ROOT / "tests" / "data" / "circuits" / "high_step_up.cir", 1.0),
     "high_step_up.cir, 20 ms": (ROOT / "tests" / "data" / "circuits" / "high_step_up.cir", 0.02),
@@ -34,8 +42,7 @@ def main() -> None:
     print_hardware("sunwind", "numba")
     rows, targets = [], []
     with tempfile.TemporaryDirectory() as name:
-        run_child(["git", "clone", "--quiet", ROOT, name], ROOT)
-        run_child(["git", "checkout", "--quiet", commit], Path(name))
+        clone(commit, Path(name))
         for label, subject in SUBJECTS.items():
             turns = [[seconds(each, *subject) for each in (Path(name), ROOT)] for _ in range(TURNS)]
             then, now = (statistics.median(column) for column in zip(*turns, strict=True))

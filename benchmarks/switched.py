@@ -133,7 +133,7 @@ def run_pulsim(duration: float) -> Trial:
 
 
 def command_line_targets(folder: Path) -> list[Target]:
-    """First-run time, recompilation and memory, each in a new process, from an empty cache."""
+    """Recompilation and memory, each in a new process. start_up.py times the first compile."""
     cache = folder / "cache"
 
     def simulate(netlist: Path) -> Finished:
@@ -141,9 +141,9 @@ def command_line_targets(folder: Path) -> list[Target]:
         return run_child(command, folder, {"NUMBA_CACHE_DIR": str(cache)})
 
     def compiled() -> set[tuple[Path, int]]:
-        return {(path, path.stat().st_mtime_ns) for path in cache.rglob("*.nbc")}
+        return {(path, path.stat().st_mtime_ns) for path in cache.rglob("*") if path.is_file()}
 
-    first = simulate(NETLIST)
+    simulate(NETLIST)
     before = compiled()
     if not before:
         sys.exit("The first run cached nothing, so recompilation cannot be counted.")
@@ -152,8 +152,7 @@ def command_line_targets(folder: Path) -> list[Target]:
     long = simulate(netlist_lasting(10.0, folder))
     return [
         Target("Peak memory of the 10 s command, MB", long.megabytes, at_most=500),
-        Target("First command with an empty cache, CPU s", first.seconds, at_most=30),
-        Target("Functions compiled for a second netlist", recompiled, at_most=0),
+        Target("Files added to the compile cache by a second netlist", recompiled, at_most=0),
     ]
 
 

@@ -88,3 +88,22 @@ def test_unreadable_results_are_refused(tmp_path, text, cause):
     (tmp_path / "summary.json").write_text(text)
     with pytest.raises(InputError, match=cause):
         read_results(tmp_path)
+
+
+@pytest.mark.parametrize("names", [None, ["float"], ["float", "int", "bool"], ["text"]])
+@pytest.mark.parametrize("rows", [0, 4])
+def test_csv_is_what_pandas_would_write(names, rows):
+    table = pd.DataFrame(
+        {
+            "float": [-0.0, np.nan, 1e16, 0.0],
+            "single": np.array([0.1, np.nan, np.inf, 3], np.float32),
+            "int": [1, -2, 3, 4],
+            "bool": [True, False, True, True],
+            "nullable": pd.array([1, None, 3, 4], "Int64"),
+            "text": ["a,b", None, 'say "x"', "two\nlines"],
+            "mixed": [1, "a", None, 2.5],
+            "time": pd.date_range("2021", periods=4, freq="h"),
+        }
+    )
+    table = table[names or table.columns][:rows]
+    assert b"".join(table_csv(table)) == table.to_csv(index=False, lineterminator="\r\n").encode()

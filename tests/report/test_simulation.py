@@ -1,3 +1,4 @@
+import pickle
 import re
 from dataclasses import replace
 
@@ -67,3 +68,17 @@ def test_figures_state_their_windows_and_the_verdict_its_standard(tmp_path):
     assert page.count('<dd class="window">300 ms to 400 ms</dd>') == len(shown)
     assert "IEEE 519-2014" in page and "Power at the bus" in page
     assert sunwind.read_results(tmp_path).summary["ieee_519"]["standard"] == "IEEE 519-2014"
+
+
+def test_without_a_report_nothing_is_simulated_again(tmp_path, small_run, monkeypatch):
+    monkeypatch.setattr(SwitchedSolver, "advance", None)
+    assert sunwind.save(small_run, tmp_path, report=False) == tmp_path / "summary.json"
+
+
+def test_waveforms_survive_pickling_and_replacing_before_their_first_use(run_netlist):
+    run = run_netlist("V1 a 0 1\nR1 a 0 1\n.tran 1 2")
+    copied = pickle.loads(pickle.dumps(run))
+    assert run.waveforms is run.waveforms and not copied.can_replay
+    pd.testing.assert_frame_equal(copied.waveforms, replace(run, name="Other").waveforms)
+    run.waveforms["double"] = 2 * run.waveforms["v(a)"]
+    assert run.arrays["double"][-1] == 2

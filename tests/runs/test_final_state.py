@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import sunwind
+from sunwind.base.notes import Topic
 from sunwind.base.units import parse_quantity
 from sunwind.circuit.builder import ModelBuilder
 from sunwind.report import simulation
@@ -230,7 +231,7 @@ def test_a_slow_drift_counts_by_what_is_still_to_come(run_netlist, farads, creep
         f"V1 a 0 PULSE(0 200 0 1n 1n 5u 10u)\nR1 a b 100\nC1 b 0 {farads} IC=80\n"
         ".tran 1u 10m uic\n.meas tran v avg v(b) from=9m to=10m"
     )
-    assert [text.startswith("The run has not settled") for text in run.findings] == [True] * creeps
+    assert [each.topic for each in run.findings] == [Topic.NOT_SETTLED] * creeps
 
 
 @both

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import sunwind
+from sunwind.base.notes import Note, Topic
 from sunwind.base.units import parse_quantity
 
 both = pytest.mark.parametrize("fidelity", ["switched", "averaged"])
@@ -19,6 +20,7 @@ STEADY = {"source.voltage": 15, "measure": {}, "simulation.duration": 0.2}
 def simulate(name, changes, fidelity, **options):
     run = sunwind.simulate(sunwind.load(name, changes), fidelity, **options)
     assert run.notes[: len(run.findings)] == run.findings
+    assert all(isinstance(note, Note) for note in run.notes)
     return run
 
 
@@ -102,7 +104,7 @@ def test_ratings_are_of_the_mean_power_and_current_and_the_peak_voltage(open_loo
 def test_a_hot_junction():
     sheet = {"source.converter.switch_data": {"thermal_resistance": 200, "max_temperature": 100}}
     (finding,) = simulate("high-step-up", STEADY | sheet, "switched").findings
-    assert finding.startswith("The junction of source.S1 reaches")
+    assert finding.topic == Topic.TEMPERATURE and "source.S1" in finding
 
 
 @pytest.mark.parametrize(("share", "stable"), [(0.8, True), (1.3, False)])
@@ -110,8 +112,8 @@ def test_an_averaged_run_says_when_sampling_would_make_it_oscillate(share, stabl
     # A sampled P controller on an inductor is stable up to kp = 2·L/(V·T).
     gains = {"inverter.current_loop": {"kp": share * 2 * 0.41125e-3 / (500 * 1e-4), "ki": 1}}
     averaged, switched = (simulate("grid-inverter", gains, f) for f in ("averaged", "switched"))
-    assert any("only because the run is averaged" in each for each in averaged.findings) != stable
-    assert any("oscillates" in each for each in switched.findings) != stable
+    assert any(each.topic == Topic.AVERAGING for each in averaged.findings) != stable
+    assert any(each.topic == Topic.OSCILLATION for each in switched.findings) != stable
 
 
 def filtered_square_wave(run_netlist, tau, more=""):
@@ -129,7 +131,7 @@ def test_a_netlist_has_settled_after_enough_time_constants(run_netlist, exponent
     if left < 0.005:
         assert findings == ()
     elif left > 0.1:
-        assert findings[0].startswith("The run has not settled: from 8")
+        assert findings[0].topic == Topic.NOT_SETTLED and "from 8" in findings[0]
 
 
 @pytest.mark.parametrize("input_", ["SIN(0 3 2k)", "PWL(0 0 8m 0 10m 5)", "PULSE(0 5 9m 1u 1u 1)"])
