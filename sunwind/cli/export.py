@@ -7,7 +7,7 @@ import typer
 
 import sunwind
 from sunwind.base.writing import write_new
-from sunwind.cli import options, terminal
+from sunwind.cli import inputs, options, terminal
 
 
 def export(
@@ -20,7 +20,7 @@ def export(
     ] = None,
 ) -> None:
     """Write a system's circuit, in open loop, as a SPICE netlist."""
-    subject = options.load(source, settings, dialect)
+    subject = inputs.load(source, settings, dialect)
     if not isinstance(subject, sunwind.Circuit):
         from sunwind.analysis.export import open_loop_circuit
 

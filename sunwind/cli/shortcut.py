@@ -1,6 +1,6 @@
-"""Parsing of the most common `simulate` command lines without Typer's validation.
+"""Parsing of the most common `simulate` command lines without Typer.
 
-Typer imports pydantic to check any argument, which takes longer than solving a typical netlist.
+Importing Typer, and the pydantic that it checks arguments with, takes longer than a typical solve.
 The options here are flags and free text, and need no checking. Every other command line, and every
 mistake, is left to Typer.
 """

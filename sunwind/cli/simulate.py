@@ -1,16 +1,12 @@
 """`sunwind simulate`."""
 
-from dataclasses import replace
 from enum import StrEnum
 from typing import Annotated
 
 import typer
 
-import sunwind
-from sunwind.base.errors import InputError
-from sunwind.base.progress import stage
-from sunwind.cli import options, terminal
-from sunwind.cli.delivery import deliver
+from sunwind.cli import options
+from sunwind.cli.delivery import deliver_simulation
 
 
 class Fidelity(StrEnum):
@@ -49,21 +45,16 @@ def simulate(
     no_report: options.NoReport = False,
 ) -> None:
     """Run a system or a netlist in the time domain, and write a report."""
-
-    def work(subject: options.Subject, progress: terminal.Advance) -> object:
-        if not (steady_state or efficiency_map):
-            return sunwind.simulate(
-                subject, fidelity.value if fidelity else None, at=at, day=day, progress=progress
-            )
-        if at or day:
-            raise InputError("--steady-state does not go with --at or --day.")
-        if fidelity == Fidelity.AVERAGED:
-            raise InputError(
-                "--steady-state is that of the switched circuit. Leave out --fidelity."
-            )
-        with stage("Mapping the efficiency"):
-            found = sunwind.efficiency_map(subject) if efficiency_map else None
-        with stage("Finding the steady state"):
-            return replace(sunwind.steady_state(subject), efficiency_map=found)
-
-    deliver("simulation", work, source, settings, out, as_json, not no_report, dialect)
+    deliver_simulation(
+        source,
+        fidelity=fidelity.value if fidelity else None,
+        steady_state=steady_state,
+        efficiency_map=efficiency_map,
+        at=at,
+        day=day,
+        dialect=dialect,
+        settings=settings,
+        out=out,
+        as_json=as_json,
+        no_report=no_report,
+    )

@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 import sunwind
-from sunwind.cli import options, terminal
+from sunwind.cli import inputs, options, terminal
 from sunwind.cli.delivery import deliver
+from sunwind.files.command_line import as_typed
 
 
 def size(
@@ -23,8 +24,8 @@ def size(
 ) -> None:
     """Run a year, hour by hour, for one design or a search over many."""
 
-    def work(subject: options.Subject, progress: terminal.Advance) -> object:
-        named = options.as_typed(source, settings)
+    def work(subject: inputs.Subject, progress: terminal.Advance) -> object:
+        named = as_typed(source, settings)
         return replace(sunwind.size(subject, threads=threads, progress=progress), input_name=named)
 
     deliver("sizing", work, source, settings, out, as_json, not no_report)

@@ -7,7 +7,7 @@ import typer
 
 import sunwind
 from sunwind.base.errors import InputError, SimulationError
-from sunwind.cli import options, terminal
+from sunwind.cli import inputs, options, terminal
 from sunwind.cli.delivery import deliver
 from sunwind.cli.simulate import Fidelity
 
@@ -69,14 +69,14 @@ def sweep(
     if samples is not None and not tolerance:
         raise InputError("--samples needs something to draw. Add --tolerance KEY=5%.")
     request: dict[str, Any] = {
-        "vary": options.value_lists(vary, "--vary"),
-        "tolerance": options.overrides(tolerance, "--tolerance"),
-        "sensitivity": options.overrides(sensitivity, "--sensitivity"),
+        "vary": inputs.value_lists(vary, "--vary"),
+        "tolerance": inputs.overrides(tolerance, "--tolerance"),
+        "sensitivity": inputs.overrides(sensitivity, "--sensitivity"),
         **({} if samples is None else {"samples": samples}),
     }
     found = []
 
-    def work(_: options.Subject, progress: terminal.Advance) -> object:
+    def work(_: inputs.Subject, progress: terminal.Advance) -> object:
         found.append(
             sunwind.sweep(
                 source,
@@ -88,11 +88,11 @@ def sweep(
                 fidelity=fidelity.value if fidelity else None,
                 gate=gate,
                 output=output,
-                overrides=options.overrides(settings),
+                overrides=inputs.overrides(settings),
                 dialect=dialect.value if dialect else None,
                 workers=workers,
                 scheduler=scheduler,
-                folder=options.results_folder(out, locate(source), "sweep"),
+                folder=inputs.results_folder(out, locate(source), "sweep"),
                 progress=progress,
             )
         )

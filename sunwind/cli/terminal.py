@@ -10,7 +10,6 @@ import sys
 from collections.abc import Callable, Iterable
 from typing import Any, NoReturn
 
-import typer
 from rich.console import Console
 from rich.table import Table
 
@@ -94,8 +93,11 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             _exit(1, f"The run failed: {error}")
         except KeyboardInterrupt:
             _exit(130, "Interrupted.")
-        except (typer.Exit, BrokenPipeError):
-            raise  # Typer ends these quietly.
+        except BrokenPipeError:  # The reader has gone, as with `| head`.
+            # Python flushes both streams at exit, which would fail again.
+            for stream in (sys.stdout, sys.stderr):
+                os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+            sys.exit(1)
         except Exception as error:
             if os.environ.get("SUNWIND_DEBUG"):
                 raise
@@ -127,7 +129,7 @@ class _LogLines(logging.Handler):
 
 def _exit(code: int, message: str) -> NoReturn:
     tell(message, "red")
-    raise typer.Exit(code)
+    sys.exit(code)
 
 
 def _printable(text: str) -> str:

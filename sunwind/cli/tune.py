@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import sunwind
-from sunwind.cli import options, terminal
+from sunwind.cli import inputs, options, terminal
 from sunwind.cli.delivery import deliver
 
 
@@ -46,9 +46,9 @@ def tune(
         "loop": loop,
         "controller": controller,
     }
-    corners = options.value_lists(corner, "--corner") or None
+    corners = inputs.value_lists(corner, "--corner") or None
 
-    def work(subject: options.Subject, _: terminal.Advance) -> object:
+    def work(subject: inputs.Subject, _: terminal.Advance) -> object:
         return sunwind.tune(
             subject,
             gate=gate,

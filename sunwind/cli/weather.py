@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import sunwind
-from sunwind.cli import options
+from sunwind.cli import inputs, options
 from sunwind.cli.delivery import check_destination, present
 
 
@@ -38,7 +38,7 @@ def weather(
     from sunwind.files.load import locate
     from sunwind.weather.site import Site
 
-    keys = {key.removeprefix("site."): value for key, value in options.overrides(settings).items()}
+    keys = {key.removeprefix("site."): value for key, value in inputs.overrides(settings).items()}
     place = {"latitude": latitude, "longitude": longitude}
     keys |= {key: value for key, value in place.items() if value is not None}
     if source.lower().endswith(".toml"):
@@ -49,7 +49,7 @@ def weather(
         path = site.weather if isinstance(site.weather, Path) else Path(source)
     year = site.year()
 
-    inputs = [path, *filter(None, [site.path])]
-    folder = options.results_folder(out, path, "weather")
-    check_destination("weather", folder, inputs, not no_report)
-    present("weather", year, folder, inputs, as_json, not no_report)
+    paths = [path, *filter(None, [site.path])]
+    folder = inputs.results_folder(out, path, "weather")
+    check_destination("weather", folder, paths, not no_report)
+    present("weather", year, folder, paths, as_json, not no_report)

@@ -21,9 +21,14 @@ except SystemExit as stop:
     assert not stop.code
 print(json.dumps(list(sys.modules)))"""
 DRAWING = {"matplotlib", "jinja2", "PIL"}
-NOT_FOR_A_NETLIST = {"pandas", "pydantic", "pvlib", "scipy.integrate", "scipy.optimize"} | {
-    f"sunwind.{name}" for name in ("components", "system", "weather", "sizing", "models")
-}
+NOT_FOR_A_NETLIST = {
+    "pandas",
+    "pydantic",
+    "pvlib",
+    "typer",
+    "scipy.integrate",
+    "scipy.optimize",
+} | {f"sunwind.{name}" for name in ("components", "system", "weather", "sizing", "models")}
 
 
 def modules_after(*words):
