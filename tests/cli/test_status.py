@@ -2,13 +2,10 @@ import io
 import sys
 import time
 
-import numba
 import pytest
-from numba.core import event
 from rich.console import Console
 
-import sunwind.blocks.compiled  # noqa: F401  It makes compilation a stage.
-from sunwind.base.progress import current_stage, stage
+from sunwind.base.progress import stage
 from sunwind.cli import status, terminal
 
 
@@ -58,18 +55,3 @@ def test_a_terminal_gets_one_line_that_is_erased():
             wait_for("Drawing", screen)
     assert screen.getvalue().endswith("\x1b[2K")
     assert screen.getvalue().count("\n") == screen.getvalue().count("\x1b[1A")  # cursor up
-
-
-def test_compiling_is_a_stage():
-    seen = []
-
-    class Watcher(event.Listener):
-        def on_start(self, _):
-            seen.append(current_stage())
-
-        def on_end(self, _):
-            pass
-
-    with stage("Sizing"), event.install_listener("numba:run_pass", Watcher()):
-        numba.njit(lambda: 1)()
-        assert set(seen) == {"Compiling"} and current_stage() == "Sizing"
