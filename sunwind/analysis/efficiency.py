@@ -8,7 +8,6 @@ import pandas as pd
 from sunwind.analysis.efficiency_map import EfficiencyMap
 from sunwind.analysis.steady_state import steady_state
 from sunwind.base.errors import InputError, SimulationError
-from sunwind.controllers.voltage import VoltageControl
 from sunwind.system.bus import bus_voltage
 from sunwind.system.open_loop import frozen
 from sunwind.system.system import System
@@ -18,7 +17,8 @@ from sunwind.tables.profile import extremes
 def is_regulated_stage(system: System) -> bool:
     """Whether it is one supply, one converter that holds its output, and loads."""
     alone = len(list(system.components())) == 1 + len(system.load) and len(system.source) == 1
-    return alone and bool(system.load) and isinstance(system.source[0].control, VoltageControl)
+    control = system.source[0].control if alone else None
+    return bool(system.load and control and control.regulates == "bus")
 
 
 def efficiency_map(
@@ -27,6 +27,12 @@ def efficiency_map(
     """From the switched steady state at each point, with switching losses where datasheets give them.
 
     By default it spans the supply's range in the run, and a tenth of the load to the whole.
+    `input_voltages` are in V and `powers` in W. Any other kind of system raises InputError.
+
+    >>> import sunwind
+    >>> found = sunwind.efficiency_map(sunwind.load("high-step-up"), [15], [100])
+    >>> bool(0.9 < found.table.loc[100, 15] < 1)
+    True
     """
     if not isinstance(system, System) or not is_regulated_stage(system):
         raise InputError(

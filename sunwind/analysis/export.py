@@ -3,14 +3,13 @@
 from dataclasses import replace
 
 from sunwind.base.errors import InputError
+from sunwind.base.notes import Note, Topic
 from sunwind.base.signal import Signal
 from sunwind.circuit.circuit import Circuit, Measurement
 from sunwind.circuit.expression import parse
 from sunwind.circuit.model import Model
-from sunwind.components.load import Ordinary
-from sunwind.controllers.control import FixedDuty
 from sunwind.system.build import build
-from sunwind.system.bus import needs_a_sink
+from sunwind.system.bus import needs_a_sink, roles_of
 from sunwind.system.open_loop import SINK_NOTE, open_loop
 from sunwind.system.system import System
 
@@ -20,21 +19,19 @@ def open_loop_circuit(system: System) -> Circuit:
     duration = system.simulation.duration
     if duration is None:
         raise InputError("simulation.duration: is needed for the netlist's .tran line.")
-    if system.inverter:
+    roles = roles_of(system)
+    if any(role.needs_grid for role in roles):
         raise InputError("An inverter has no open loop to export. Remove [inverter] and [grid].")
     opened = open_loop(system)
-    notes = [
+    texts = [
         f"The duty of '{source.name}' is held at {source.control.held_duty():.6g}."
         for source in opened.source
         if source.control
     ]
-    if system.pv or system.wind:
-        notes.append("Each array or turbine is its equivalent source at the operating point.")
-    if needs_a_sink(system):
-        notes.append(SINK_NOTE)
-    controlled = any(not isinstance(source.control, FixedDuty | None) for source in system.source)
-    plain = all(isinstance(load, Ordinary) for load in system.load)
-    if plain and not (controlled or system.pv or system.wind or system.battery):
+    if any(role.nonlinear for role in roles):
+        texts.append("Each array or turbine is its equivalent source at the operating point.")
+    notes = [Note(Topic.OPEN_LOOP, text) for text in texts] + [SINK_NOTE] * needs_a_sink(system)
+    if all(role.is_open_loop for role in roles):
         opened, notes = system, []  # It is an open loop already, and keeps its profiles.
     model = build(opened, "switched", duration, linear=True)
     return Circuit(model.elements, duration, _in_circuit_terms(model), system.name, notes=notes)

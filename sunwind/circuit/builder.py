@@ -1,4 +1,4 @@
-"""The workbench on which components build themselves, once for both fidelities."""
+"""`ModelBuilder`, through which a component adds itself to a model of either fidelity."""
 
 import math
 from collections.abc import Callable, Hashable, Iterable
@@ -9,10 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sunwind.base.signal import Signal, as_signal
-from sunwind.blocks.block import Block
-from sunwind.blocks.compiled import floats_at
 from sunwind.blocks.diagram import Instance, Integral, Sum
-from sunwind.blocks.numerics import look_up
 from sunwind.circuit.criteria import Estimate, Limit, Modulation, Regulation, Settling
 from sunwind.circuit.elements import (
     GROUND,
@@ -24,6 +21,14 @@ from sunwind.circuit.elements import (
     VoltageSource,
 )
 from sunwind.circuit.expression import Voltage
+from sunwind.circuit.library import (
+    DcLinkCapacitor,
+    IntervalMean,
+    LowPass,
+    Playback,
+    ProfileCorners,
+    ProfileValue,
+)
 from sunwind.circuit.model import Account, Model, Role, account_for, current_from, current_through
 from sunwind.circuit.waveforms import Driven, PiecewiseLinear
 from sunwind.tables.profile import Profile, corners, value_at
@@ -33,101 +38,17 @@ BUS = "bus"  # the node of the common link's positive rail
 _METER_CAPACITANCE, _METER_RATE = 1e-9, 0.01  # F, and 1/s
 
 
-class ProfileCorners(Block):
-    """Wakes at each corner of a profile, whose table holds pairs of time and value."""
-
-    discrete = True
-    scale: float  # for findings: the least size that a change of it is compared with
-    upcoming: float
-    since: float
-    level: float
-    slope: float
-
-    def step(self) -> None:
-        table = floats_at(int(self.table_address), int(self.table_size))
-        index = 2 * int(self.upcoming)
-        self.since, self.level, self.slope = table[index], table[index + 1], 0.0
-        self.upcoming += 1
-        self.wake = table[index + 2] if index + 2 < len(table) else 1e300
-        if self.since < self.wake < 1e300:
-            self.slope = (table[index + 3] - self.level) / (self.wake - self.since)
-
-
-class ProfileValue(Block):
-    since: float
-    level: float
-    slope: float
-    value: float
-
-    def step(self) -> None:
-        self.value = self.level + self.slope * (self.time - self.since)
-
-
-class Playback(Block):
-    """Interpolates in time. Its table is the times, then the values."""
-
-    value: float
-
-    def step(self) -> None:
-        table = floats_at(int(self.table_address), int(self.table_size))
-        count = len(table) // 2
-        early, late = 0, count - 1
-        while late - early > 1:
-            middle = (early + late) // 2
-            early, late = (middle, late) if table[middle] <= self.time else (early, middle)
-        values = table[count + early : count + late + 1]
-        self.value = look_up(values, table[early], table[late], self.time)
-
-
-class LowPass(Block):
-    time_constant: float
-    input: float
-    value: float
-    value_rate: float
-
-    def step(self) -> None:
-        self.value_rate = (self.input - self.value) / self.time_constant
-
-
-class IntervalMean(Block):
-    """A signal's exact mean since the previous sample, from its running integral."""
-
-    discrete = True
-    integral: float
-    previous: float
-    offset: float  # a part of the signal that was constant, and was left out of the integral
-    value: float
-
-    def step(self) -> None:
-        if self.elapsed > 0:
-            self.value = self.offset + (self.integral - self.previous) / self.elapsed
-        self.previous = self.integral
-
-
-class DcLinkCapacitor(Block):
-    """The capacitance of a link, in the averaged fidelity."""
-
-    capacitance: float
-    value: float  # the current into it
-    voltage: float
-    voltage_rate: float
-    stored: float
-
-    def step(self) -> None:
-        self.voltage_rate = self.value / self.capacitance
-        self.stored = self.capacitance * self.voltage**2 / 2
-
-
 @dataclass
 class Link:
-    """A pair of DC rails. When averaged, `junction` sums the currents into it."""
+    """A pair of DC rails. When averaged, `node` sums the currents into it."""
 
     name: str
     minus: str
     voltage: Signal
     start_voltage: float
-    junction: Instance | None
+    node: Instance | None
     stiff: bool = False
+    current: Signal | None = None  # A, from the ideal source that holds stiff rails
     capacitance: float = 0.0
     charging: Signal = field(default_factory=lambda: as_signal(0.0))  # A, into its capacitors
     esr_weight: float = 0.0  # Σ ESR·C², which over the capacitance squared is their joint ESR
@@ -245,6 +166,20 @@ class ModelBuilder:
             self._sampled[signal.identity] = Signal.of(self.held(name, signal))
         return self._sampled[signal.identity]
 
+    def show(self, name: str, signal: Signal | float, unit: str, featured: bool = False) -> None:
+        """Make a signal a column of the waveforms. A report draws those that are `featured`."""
+        held = f"{name}.shown"
+        if not isinstance(signal, Signal):
+            signal = Signal.of(self.held(held, signal))
+        self.model.name_signal(name, self.recordable(held, signal), unit)
+        if featured:
+            self.model.featured.append(name)
+
+    def show_power(self, name: str, sampled: Signal, instantaneous: Signal) -> None:
+        """Plot a power from its `sampled` copy, and take its means from the product v·i itself."""
+        self.show(name, sampled, "W", featured=True)
+        self.model.instantaneous[name] = instantaneous
+
     def check(self, wanted: Limit | Settling | Regulation) -> None:
         """Have this checked after the run, for its findings."""
         model = self.model
@@ -271,9 +206,9 @@ class ModelBuilder:
         """Rails whose voltage is that of the capacitors put across them."""
         if self.switched:
             return Link(name, minus, Signal.of(Voltage(name, minus)), start_voltage, None)
-        junction = self.diagram.add(f"{name}.link", DcLinkCapacitor, voltage=start_voltage)
-        self.store(f"{name}.capacitor", junction["stored"])
-        return Link(name, minus, junction["voltage"], start_voltage, junction)
+        node = self.diagram.add(f"{name}.link", DcLinkCapacitor, voltage=start_voltage)
+        self.store(f"{name}.capacitor", node["stored"])
+        return Link(name, minus, node["voltage"], start_voltage, node)
 
     def stiff_link(
         self, name: str, owner: str, voltage: float | Profile, minus: str = GROUND
@@ -286,11 +221,13 @@ class ModelBuilder:
             source = VoltageSource(owner, name, minus, waveform)
             self.add([source])
             across = Signal.of(Voltage(name, minus))
-            return Link(name, minus, across, start, None, stiff=True), -current_through(source)
-        junction = self.diagram.add(f"{name}.link", Sum)
+            current = -current_through(source)
+            return Link(name, minus, across, start, None, True, current), current
+        node = self.diagram.add(f"{name}.link", Sum)
         across = as_signal(self.varying(f"{owner}.voltage", voltage))
-        self.account(owner, "supplied", -across * junction["value"])
-        return Link(name, minus, across, start, junction, stiff=True), -junction["value"]
+        self.account(owner, "supplied", -across * node["value"])
+        current = -node["value"]
+        return Link(name, minus, across, start, node, True, current), current
 
     def capacitor(self, link: Link, name: str, capacitance: float, esr: float = 0.0) -> None:
         """Put a capacitor across the rails. The averaged fidelity neglects its `esr`."""
@@ -303,16 +240,16 @@ class ModelBuilder:
             parts = capacitor_with_esr(name, nodes, capacitance, esr, link.start_voltage)
             self.add(parts)
             link.charging += current_from(link.plus, parts)
-        elif link.junction and not link.stiff:
-            link.junction.set(capacitance=link.capacitance)
-            link.charging = link.junction["value"]
+        elif link.node and not link.stiff:
+            link.node.set(capacitance=link.capacitance)
+            link.charging = link.node["value"]
 
     def inject(self, link: Link, name: str, current: Signal | float, role: Role | None) -> Signal:
         """Feed a current into the rails, and give it as the solver can best measure it.
 
         Its power enters the balance in `role`; with None, the caller accounts for it.
         """
-        if link.junction is None:
+        if link.node is None:
             waveform = (
                 Driven(self.held(f"{name}.held", current))
                 if isinstance(current, Signal)
@@ -322,7 +259,7 @@ class ModelBuilder:
             self.model.elements.append(source)
             self.model.accounts += account_for(source, role) if role else []
             return current_through(source)
-        link.junction.set(value=as_signal(current))
+        link.node.set(value=as_signal(current))
         if role:
             self.account(name, role, link.voltage * current * (1 if role == "supplied" else -1))
         return as_signal(current)

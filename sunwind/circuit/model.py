@@ -22,7 +22,7 @@ from sunwind.circuit.elements import (
     Switch,
     VoltageSource,
 )
-from sunwind.circuit.expression import Current, Reference, Voltage
+from sunwind.circuit.expression import Current, Expression, Reference, Voltage, parse
 from sunwind.circuit.junction_fit import JunctionFit
 
 if TYPE_CHECKING:  # A netlist has no datasheets, and is spared the import of pydantic.
@@ -32,6 +32,7 @@ Fidelity = Literal["switched", "averaged"]
 Role = Literal["supplied", "delivered", "lost", "stored"]
 MOST_RECORDED = 64
 _DRIFT, _SWING, _MOST_SETTLING = 0.02, 0.05, 4  # for a netlist's measured signals
+LONG_RUN = 600.0  # s; beyond this, energies matter more than the last few periods
 FINAL_CYCLES = 6  # of the grid, over which its figures are taken
 
 
@@ -122,6 +123,11 @@ class Model:
         if isinstance(reference, str) and reference in self.instantaneous:
             return self.instantaneous[reference]
         return self.resolve(reference)
+
+
+def formula(text: str, **names: str) -> Expression:
+    """An expression whose placeholders stand for these names, whatever characters they hold."""
+    return parse(text).substitute(lambda placeholder: names[str(placeholder)])
 
 
 def voltage_across(branch: Branch) -> Signal:

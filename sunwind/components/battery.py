@@ -1,7 +1,7 @@
-"""The [battery] table, and the battery with its supervisor in the time domain."""
+"""The [battery] table: cells, converter and supervisor, in time and over a year."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -14,19 +14,27 @@ from sunwind.base.sizes import middle_of
 from sunwind.blocks.diagram import Instance, Sum
 from sunwind.circuit.builder import Link, ModelBuilder
 from sunwind.circuit.circuit import Measurement
-from sunwind.circuit.criteria import Limit, Settling
+from sunwind.circuit.criteria import Limit, NeglectedRipple, Settling
 from sunwind.circuit.elements import GROUND, Resistor, VoltageSource
-from sunwind.circuit.model import Account, current_through
+from sunwind.circuit.model import Account, current_through, formula
 from sunwind.circuit.waveforms import Driven
-from sunwind.components.component import Assembly, Component, formula
-from sunwind.components.limits import (
-    check_battery,
+from sunwind.components.protocol.annual import (
+    RunningCosts,
+    Storage,
+    Totals,
+    YearBuilder,
+    ratio,
+)
+from sunwind.components.protocol.assembly import Assembly
+from sunwind.components.protocol.component import BusRole, Component
+from sunwind.components.protocol.moment import Moment, StandIn
+from sunwind.components.shared.checks import (
+    FAR,
     check_bus,
     check_duty,
     check_ratings,
     check_saturation,
 )
-from sunwind.components.ripple import check_battery_ripple
 from sunwind.controllers.bus_holder import BusHolder, HalfBridge
 from sunwind.controllers.control import CurtailmentLimit
 from sunwind.controllers.supervisor import CEILING, DROOP, NEARLY, Charger, Easing, Shedding, latch
@@ -43,6 +51,8 @@ _DUMP = 1.03  # of the ceiling
 class Battery(BusHolder, Cells, Priced, Component):
     """Storage that holds the bus."""
 
+    table = "battery"
+    direction = "both"
     size_keys = ("kwh",)
 
     converter: Bidirectional | None = None
@@ -62,8 +72,6 @@ class Battery(BusHolder, Cells, Priced, Component):
 
     def ohmic_loss(self, kwh: Any) -> Any:
         """kW lost in it and its converter, over the square of the kW that pass, at half charge."""
-        if not self.voltage:
-            return 0.0
         ohms = self.resistance_at(0.5, np.maximum(kwh, 1e-9))
         ohms += self.converter.series_resistance if self.converter else 0.0
         return 1e3 * ohms / self.open_circuit_voltage(0.5) ** 2
@@ -73,12 +81,60 @@ class Battery(BusHolder, Cells, Priced, Component):
         """A."""
         return 1e3 * self.c_rate * middle_of(self.kwh) / float(self.open_circuit_voltage(0.5))
 
-    def ceiling(self, assembly: Assembly) -> CurtailmentLimit:
+    def bus_role(self) -> BusRole:
+        converter, direct = self.converter, self.voltage and not self.converter
+        return BusRole(
+            supplies=True,
+            capacitance=converter.output_capacitance if converter else 0.0,
+            switching_period=1 / converter.frequency if converter else None,
+            voltage=float(self.open_circuit_voltage(self.first_soc)) if direct else None,
+            supervises=True,
+        )
+
+    def check_in_time(self, name: str) -> None:
+        if not self.voltage:
+            raise InputError(
+                "battery.voltage: is needed in the time domain, and so is bus.capacitance or a converter."
+            )
+
+    def prepare(self, assembly: Assembly) -> None:
         voltage, nominal = assembly.shared("ceiling"), assembly.bus_voltage
+        assembly.supervised, assembly.regulated = True, bool(self.converter)
         if self.converter:
-            return CurtailmentLimit(voltage, nominal, DROOP * nominal)
-        ohms = float(self.resistance_at(0.5, middle_of(self.kwh)))
-        return CurtailmentLimit(voltage, nominal, 0.02 * ohms * self.most_current, 1 / ohms)
+            assembly.ceiling = CurtailmentLimit(voltage, nominal, DROOP * nominal)
+        else:
+            ohms = float(self.resistance_at(0.5, middle_of(self.kwh)))
+            droop = 0.02 * ohms * self.most_current
+            assembly.ceiling = CurtailmentLimit(voltage, nominal, droop, 1 / ohms)
+
+    def open_loop(self, name: str, bus_voltage: float, demand: float) -> list[StandIn]:
+        return []
+
+    def build_year(self, year: YearBuilder, name: str) -> None:
+        def running_costs(kwh: Any, totals: Totals) -> RunningCosts:
+            worn_out = ratio(self.cycle_life, _cycles(kwh, totals), math.inf)
+            return RunningCosts(np.minimum(self.cost.life or year.project_years, worn_out))
+
+        storage = Storage(
+            min_soc=self.min_soc,
+            start_soc=self.start_soc,
+            c_rate=self.c_rate,
+            charge_efficiency=self.charge_efficiency,
+            discharge_efficiency=self.discharge_efficiency,
+            hourly_retention=self.hourly_retention,
+            ohmic_loss=self.ohmic_loss if self.voltage else None,
+        )
+        year.add_storage(
+            name,
+            self.kwh,
+            self.cost,
+            storage,
+            running_costs=running_costs if self.cycle_life else None,
+            results=lambda kwh, totals: {"battery_cycles": _cycles(kwh, totals)},
+        )
+
+    def at_moment(self, moment: Moment, name: str) -> list[StandIn]:
+        return [(self.table, self.replace({"start_soc": moment.soc}) if self.installed else self)]
 
     def build(self, assembly: Assembly, name: str) -> None:
         builder, kwh, soc = assembly.builder, middle_of(self.kwh), self.first_soc
@@ -109,17 +165,17 @@ class Battery(BusHolder, Cells, Priced, Component):
             self._hold_bus(assembly, name, link, (start, most), charger["current"])
         else:
             builder.model.bus_powers[name] = link.voltage * current
-        check_battery(builder, name, cells, most, self.stage_voltages[0])
+        _check_cells(builder, name, cells, most, self.stage_voltages[0])
         ceiling = CEILING * assembly.bus_voltage if self.converter else charger["voltage"]
         assembly.wire("ceiling", ceiling)
         assembly.wire("spare", -cells["power"])
         self._shed(assembly, name, cells, connected, supplied)
         if assembly.rated_supply:
             assembly.add_chopper("dump load", _DUMP * ceiling, 2 * assembly.rated_supply)
-        assembly.show_power(f"p_{name}", cells["power"], link.voltage * current)
-        assembly.show(f"v_{name}", link.voltage, "V")
-        assembly.show(f"i_{name}", current, "A")
-        assembly.show("soc", cells["soc"], "", featured=True)
+        assembly.builder.show_power(f"p_{name}", cells["power"], link.voltage * current)
+        assembly.builder.show(f"v_{name}", link.voltage, "V")
+        assembly.builder.show(f"i_{name}", current, "A")
+        assembly.builder.show("soc", cells["soc"], "", featured=True)
         final = Measurement("final_soc", "at", formula("soc", soc="soc"), builder.duration)
         builder.model.measurements.append(final)
 
@@ -148,7 +204,7 @@ class Battery(BusHolder, Cells, Priced, Component):
             charging=-cells["current"],
             **{field: cells[field] for field in ("soc", "open_circuit", "resistance")},
         )
-        assembly.show("charge_stage", charger["stage"], "")
+        assembly.builder.show("charge_stage", charger["stage"], "")
         return charger
 
     def _shed(
@@ -172,7 +228,7 @@ class Battery(BusHolder, Cells, Priced, Component):
         easing = builder.diagram.add(f"{name}.easing", Easing, builder.period, connected=on)
         easing.set(bus=assembly.bus.voltage / assembly.bus_voltage if self.converter else 1.0)
         assembly.wire("share", easing["share"])
-        assembly.show("load_share", easing["share"], "")
+        assembly.builder.show("load_share", easing["share"], "")
         builder.check(
             Limit(
                 "Load is shed",
@@ -187,7 +243,7 @@ class Battery(BusHolder, Cells, Priced, Component):
             )
         )
         unmet = assembly.shared("needed") * (1 - easing["share"])
-        assembly.show("p_unmet", unmet, "W")
+        assembly.builder.show("p_unmet", unmet, "W")
 
     def _hold_bus(
         self,
@@ -224,7 +280,8 @@ class Battery(BusHolder, Cells, Priced, Component):
         start: Mapping[str, float] = {"current": currents[0]}
         converter.build(builder, name, (link, assembly.bus), duty, start)
         given = assembly.bus.voltage * converter.output_current(name, builder.switched)
-        assembly.name_bus_power(name, given)
+        assembly.add_bus_power(name, given)
+        assembly.add_key_power(f"p_{name}_bus")
         remedy = (
             f"Lower the gains of {name}.bus_loop, which holds the bus, or else of "
             f"{name}.current_loop. Left out, they are set from the parts."
@@ -232,8 +289,17 @@ class Battery(BusHolder, Cells, Priced, Component):
         check_bus(builder, assembly.bus, assembly.bus_voltage, remedy, rise=CEILING - 1)
         check_duty(builder, name, duty, converter.max_duty)
         check_ratings(builder, name, converter, 1.0, (link.voltage, current))
-        impedance = converter.inductance * converter.frequency
-        check_battery_ripple(builder, name, (link, assembly.bus), impedance, currents[1])
+
+        def ripple(value: Callable[[Signal], float]) -> float:
+            """A half bridge's ripple flows at any load."""
+            battery, bus = value(link.voltage), value(assembly.bus.voltage)
+            return converter.current_ripple(1 - battery / max(bus, battery), (battery, bus))
+
+        quantity, advice = (
+            f"peak to peak in the {name}'s inductor",
+            f"raise {name}.converter.inductance",
+        )
+        builder.model.neglected.append(NeglectedRipple(quantity, ripple, currents[1], "A", advice))
         check_saturation(
             builder,
             f"The {name} is held at its limit of current",
@@ -246,7 +312,28 @@ class Battery(BusHolder, Cells, Priced, Component):
         builder.check(
             Settling(f"the duty of '{name}'", duty, "", swing=0.1, scale=1.0, remedy=remedy)
         )
-        assembly.show(f"duty_{name}", duty, "")
+        assembly.builder.show(f"duty_{name}", duty, "")
+
+
+def _cycles(kwh: Any, totals: Totals) -> Any:
+    """Equivalent full cycles in a year."""
+    return ratio(totals["charged"] + totals["discharged"], 2 * kwh, 0.0)
+
+
+def _check_cells(
+    builder: ModelBuilder, name: str, cells: Instance, most_current: float, most_voltage: float
+) -> None:
+    """The limits are in A and V. A converter holds the current at its limit, which is no excess."""
+    remedy = "Choose a larger battery, or raise its `c_rate`."
+    for title, quantity, signal, bound, unit, margin, advice in (
+        ("discharged too fast", "its current", cells["current"], most_current, "A", FAR, remedy),
+        ("charged too fast", "its current", -cells["current"], most_current, "A", FAR, remedy),
+        ("overcharged", "its voltage", cells["voltage"], most_voltage, "V", 0.02, "Add load."),
+    ):
+        limit = Limit(
+            f"The {name} is {title}", quantity, signal, "above", bound, unit, advice, margin
+        )
+        builder.check(limit)
 
 
 def _put_across(

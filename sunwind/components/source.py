@@ -1,6 +1,8 @@
 """The [source] table: a DC supply on the bus."""
 
-from typing import Self
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -11,16 +13,22 @@ from sunwind.base.signal import Signal
 from sunwind.circuit.builder import Link, ModelBuilder
 from sunwind.circuit.elements import GROUND, Resistor
 from sunwind.circuit.shunts import set_power
-from sunwind.components.component import Assembly
-from sunwind.components.feeder import Equivalent, Feeder, report_bus_power
+from sunwind.components.protocol.annual import (
+    YearBuilder,
+)
+from sunwind.components.protocol.assembly import Assembly
+from sunwind.components.protocol.component import BusRole
+from sunwind.components.protocol.moment import StandIn
+from sunwind.components.shared.feeder import Equivalent, Feeder
 from sunwind.controllers.control import Curve, MpptSource
-from sunwind.controllers.tracker import InputVoltageControl
 from sunwind.models.supply import Supply
 from sunwind.tables.profile import Profile, extremes, value_at
 
 
 class Source(Supply, Feeder):
     """A DC supply."""
+
+    table = "source"
 
     @model_validator(mode="after")
     def _check_converter(self) -> Self:
@@ -36,7 +44,57 @@ class Source(Supply, Feeder):
     @property
     def tracked(self) -> bool:
         """Whether it stands in for an array or turbine, with a peak of power for a tracker to seek."""
-        return bool(self.resistance) and isinstance(self.control, InputVoltageControl)
+        return bool(self.resistance) and super().bus_role().tracks
+
+    def bus_role(self) -> BusRole:
+        role, direct = super().bus_role(), self.voltage is not None and not self.converter
+        return replace(
+            role,
+            voltage=value_at(self.voltage or 0.0, 0.0) if direct else role.voltage,
+            ideal_voltage=self.voltage if self.holds_bus else None,
+            nonlinear=False,
+            is_open_loop=not self.control or self.control.held_duty() is not None,
+        )
+
+    def open_loop(self, name: str, bus_voltage: float, demand: float) -> list[StandIn]:
+        if self.converter:
+            return super().open_loop(name, bus_voltage, demand)
+        return [(self.table, self.model_copy(update={"name": name}))]
+
+    def open_loop_bus_voltage(self, demand: Callable[[float], float], exact: bool) -> float | None:
+        """Where its converter, at its first duty, settles under the loads."""
+        from scipy.optimize import brentq
+
+        if not self.converter or not self.control or self.voltage is None:
+            return None
+        supply, duty = value_at(self.voltage, 0.0), self.control.held_duty()
+        if duty is None or supply <= 0:
+            return max(supply, 1.0)
+        if not exact:
+            return supply
+        converter, low = self.converter.model_copy(update={"max_duty": 1.0}), supply / 1000
+
+        def surplus_duty(voltage: float) -> float:
+            return converter.operating_point(supply, voltage, demand(voltage)).duty - duty
+
+        for high in (supply * 1.25**step for step in range(-20, 30)):
+            if surplus_duty(high) > 0:
+                bracketed = surplus_duty(low) < 0
+                return float(brentq(surplus_duty, low, high, rtol=1e-7)) if bracketed else high
+            low = high
+        raise InputError("bus.voltage: is needed, as the open loop has no steady state.")
+
+    def voltage_signal(self, name: str) -> str:
+        return f"v{_suffix(name)}"
+
+    def corner_values(self, duration: float) -> Mapping[str, Sequence[Any]]:
+        if self.voltage is None:
+            return {}
+        low, high = extremes(self.voltage, duration)
+        return {"voltage": np.unique([low, (low + high) / 2, high]).tolist()}
+
+    def build_year(self, year: YearBuilder, name: str) -> None:
+        raise InputError("[source] is a supply for the time domain. A year needs [pv] or [wind].")
 
     def _curve(self) -> Curve:
         highest = max(value_at(self.voltage or 0.0, 0.0), 1e-3)
@@ -63,13 +121,18 @@ class Source(Supply, Feeder):
 
     def build(self, assembly: Assembly, name: str) -> None:
         builder, link = assembly.builder, assembly.bus
+        if self.holds_bus:  # The bus's own rails are this source.
+            assert link.current is not None
+            _name_terminals(assembly, name, link, link.current)
+            builder.model.bus_powers[name] = link.voltage * link.current
+            return
         if self.voltage is None:
             power = builder.varying(f"{name}.power", self.power or 0.0)
             current = set_power(builder, link, name, power, assembly.bus_voltage / 2, gives=True)
             assembly.supplies.append(value_at(self.power or 0.0, 0.0))
             assembly.rated_supply += extremes(self.power or 0.0, builder.duration)[1]
-            report_bus_power(assembly, name, link.voltage * current)
-            name_terminals(assembly, name, link, current)
+            assembly.add_generation(name, link.voltage * current)
+            _name_terminals(assembly, name, link, current)
             return
         start = value_at(self.voltage, 0.0)
         minus = self.converter.input_return(name) if self.converter else GROUND
@@ -81,7 +144,7 @@ class Source(Supply, Feeder):
             current = self._behind_resistance(builder, name, link, self.voltage)
         else:
             link, current = builder.stiff_link(f"{name}.in", name, self.voltage, minus)
-        name_terminals(assembly, name, link, current)
+        _name_terminals(assembly, name, link, current)
         if not self.converter:
             builder.model.bus_powers[name] = link.voltage * current
         point, inputs = None, extremes(self.voltage, builder.duration)
@@ -125,9 +188,13 @@ class Source(Supply, Feeder):
         return current
 
 
-def name_terminals(assembly: Assembly, name: str, link: Link, current: Signal) -> None:
-    """A supply that is simply called "source" is the input: `vin`, `iin` and `pin`."""
-    suffix = "in" if name == "source" else f"_{name}"
-    assembly.show(f"v{suffix}", link.voltage, "V", featured=link is not assembly.bus)
-    assembly.show(f"i{suffix}", current, "A")
+def _name_terminals(assembly: Assembly, name: str, link: Link, current: Signal) -> None:
+    suffix = _suffix(name)
+    assembly.builder.show(f"v{suffix}", link.voltage, "V", featured=link is not assembly.bus)
+    assembly.builder.show(f"i{suffix}", current, "A")
     assembly.builder.model.name_signal(f"p{suffix}", link.voltage * current, "W", recorded=False)
+
+
+def _suffix(name: str) -> str:
+    """A supply that is simply called "source" is the input: `vin`, `iin` and `pin`."""
+    return "in" if name == "source" else f"_{name}"

@@ -2,15 +2,23 @@
 
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from sunwind.base.errors import InputError
 from sunwind.base.parameters import BadKey, Fraction, Number
 from sunwind.base.signal import Signal
 from sunwind.base.sizes import Choice, Size, middle_of
 from sunwind.circuit.shunts import set_power
-from sunwind.components.component import Assembly
-from sunwind.components.hourly import ByMonth
 from sunwind.components.load import Load
+from sunwind.components.protocol.annual import (
+    WaterSupply,
+    YearBuilder,
+)
+from sunwind.components.protocol.assembly import Assembly
+from sunwind.components.protocol.component import BusRole
+from sunwind.components.protocol.moment import Moment, StandIn
+from sunwind.components.shared.hourly import ByMonth, each_month
 from sunwind.controllers.supervisor import latch
 from sunwind.models.cost import Cost
 from sunwind.models.hydraulics import hydraulic_power
@@ -18,9 +26,8 @@ from sunwind.models.waterworks import Waterworks
 from sunwind.tables.year import DAY
 
 _BUS_FILTER, _POWER_FILTER = 2e-3, 5e-3  # s
-_BAND = (
-    60.0  # s of full flow: the tank's top and bottom, over which the plant is throttled or driven
-)
+# s of full flow: the bands at the tank's top and bottom, over which the plant is throttled
+_BAND = 60.0
 
 
 class WaterLoad(Load):
@@ -65,6 +72,30 @@ class WaterLoad(Load):
     def power_at(self, voltage: float) -> float:
         return 1e3 * self.min_load * middle_of(self.kw)
 
+    def bus_role(self) -> BusRole:
+        return BusRole(flexible=True)
+
+    def build_year(self, year: YearBuilder, name: str) -> None:
+        if year.water:
+            raise InputError("a year takes one pump or one desalination plant, not several.")
+        demand = None if self.daily_m3 is None else each_month(self.daily_m3) / 24
+        year.water = WaterSupply(self.min_load, self.specific_energy, demand, self.start_m3)
+        plant = {
+            "name": "plant" if name == self.table else name,
+            "kind": "plant",
+            "priced_units": self.priced_units_per_kw,
+            "results": lambda _, sums: {"water_m3": sums["water"], "unmet_m3": sums["water_short"]},
+        }
+        year.add_part(name, "water", "kw", self.kw, self.cost, **plant)
+        if self.daily_m3:
+            tank = {"name": "tank", "kind": "tank", "unit": "m³"}
+            year.add_part(name, "tank", "tank_m3", self.tank, self.tank_cost, **tank)
+
+    def at_moment(self, moment: Moment, name: str) -> list[StandIn]:
+        demand = self.daily_m3 and float(np.resize(self.daily_m3, 12)[moment.month - 1])
+        level = max(moment.at_start("level"), 0.0)
+        return [(self.table, self.replace({"name": name, "daily_m3": demand, "start_m3": level}))]
+
     def draw(self, assembly: Assembly, name: str) -> Signal:
         builder, most, least = assembly.builder, 1e3 * middle_of(self.kw), self.power_at(0.0)
         specific = 3.6e6 * self.specific_energy
@@ -98,10 +129,10 @@ class WaterLoad(Load):
         if tank:
             below = tank - works["level"]
             works.set(allowed=latch(builder, f"{name}.float", below - band, -below, True))
-            assembly.show(f"tank{suffix}", works["level"], "m³")
+            assembly.builder.show(f"tank{suffix}", works["level"], "m³")
         if assembly.supervised:
             assembly.wire("needed", works["needed"])
-        assembly.show(f"water_flow{suffix}", 3600 * works["flow"], "m³/h", featured=True)
+        assembly.builder.show(f"water_flow{suffix}", 3600 * works["flow"], "m³/h", featured=True)
         made = builder.integral(f"{name}.made", works["flow"])
         builder.model.name_signal(f"water_made{suffix}", made, "m³", recorded=False)
         return set_power(

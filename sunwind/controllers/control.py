@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -112,8 +112,20 @@ class Stage:
     settled_trackers: bool = False
 
 
+@dataclass(frozen=True)
+class Setpoint:
+    """The bus voltage that a loop aims for, once `started` is positive."""
+
+    reference: Signal  # V
+    started: Signal
+    noisy: bool  # whether sensor noise makes the duty jitter
+
+
 class Control(Variant):
     """A converter's controller. From Python, an object with an `update` method also serves."""
+
+    # The voltage that its tunable loop, the block `NAME.voltage_loop`, holds, if it has that loop.
+    regulates: ClassVar[Literal["bus", "input"] | None] = None
 
     def build(self, stage: Stage) -> Signal | float:
         """Add the controller's blocks, and give the duty."""
@@ -121,6 +133,14 @@ class Control(Variant):
 
     def bus_voltage(self) -> float | None:
         """The voltage at which it holds the bus at the start, if it does."""
+        return None
+
+    def setpoint(self, stage: Stage) -> Setpoint | None:
+        """After `build`, that voltage through the run."""
+        return None
+
+    def true_bus_voltage(self) -> float | None:
+        """Where its loop on the bus has no error (V), given its sensor's gain error."""
         return None
 
     def settles_at(self, curve: Curve) -> float:

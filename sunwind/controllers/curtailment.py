@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from sunwind.base.errors import InputError
 from sunwind.base.signal import Signal
 from sunwind.blocks.diagram import Instance
-from sunwind.circuit.builder import LowPass
+from sunwind.circuit.library import LowPass
 from sunwind.controllers.control import CurtailmentLimit, MpptSource, Stage
 from sunwind.controllers.pi import Gains, PiController, derivative_filter_bandwidth
 

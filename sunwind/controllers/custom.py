@@ -5,7 +5,7 @@ import math
 from numbers import Real
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, field_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from sunwind.base.errors import InputError, SimulationError
 from sunwind.base.signal import Signal
@@ -20,7 +20,7 @@ class PythonControl(Control):
     """
 
     type: Literal["python"] = "python"
-    controller: Any
+    controller: Any = Field(repr=False)  # Its address would enter the keys of cached maps.
     """The object. Only a Python program can give one; a file cannot."""
 
     @field_validator("controller")

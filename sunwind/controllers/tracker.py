@@ -30,6 +30,8 @@ class InputVoltageControl(Control, Gains):
     Left out, they are set from the converter's model at the source's rated point.
     """
 
+    regulates = "input"
+
     sensors: Sensors = Field(default_factory=Sensors)
     """Gain errors and noise."""
 

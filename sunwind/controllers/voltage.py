@@ -10,7 +10,7 @@ from sunwind.base.signal import Signal
 from sunwind.blocks.block import Block
 from sunwind.blocks.compiled import floats_at
 from sunwind.blocks.numerics import look_up
-from sunwind.controllers.control import Control, Stage
+from sunwind.controllers.control import Control, Setpoint, Stage
 from sunwind.controllers.pi import Gains
 from sunwind.controllers.sensors import Sensors
 from sunwind.tables.profile import VaryingVolts, bounded, value_at
@@ -19,7 +19,7 @@ _FEEDFORWARD_POINTS = 33
 _FASTEST_NOISE = 1e-3  # s; the averaged solver restarts at each draw
 
 
-class SetPoint(Block):
+class SoftStart(Block):
     """The soft start, and the duty that the input voltage calls for (from the table)."""
 
     reference: float
@@ -42,6 +42,7 @@ class VoltageControl(Control, Gains):
     """A PI on the output voltage. The gains are in duty per volt."""
 
     type: Literal["voltage"] = "voltage"
+    regulates = "bus"
     reference: Annotated[VaryingVolts, bounded(gt=0)]
     """The output voltage to hold, V."""
     soft_start: Annotated[Seconds, Field(ge=0)] = 0.0
@@ -54,6 +55,14 @@ class VoltageControl(Control, Gains):
     def bus_voltage(self) -> float:
         return value_at(self.reference, 0.0)
 
+    def true_bus_voltage(self) -> float:
+        return self.bus_voltage() / (1 + self.sensors.voltage_gain_error)
+
+    def setpoint(self, stage: Stage) -> Setpoint:
+        block = stage.builder.diagram.blocks[f"{stage.name}.setpoint"]
+        started = block["time"] - block.values["soft_start"]
+        return Setpoint(block["reference"], started, bool(self.sensors.voltage_noise))
+
     def build(self, stage: Stage) -> Signal:
         builder, name = stage.builder, stage.name
         least, most = stage.input_range
@@ -61,9 +70,9 @@ class VoltageControl(Control, Gains):
         duties = np.zeros(len(inputs))
         if self.feedforward:
             duties[:] = [stage.steady_duty(volts, self.bus_voltage()) for volts in inputs]
-        set_point = builder.diagram.add(
-            f"{name}.set_point",
-            SetPoint,
+        setpoint = builder.diagram.add(
+            f"{name}.setpoint",
+            SoftStart,
             self.sample_period(stage.period),
             duties,
             reference=builder.varying(f"{name}.reference", self.reference),
@@ -80,9 +89,9 @@ class VoltageControl(Control, Gains):
             builder,
             f"{name}.voltage_loop",
             stage.period,
-            error=set_point["target"] - measured,
-            differentiated=set_point["target"] - measured,
-            feedforward=set_point["duty"],
+            error=setpoint["target"] - measured,
+            differentiated=setpoint["target"] - measured,
+            feedforward=setpoint["duty"],
             high=stage.max_duty,
             integral=0.0 if builder.from_rest else stage.start_duty - fed,
         )

@@ -162,6 +162,12 @@ class CellConverter(Converter):
         current = self._ripple(duty, volts, mean, (1.0, self._fields()["draws_when_off"]))
         return float(np.ptp(np.cumsum(current))) / (self.frequency * _RIPPLE_POINTS)
 
+    def current_ripple(self, duty: float, volts: tuple[float, float]) -> float:
+        """Of the inductor (A, peak to peak), given the input and output `volts`."""
+        fields = self._fields()
+        across = volts[0] - fields["feeds_when_on"] * volts[1]
+        return across * duty / (self.frequency * fields["inductance"])
+
     def _ripple(
         self, duty: float, volts: tuple[float, float], mean: float, passes: tuple[float, float]
     ) -> np.ndarray:
@@ -170,8 +176,7 @@ class CellConverter(Converter):
         `passes` is 1 or 0 for whether the inductor's current flows there, with the switch on and off.
         """
         fields, (on, off) = self._fields(), passes
-        across = volts[0] - fields["feeds_when_on"] * volts[1]
-        rise = across * duty / (self.frequency * fields["inductance"])
+        rise = self.current_ripple(duty, volts)
         valley, end = mean / max(on * duty + off * (1 - duty), 1e-3) - rise / 2, 1.0
         if valley < 0 < rise and not fields["synchronous"]:  # DCM
             valley, end = 0.0, duty + max(2 * mean / rise - on * duty, 0.0)

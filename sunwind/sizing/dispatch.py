@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from sunwind.blocks.compiled import compiled, inlined
 from sunwind.blocks.numerics import clip
+from sunwind.models.storage import charge_rate
 
 LANES = 128  # designs in a batch: many vector registers wide, and still in the first-level cache
 UNLIMITED = 1e30
@@ -136,10 +137,7 @@ def _diesel(batch: Any, lane: int, rules: Rules, reach: Reach, load: float, shor
 def _battery(batch: Any, lane: int, rules: Rules, flow: float, scope: int) -> None:
     """`flow` is from the bus into the battery."""
     cells = flow if scope == BARE else flow - batch.ohmic[lane] * flow * flow
-    # Whichever way it flows, the right one of these is the lower.
-    batch.stored[lane] += min(
-        cells * rules.charge_efficiency, cells * (1 / rules.discharge_efficiency)
-    )
+    batch.stored[lane] += charge_rate(cells, rules.charge_efficiency, rules.discharge_efficiency)
     batch.charged[lane] += max(flow, 0.0)
     batch.discharged[lane] += max(-flow, 0.0)
 

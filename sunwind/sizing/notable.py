@@ -8,7 +8,6 @@ import pandas as pd
 from sunwind.base.sizes import count_of
 from sunwind.base.units import figure
 from sunwind.sizing.problem import Problem
-from sunwind.system.system import System
 from sunwind.tables.year import HOURS, hour_label
 
 
@@ -16,15 +15,16 @@ def converter_hours(problem: Problem, design: Mapping[str, float]) -> pd.DataFra
     rows = [
         (part.name, trouble, int(when.sum()), hour_label(when.argmax()) if when.any() else "")
         for part in problem.parts
-        if part.harvest and design[part.key]
-        for trouble, when in part.harvest.troubles.items()
+        if part.hourly and design[part.key]
+        for trouble, when in part.hourly.troubles.items()
     ]
     return pd.DataFrame(rows, columns=["source", "trouble", "hours", "first"])
 
 
 def notable_hours(
-    problem: Problem, design: Mapping[str, float], hourly: pd.DataFrame
+    problem: Problem, design: Mapping[str, float], hourly: pd.DataFrame, runs: bool
 ) -> pd.DataFrame:
+    """With the options that run each in time, if the system `runs` in time."""
     generated = sum((hourly[part.column].to_numpy() for part in problem.sources), np.zeros(HOURS))
     found = []
     if generated.any():
@@ -33,7 +33,7 @@ def notable_hours(
         hour = int(passed.argmax())
         what = f"Highest stress: {figure(passed[hour], 'kW')} from the sources"
         found.append((what, hour, f'--at "{hour_label(hour)}"'))
-    if design.get("battery.kwh"):
+    if problem.total(design, "storage"):
         hour = int(hourly["start_soc"].to_numpy().argmin())
         what = f"Lowest charge: {figure(100 * hourly['start_soc'][hour], '%')}"
         found.append((what, hour, f'--at "{hour_label(hour)}"'))
@@ -49,19 +49,7 @@ def notable_hours(
             (what, hour + 1, f'--at "{start}" --set simulation.duration=12 --fidelity averaged')
         )
     sizes = [f"--set {p.key}={design[p.key]:.6g}" for p in problem.parts if count_of(p.size) > 1]
-    runs = _runs_in_time(problem.system, design)
     return pd.DataFrame(
         [(what, hour_label(hour), " ".join([at, *sizes]) * runs) for what, hour, at in found],
         columns=["what", "time", "options"],
     )
-
-
-def _runs_in_time(system: System, design: Mapping[str, float]) -> bool:
-    battery = system.battery if design.get("battery.kwh") else None
-    if battery:
-        capacitance = system.bus.capacitance or any(s.converter for s in (*system.pv, *system.wind))
-        return bool(battery.voltage and (system.bus.voltage if battery.converter else capacitance))
-    if system.grid:
-        return bool(system.inverter and system.inverter.filter and system.bus.voltage)
-    converted = all(source.converter for source in (*system.pv, *system.wind))
-    return bool(system.bus.voltage and converted and not system.hydro)

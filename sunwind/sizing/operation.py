@@ -7,7 +7,7 @@ import numpy as np
 
 from sunwind.blocks.compiled import entry_point
 from sunwind.blocks.processor import aligned_zeros
-from sunwind.components.hourly import Floats
+from sunwind.components.shared.hourly import Floats
 from sunwind.sizing.dispatch import BATCH, LANES, TOTALS, UNLIMITED, run_hours
 from sunwind.sizing.problem import Problem, Sizes
 from sunwind.tables.year import HOURS
@@ -27,14 +27,15 @@ class Fleet:
         self._sources = aligned_zeros(len(self.batches), len(problem.sources), LANES)
         for index, part in enumerate(problem.sources):
             self._sources[:, index] = self._packed(sizes[part.key] * part.scale)
-        if battery := problem.system.battery:
-            self["capacity"] = kwh = problem.total(sizes, "battery")
-            self["floor"], self["ohmic"] = battery.min_soc * kwh, battery.ohmic_loss(kwh)
+        if storage := problem.roles.storage:
+            self["capacity"] = kwh = problem.total(sizes, "storage")
+            self["floor"] = storage.min_soc * kwh
+            self["ohmic"] = storage.ohmic_loss(kwh) if storage.ohmic_loss else 0.0
             # Beyond this, more current would bring little but heat.
-            self["rate"] = np.minimum(battery.c_rate * kwh, 0.25 / np.maximum(self["ohmic"], 1e-30))
+            self["rate"] = np.minimum(storage.c_rate * kwh, 0.25 / np.maximum(self["ohmic"], 1e-30))
         self["inverter"] = problem.total(sizes, "inverter", UNLIMITED)
-        for field, kind in (("generator", "diesel"), ("plant", "plant"), ("tank", "tank")):
-            self[field] = problem.total(sizes, kind)
+        self["generator"] = problem.total(sizes, "generator")
+        self["plant"], self["tank"] = problem.total(sizes, "water"), problem.total(sizes, "tank")
         # Of the two stores, battery and tank.
         self.capacities = np.array([self["capacity"], self["tank"]])
         self.floors = np.array([self["floor"], np.zeros(count)])
@@ -96,12 +97,12 @@ def operate(problem: Problem, sizes: Sizes, count: int) -> dict[str, Floats]:
 
 def _given_start(problem: Problem, full: Floats) -> tuple[Floats, Any]:
     """Full unless the system says otherwise; and which stores it leaves free."""
-    battery, water = problem.system.battery, problem.water
+    storage, water = problem.roles.storage, problem.roles.water
     start, free = full.copy(), np.zeros((2, 1), bool)
-    free[0] = battery is not None and battery.start_soc is None
+    free[0] = storage is not None and storage.start_soc is None
     free[1] = water is not None and water.start_m3 is None
-    if battery and battery.start_soc is not None:
-        start[0] *= battery.start_soc
+    if storage and storage.start_soc is not None:
+        start[0] *= storage.start_soc
     if water and water.start_m3 is not None:
         start[1] = np.minimum(start[1], water.start_m3)
     return start, free

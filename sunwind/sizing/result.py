@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from sunwind.base.notes import Note
 from sunwind.system.economics import SearchCriteria
 from sunwind.system.system import System
 from sunwind.tables.year import MONTH
@@ -42,7 +43,7 @@ class Sizing:
     energy: pd.DataFrame = field(repr=False)
     costs: pd.DataFrame = field(repr=False)
     cash_flow: pd.DataFrame = field(repr=False)
-    notes: tuple[str, ...] = field(repr=False)
+    notes: tuple[Note, ...] = field(repr=False)
     solve_seconds: float = field(repr=False)
     # Hours in which a converter is out of its range: `source`, `trouble`, `hours` and the `first`.
     converter_hours: pd.DataFrame = field(repr=False)
@@ -65,6 +66,12 @@ class Sizing:
         """For each size of wind and PV, the design with the least battery that meets an LPSP.
 
         By default that is the search's own. It takes a grid: an optimiser repeats no sizes.
+
+        >>> import sunwind
+        >>> sizes = {"wind.turbines": 4, "pv.kw": [0, 100], "diesel.kw": 0}
+        >>> year = sunwind.size(sunwind.load("island-village", sizes))
+        >>> bool((year.least_battery(max_lpsp=0.3)["lpsp"] <= 0.3).all())
+        True
         """
         target = self.search.max_lpsp if max_lpsp is None else max_lpsp
         meets = self.designs["meets_target"] if target is None else self.designs["lpsp"] <= target

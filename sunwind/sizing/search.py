@@ -1,17 +1,21 @@
 """Trying designs: every one of a grid, or those that an optimiser picks."""
 
+import hashlib
 import math
 import os
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from sunwind.base.cache import cached_array, store_array
 from sunwind.base.errors import InputError
+from sunwind.base.progress import stage
 from sunwind.base.sizes import count_of, is_continuous, limits_of, option_at
-from sunwind.components.hourly import Floats
+from sunwind.components.shared.hourly import Floats
 from sunwind.sizing.appraisal import appraise
 from sunwind.sizing.dispatch import LANES
 from sunwind.sizing.problem import Problem
@@ -30,10 +34,20 @@ Progress = Callable[[float], None]
 
 @dataclass(frozen=True, eq=False)
 class Tried:
-    """Designs' columns, and the sizes of any one of them by dotted key."""
+    """Designs' columns, the sizes of any one of them by dotted key, and what ranks them."""
 
     columns: Columns
     sizes_of: Callable[[int], dict[str, float]]
+    aims: SearchCriteria
+
+    @cached_property
+    def order(self) -> Any:
+        """Rows from best to worst."""
+        return ranking(self.aims, self.columns)
+
+    @property
+    def best(self) -> dict[str, float]:
+        return self.sizes_of(int(self.order[0]))
 
 
 def check_extent(sizes: list[Any]) -> int:
@@ -80,8 +94,39 @@ def ranking(aims: SearchCriteria, columns: Mapping[str, Any]) -> Any:
 
 
 def search(problem: Problem, threads: int | None, progress: Progress) -> Tried:
-    if any(is_continuous(part.size) for part in problem.parts):
-        return _optimise(problem, progress)
+    """Try the designs. The best is kept, for `best_design` to find in this process or another."""
+    continuous = any(is_continuous(part.size) for part in problem.parts)
+    tried = _optimise(problem, progress) if continuous else _try_all(problem, threads, progress)
+    if len(tried.order) > 1:
+        store_array(*_identity(problem), np.array(list(tried.best.values())))
+    return tried
+
+
+def best_design(problem: Problem) -> dict[str, float]:
+    """Its sizes by dotted key. It searches only if no search of the same problem has finished."""
+    parts = problem.parts
+    if all(count_of(part.size) == 1 for part in parts):
+        return {part.key: float(option_at(part.size, 0)) for part in parts}
+
+    def compute() -> Floats:
+        with stage("Searching for the best design"):
+            return np.array(list(search(problem, None, lambda _: None).best.values()))
+
+    sizes = cached_array(*_identity(problem), compute).tolist()
+    return {part.key: size for part, size in zip(parts, sizes, strict=True)}
+
+
+def _identity(problem: Problem) -> tuple[str, list[Any]]:
+    """All the data and the code on which a search's outcome depends."""
+    system, components = problem.system, dict(problem.system.components())
+    terminals = [part.hourly.terminals for part in problem.parts if part.hourly]
+    arrays = hashlib.sha256(b"".join(each.tobytes() for each in (*problem.year, *terminals)))
+    parts = [(p.key, p.size, p.scale, p.priced_units, p.cost) for p in problem.parts]
+    about = components, parts, problem.rules, system.economics, system.search, arrays.hexdigest()
+    return repr(about), [search, *map(type, components.values())]
+
+
+def _try_all(problem: Problem, threads: int | None, progress: Progress) -> Tried:
     shape = [count_of(part.size) for part in problem.parts]
     count = check_extent([part.size for part in problem.parts])
 
@@ -105,7 +150,11 @@ def search(problem: Problem, threads: int | None, progress: Progress) -> Tried:
             progress(min(start + length, count) / count)
     finally:
         pool.shutdown(cancel_futures=True)
-    return Tried(columns, lambda row: {key: float(size) for key, size in sizes_at(row).items()})
+    return Tried(
+        columns,
+        lambda row: {key: float(size) for key, size in sizes_at(row).items()},
+        aims_of(problem),
+    )
 
 
 def _optimise(problem: Problem, progress: Progress) -> Tried:
@@ -157,6 +206,7 @@ def _optimise(problem: Problem, progress: Progress) -> Tried:
     return Tried(
         {name: values[rows] for name, values in _joined(found).items()},
         lambda row: {key: float(values[rows[row]]) for key, values in tried.items()},
+        aims,
     )
 
 

@@ -8,16 +8,18 @@ import numpy as np
 import pandas as pd
 
 from sunwind.base.errors import InputError
+from sunwind.base.notes import Note, Topic
 from sunwind.base.sizes import Span, count_of, limits_of
-from sunwind.components.hourly import Floats
+from sunwind.components.shared.hourly import Floats
 from sunwind.sizing.appraisal import assets_of, saving
+from sunwind.sizing.costs import cash_flow, discounted_payback
 from sunwind.sizing.dispatch import TOTALS
-from sunwind.sizing.economics import cash_flow, discounted_payback
+from sunwind.sizing.moment import runs_in_time
 from sunwind.sizing.notable import converter_hours, notable_hours
 from sunwind.sizing.operation import Fleet, hour_by_hour
 from sunwind.sizing.problem import Problem, problem_of
 from sunwind.sizing.result import PartLabel, Sizing
-from sunwind.sizing.search import aims_of, check_extent, ranking, search, shortfall
+from sunwind.sizing.search import check_extent, search, shortfall
 from sunwind.system.system import System
 from sunwind.tables.year import HOURS, hour_label
 
@@ -30,7 +32,13 @@ def size(
 ) -> Sizing:
     """Run every design that the system's sizes allow through a year, and pick the best.
 
-    `threads` is by default the number of cores. `progress` is called with the fraction done.
+    `threads` is by default the number of cores. `progress` is called with the fraction done. A
+    system that lacks what a year needs raises InputError.
+
+    >>> import sunwind
+    >>> year = sunwind.size(sunwind.System(hydro={"head": 10, "flow": 0.1}, load={"kw": 5}))
+    >>> round(year.best["served_kwh"]), year.best["lpsp"]
+    (43800, 0.0)
     """
     if not isinstance(system, System):
         raise InputError("Only a system file can be sized. A netlist runs in the time domain.")
@@ -39,11 +47,10 @@ def size(
     problem = problem_of(system)
     Fleet(problem, {part.key: np.zeros(1) for part in problem.parts}, 1)  # compiles, if need be
     started = time.perf_counter()
-    tried, aims = search(problem, threads, progress or (lambda _: None)), aims_of(problem)
-    order = ranking(aims, tried.columns)[: 1 + _RUNNERS_UP]
+    tried = search(problem, threads, progress or (lambda _: None))
+    aims, order, design = tried.aims, tried.order[: 1 + _RUNNERS_UP], tried.best
     meets = shortfall(aims, tried.columns) == 0
     designs = pd.DataFrame({**tried.columns, "meets_target": meets}, copy=False)
-    design = tried.sizes_of(int(order[0]))
     hours = hour_by_hour(problem, design)
     totals = {name: hours[name].sum() for name in TOTALS}
     assets, saved = assets_of(problem, design, totals), saving(problem, totals)
@@ -55,7 +62,7 @@ def size(
     best = {name: column.iloc[order[0]].item() for name, column in designs.items()}
     hourly, troubles = _hourly_table(problem, design, hours), converter_hours(problem, design)
     warnings = [
-        f"The converter of '{t.source}' {t.trouble} in {t.hours:,} hours."
+        Note(Topic.LIMIT, f"The converter of '{t.source}' {t.trouble} in {t.hours:,} hours.")
         for t in troubles.itertuples()
         if t.hours
     ]
@@ -70,22 +77,14 @@ def size(
         runners_up=designs.iloc[order[1:]],
         hourly=hourly,
         converter_hours=troubles,
-        notable_hours=notable_hours(problem, design, hourly),
+        notable_hours=notable_hours(problem, design, hourly, runs_in_time(problem, design, hours)),
         energy=_energy_trace(problem, design, totals, hours["stored"]),
         costs=costs[costs.iloc[:, 1:].any(axis=1)].reset_index(drop=True),
         cash_flow=flows,
         notes=(*_remarks(problem, design, best, hours), *warnings, *problem.notes),
         solve_seconds=time.perf_counter() - started,
         parts=tuple(
-            PartLabel(
-                p.name,
-                p.kind,
-                p.column,
-                p.unit,
-                bool(p.harvest),
-                ("turbines" if p.name == "wind" else f"{p.name}_turbines")
-                * p.key.endswith(".turbines"),
-            )
+            PartLabel(p.name, p.kind, p.column, p.unit, p.role == "source", p.count_column)
             for p in problem.parts
         ),
     )
@@ -94,21 +93,21 @@ def size(
 def _hourly_table(
     problem: Problem, design: Mapping[str, float], hours: Mapping[str, Floats]
 ) -> pd.DataFrame:
-    system = problem.system
+    roles = problem.roles
     table: dict[str, Any] = {"time": [hour_label(hour) for hour in range(HOURS)]}
     for part in problem.parts:
-        if part.harvest:
+        if part.hourly:
             kw = design[part.key] * part.scale
-            table[part.column] = part.harvest.at(kw, part.harvest.output)
+            table[part.column] = part.hourly.at(kw, part.hourly.output)
     shown = ["served", "unmet", "spilled"]
-    shown += ["diesel"] * bool(system.diesel) + ["bought", "sold"] * bool(system.grid)
-    shown += ["inverter_loss"] * bool(system.inverter)
-    shown += ["charged", "discharged"] * bool(system.battery)
+    shown += ["diesel"] * bool(roles.backup) + ["bought", "sold"] * bool(roles.grid)
+    shown += ["inverter_loss"] * bool(roles.inverter)
+    shown += ["charged", "discharged"] * bool(roles.storage)
     table |= {f"{name}_kw": hours[name] for name in shown}
-    if system.battery:
-        soc = hours["stored"] / (design["battery.kwh"] or 1.0)
+    if roles.storage:
+        soc = hours["stored"] / (problem.total(design, "storage") or 1.0)
         table |= {"start_soc": soc[:-1], "end_soc": soc[1:]}
-    if problem.water:
+    if roles.water:
         table |= {"water_kw": hours["water_energy"], "water_m3": hours["water"]}
         table |= {"unmet_m3": hours["water_short"]}
         table |= {"start_tank_m3": hours["level"][:-1], "end_tank_m3": hours["level"][1:]}
@@ -121,19 +120,20 @@ def _energy_trace(
     """The year's energy: what comes in, each loss in turn, and what is used."""
     rows = []
     for part in problem.parts:
-        if harvest := part.harvest:
+        if output := part.hourly:
             kw = design[part.key] * part.scale
-            first, *losses = harvest.stages
-            left = [float(harvest.at(kw, stage).sum()) for stage in harvest.stages.values()]
+            first, *losses = output.stages
+            left = [float(output.at(kw, stage).sum()) for stage in output.stages.values()]
             rows.append((part.name, first, "in", left[0]))
             rows += [(part.name, n, "lost", -d) for n, d in zip(losses, np.diff(left), strict=True)]
+    store = found.kind if (found := problem.roles.part("storage")) else "battery"
     gained = float(stored[-1] - stored[0])
     rows += [
         ("diesel", "generated", "in", totals["diesel"]),
         ("grid", "bought", "in", totals["bought"]),
-        ("battery", "starting charge", "in", -gained),
+        (store, "starting charge", "in", -gained),
         ("bus", "spilled", "lost", totals["spilled"]),
-        ("battery", "round trip", "lost", totals["charged"] - totals["discharged"] - gained),
+        (store, "round trip", "lost", totals["charged"] - totals["discharged"] - gained),
         ("inverter", "conversion", "lost", totals["inverter_loss"]),
         ("load", "served", "used", totals["served"]),
         ("grid", "sold", "used", totals["sold"]),
@@ -147,21 +147,29 @@ def _remarks(
     design: Mapping[str, float],
     best: Mapping[str, Any],
     hours: Mapping[str, Floats],
-) -> list[str]:
+) -> list[Note]:
     notes = []
     if not best["meets_target"]:
-        notes.append("No design meets the target. The one shown comes nearest.")
+        notes.append(Note(Topic.SEARCH, "No design meets the target. The one shown comes nearest."))
     if not (hours["served"].any() or hours["sold"].any()):
-        notes.append("Nothing is served, so a kWh has no cost.")
+        notes.append(Note(Topic.COST, "Nothing is served, so a kWh has no cost."))
     if not best["net_present_cost"]:
-        notes.append("Nothing here has a cost. Give each part one, as cost = { capital = 900 }.")
+        notes.append(
+            Note(
+                Topic.COST,
+                "Nothing here has a cost. Give each part one, as cost = { capital = 900 }.",
+            )
+        )
     for part in problem.parts:
         low, high = limits_of(part.size)
         near, chosen = _NEAR_EDGE * (high - low), design[part.key]
         if count_of(part.size) > 1 and (chosen >= high - near or 0 < low >= chosen - near):
             end, way = ("largest", "up") if chosen >= high - near else ("smallest", "down")
             notes.append(
-                f"The best design lies on the edge of the search: {part.key} = {chosen:g} is the "
-                f"{end} tried. Widen that range {way}ward."
+                Note(
+                    Topic.SEARCH,
+                    f"The best design lies on the edge of the search: {part.key} = {chosen:g} is the "
+                    f"{end} tried. Widen that range {way}ward.",
+                )
             )
     return notes

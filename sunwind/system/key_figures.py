@@ -2,36 +2,35 @@
 
 from sunwind.circuit.circuit import Measurement, MeasurementKind
 from sunwind.circuit.expression import parse
-from sunwind.circuit.model import FINAL_CYCLES, Model
-from sunwind.components.component import formula
+from sunwind.circuit.model import FINAL_CYCLES, LONG_RUN, Model, formula
+from sunwind.components.protocol.assembly import Assembly
 
-LONG_RUN = 600.0  # s; beyond this, energies matter more than the last few periods
 _FINAL_PERIODS = 20
 _FINAL_TRACKING = 0.08  # s
 
 
-def usual_measurements(
-    model: Model, bus: str, names: list[str], period: float, tracked: bool
-) -> list[Measurement]:
-    """`bus` is its voltage's signal, `names` are the components', and `period` is of switching."""
+def usual_measurements(assembly: Assembly, bus: str, names: list[str]) -> list[Measurement]:
+    """`bus` is the signal of the bus's voltage, and `names` are the components'."""
+    model, powers = assembly.builder.model, _powers(assembly, names)
     if model.duration > LONG_RUN:
-        return _energies(model, names)
-    # Trackers' steps and a bridge's ripple are far slower than the switching.
-    return _final_figures(
-        model, bus, names, max(_FINAL_PERIODS * period, _FINAL_TRACKING * tracked)
-    )
+        return _energies(model, powers)
+    # Trackers' steps and a rectifier's ripple are far slower than the switching.
+    window = max(_FINAL_PERIODS * assembly.builder.period, _FINAL_TRACKING * model.slow_ripple)
+    return _final_figures(model, bus, powers, window)
 
 
-def _powers(model: Model, names: list[str]) -> list[str]:
-    wanted = ["pin", *(f"p_{name}" for name in names), "p_bus"]
-    if model.duration <= LONG_RUN:  # With these, the powers at the bus can be added up.
-        wanted += ["p_battery_bus", "p_inverter_bus"]
-    wanted += ["p_grid", "pout", "p_dump"]
-    wanted += ["p_unmet"] * (model.duration > LONG_RUN)
+def _powers(assembly: Assembly, names: list[str]) -> list[str]:
+    """In the order in which the power flows."""
+    model, added = assembly.builder.model, assembly.key_powers
+    own = [power for name in names if (power := f"p_{name}") not in added]
+    wanted = ["pin", *own, "p_bus", *added, "pout", "p_dump"]
+    if model.duration > LONG_RUN:  # Its totals are at each part's own terminals.
+        at_the_bus = [f"p_{name}_bus" for name in names]
+        wanted = [*(power for power in wanted if power not in at_the_bus), "p_unmet"]
     return [power for power in dict.fromkeys(wanted) if power in model.signals]
 
 
-def _energies(model: Model, names: list[str]) -> list[Measurement]:
+def _energies(model: Model, powers: list[str]) -> list[Measurement]:
     model.featured = [name for name in model.featured if name != "i_grid_a"]  # It would alias.
     owners = {"pin": "source", "pout": "load"}
     return [
@@ -41,18 +40,18 @@ def _energies(model: Model, names: list[str]) -> list[Measurement]:
             formula("x / 3.6e6", x=power),
             unit="",
         )
-        for power in _powers(model, names)
+        for power in powers
     ]
 
 
-def _final_figures(model: Model, bus: str, names: list[str], window: float) -> list[Measurement]:
-    """What anyone would ask first, over the last periods of switching or cycles of the grid."""
+def _final_figures(model: Model, bus: str, powers: list[str], window: float) -> list[Measurement]:
+    """Means and ripple over the last periods of switching or cycles of the grid."""
     window = FINAL_CYCLES * model.line_period if model.line_period else window
     model.key_figures_from = start = max(model.duration - window, 0.0)
     wanted: list[tuple[str, MeasurementKind, str]] = [
         (f"{bus}_mean", "mean", bus),
         (f"{bus}_ripple", "peak_to_peak", bus),
-        *((f"{power}_mean", "mean", power) for power in _powers(model, names)),
+        *((f"{power}_mean", "mean", power) for power in powers),
     ]
     if bus not in model.featured:  # An ideal source holds it.
         del wanted[:2]

@@ -2,18 +2,17 @@
 
 from typing import Any, TypeVar
 
-from sunwind.base.errors import InputError
+from sunwind.base.notes import Note, Topic
 from sunwind.base.parameters import Parameters
-from sunwind.components.feeder import Feeder
-from sunwind.components.load import Ordinary
-from sunwind.components.source import Source
-from sunwind.controllers.control import FixedDuty
-from sunwind.system.bus import bus_voltage, needs_a_sink
+from sunwind.system.bus import bus_voltage, demand_at, needs_a_sink, roles_of
 from sunwind.system.system import System
 from sunwind.tables.profile import Profile, value_at
 
 P = TypeVar("P", bound=Parameters)
-SINK_NOTE = "An ideal source holds the bus, in place of any battery, and no source is held back."
+SINK_NOTE = Note(
+    Topic.OPEN_LOOP,
+    "An ideal source holds the bus, in place of any battery, and no source is held back.",
+)
 
 
 def frozen(parameters: P) -> P:
@@ -30,6 +29,12 @@ def frozen(parameters: P) -> P:
     return parameters.model_copy(update=changes)
 
 
+def has_plain_circuit(system: System) -> bool:
+    """Whether no component is replaced in an open loop by one with other signals."""
+    roles = roles_of(system)
+    return not any(role.nonlinear or role.supervises or role.needs_grid for role in roles)
+
+
 def open_loop(system: System) -> System:
     """Each source becomes a voltage behind a resistance, and each duty that of the operating point.
 
@@ -37,39 +42,20 @@ def open_loop(system: System) -> System:
     """
     system = frozen(system.with_events(0.0))
     voltage = bus_voltage(system)
-    demand = sum(load.power_at(voltage) for load in system.load)
-    sources = []
-    for name, feeder in system.installed().items():
-        if isinstance(feeder, Source) and not feeder.converter:
-            sources.append(feeder.model_copy(update={"name": name}))
-        elif isinstance(feeder, Feeder):
-            try:
-                found = feeder.equivalent(voltage, demand)
-            except InputError as error:
-                raise InputError(f"{name}: {error}") from None
-            sources.append(
-                Source(
-                    name=name,
-                    voltage=found.voltage + found.resistance * found.current,
-                    resistance=found.resistance,
-                    converter=feeder.converters,
-                    control=FixedDuty(duty=found.duty) if feeder.converter else None,
-                )
-            )
-    if needs_a_sink(system) and not any(source.holds_bus for source in sources):
-        sources.append(Source(name="inverter" if system.inverter else "sink", voltage=voltage))
-    kept = {key: getattr(system, key) for key in ("name", "description", "simulation")}
-    kept["load"] = [
-        load if load.is_resistor else Ordinary(name=load.name, kw=load.power_at(voltage) / 1e3)
-        for load in system.load
+    demand = demand_at(system, voltage)
+    parts = [
+        stand_in
+        for name, part in system.components()
+        if part.installed or part.direction == "takes"
+        for stand_in in part.open_loop(name, voltage, demand)
     ]
+    kept = {key: getattr(system, key) for key in ("name", "description", "simulation")}
     bus = system.bus.model_copy(update={"voltage": voltage})
-    return System(**kept, source=tuple(sources), bus=bus, measure=_measures_that_remain(system))
-
-
-def _measures_that_remain(system: System) -> dict[str, Any]:
-    return (
-        {}
-        if system.pv or system.wind or system.inverter or system.battery
-        else dict(system.measure)
-    )
+    measure = dict(system.measure) if has_plain_circuit(system) else {}
+    empty = System(**kept, bus=bus, measure=measure)
+    opened = empty.with_components(parts)
+    if needs_a_sink(system) and all(role.ideal_voltage is None for role in roles_of(opened)):
+        tied = (name for name, part in system.components() if part.bus_role().needs_grid)
+        sink = {"name": next(tied, "sink"), "voltage": voltage}
+        return empty.with_components([*parts, ("source", sink)])
+    return opened

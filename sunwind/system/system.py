@@ -1,25 +1,45 @@
 """A system: the one description from which every fidelity is built."""
 
+import functools
+import inspect
 import re
 from collections import Counter
-from collections.abc import Iterator
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import (
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from sunwind.base.errors import InputError
-from sunwind.base.parameters import BadKey, Farads, Hertz, Many, Number, Parameters, Seconds, Volts
+from sunwind.base.parameters import (
+    BadKey,
+    Farads,
+    Hertz,
+    Many,
+    Number,
+    Parameters,
+    Seconds,
+    Variant,
+    Volts,
+    as_tuple,
+)
 from sunwind.circuit.circuit import Measurement, MeasurementKind
 from sunwind.circuit.expression import parse
 from sunwind.circuit.model import Fidelity
-from sunwind.components import water  # noqa: F401  (so that its types of load are known)
 from sunwind.components.battery import Battery
-from sunwind.components.component import Component
 from sunwind.components.diesel import Diesel
 from sunwind.components.grid import Connection
 from sunwind.components.hydro import Hydro
 from sunwind.components.inverter import Inverter
 from sunwind.components.load import Load
+from sunwind.components.protocol.component import Component, Direction
+from sunwind.components.protocol.moment import StandIn
 from sunwind.components.pv import Pv
 from sunwind.components.source import Source
 from sunwind.components.wind import Wind
@@ -129,7 +149,16 @@ class Tune(Parameters):
 
 
 class System(Parameters):
-    """Sources, storage and loads on one DC bus. Its fields are the tables of a system file."""
+    """Sources, storage and loads on one DC bus. Its fields are the tables of a system file.
+
+    It also takes the `table` of any `Component` that a program has defined.
+
+    >>> system = System(source={"voltage": 48}, load={"resistance": "12 ohm"})
+    >>> system.get("load.resistance")
+    12.0
+    """
+
+    model_config = ConfigDict(extra="allow")
 
     name: str = "system"
     """The title of reports."""
@@ -144,7 +173,6 @@ class System(Parameters):
     hydro: Many[Hydro] = ()
     diesel: Diesel | None = None
     load: Many[Load] = ()
-    # Last of the components, since their first currents follow from the others.
     battery: Battery | None = None
     inverter: Inverter | None = None
     grid: Connection | None = None
@@ -163,8 +191,31 @@ class System(Parameters):
             raise InputError("a system has one at most. Describe them as one, of their total size.")
         return value[0] if value else None
 
+    @model_validator(mode="wrap")
+    @classmethod
+    def _read_other_tables(
+        cls, data: Any, handler: Callable[[Any], Self], info: ValidationInfo
+    ) -> Self:
+        """Those of components that are no field of this class."""
+        if not isinstance(data, Mapping):
+            return handler(data)
+        kinds = {t: k for t, k in Component.tables().items() if t in data.keys() - cls.model_fields}
+        system = handler({key: value for key, value in data.items() if key not in kinds})
+        for table, kind in kinds.items():
+            members = _reader(kind).validate_python({table: data[table]}, context=info.context)
+            assert system.model_extra is not None
+            system.model_extra.update(members)
+            system.model_fields_set.add(table)
+        return system
+
     @model_validator(mode="after")
     def _check_whole(self) -> Self:
+        for table, _, member in self._members():
+            # It would turn back into its parent class whenever a key was changed.
+            own = vars(type(member)).get("table") or "type" in inspect.get_annotations(type(member))
+            if not own:
+                what = "`type`" if isinstance(member, Variant) else "`table`"
+                raise BadKey(table, f"{type(member).__name__} needs a {what} of its own.")
         counts = Counter(name for name, _ in self.components())
         if twins := [name for name, count in counts.items() if count > 1]:
             raise BadKey("name", f"two components are called '{twins[0]}'.")
@@ -174,31 +225,46 @@ class System(Parameters):
             raise BadKey("event", str(error)) from None
         return self
 
-    def components(self) -> Iterator[tuple[str, Any]]:
-        """Each component with its name: its own, or else that of its table, numbered if need be."""
-        for table, value in self:
-            members = value if isinstance(value, tuple) else (value,)
-            for number, member in enumerate(members, start=1):
-                if isinstance(member, Component):
-                    yield (
-                        member.name or (table if len(members) == 1 else f"{table}{number}"),
-                        member,
-                    )
+    def components(self) -> Iterator[tuple[str, Component]]:
+        """Each component with its name: its own, or else that of its table, numbered if need be.
 
-    def installed(self) -> dict[str, Any]:
+        Sources come first and stores last, since a store's first current follows from the rest.
+        """
+        for table, number, member in self._members():
+            yield member.name or f"{table}{number or ''}", member
+
+    def installed(self) -> dict[str, Component]:
         """The components of a run in time: those whose size is not zero."""
         return {name: component for name, component in self.components() if component.installed}
 
     def key_of(self, name: str) -> str:
         """The dotted key of the component with this name."""
-        component = dict(self.components())[name]
-        for table, value in self:
-            members = value if isinstance(value, tuple) else (value,)
-            for number, member in enumerate(members, start=1):
-                if member is component:
-                    plain = member.name and re.fullmatch(r"[A-Za-z][\w-]*", member.name)
-                    return table if len(members) == 1 else f"{table}.{name if plain else number}"
+        for (known, _), (table, number, member) in zip(
+            self.components(), self._members(), strict=True
+        ):
+            if known == name:
+                plain = member.name and re.fullmatch(r"[A-Za-z][\w-]*", member.name)
+                return f"{table}.{name if plain else number}" if number else table
         raise KeyError(name)
+
+    def with_components(
+        self, components: Iterable[StandIn], changes: Mapping[str, Any] | None = None
+    ) -> Self:
+        """A copy with these components in place of all its own, and with other `changes`."""
+        tables: dict[str, list[Any]] = {table: [] for table, _, _ in self._members()}
+        for table, component in components:
+            tables.setdefault(table, []).append(component)
+        return self.replace({**tables, **(changes or {})})
+
+    def _members(self) -> list[tuple[str, int, Component]]:
+        """Each component with its table, and its position from 1 if the table has several."""
+        found = [
+            (table, number if len(as_tuple(value)) > 1 else 0, member)
+            for table, value in self
+            for number, member in enumerate(as_tuple(value), start=1)
+            if isinstance(member, Component)
+        ]
+        return sorted(found, key=lambda each: get_args(Direction).index(each[2].direction))
 
     def with_events(self, duration: float) -> Self:
         """The same system, with its events written into the profiles of what they set."""
@@ -214,3 +280,9 @@ class System(Parameters):
             except InputError:
                 raise InputError(f"'{event.set}' cannot change during a run.") from None
         return system
+
+
+@functools.cache
+def _reader(kind: type[Component]) -> TypeAdapter[Any]:
+    """Reads { table: one or several }, so that an error's location starts with the table."""
+    return TypeAdapter(dict[str, Many[kind]])  # type: ignore[valid-type]

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import control as ct
 import numpy as np
 
-from sunwind.analysis.steady_state import OnOrbit, circuit_in_steady_state, open_loop_model
+from sunwind.analysis.orbit import OnOrbit, circuit_in_steady_state
+from sunwind.analysis.regulated import open_loop_model
 from sunwind.base.errors import InputError, SimulationError, suggestion
 from sunwind.base.signal import Signal, as_signal
 from sunwind.circuit.circuit import Circuit

@@ -6,7 +6,7 @@ import pandas as pd
 from scipy.ndimage import uniform_filter1d
 
 from sunwind.base.errors import InputError, SimulationError
-from sunwind.circuit.builder import ProfileCorners
+from sunwind.circuit.library import ProfileCorners
 from sunwind.controllers.pi import Gains, derivative_filter_bandwidth
 from sunwind.solvers.solver import Floats
 from sunwind.solvers.switched.solver import SwitchedSolver
@@ -63,19 +63,19 @@ def _switched_step(loop: ControlLoop, gains: Gains, times: Floats) -> Floats:
     for height in (0.0, size):
         step_test = loop.step_test(gains, 2 * wait)
         step = step_test.model.diagram.add(
-            "step", ProfileCorners, None, [0, 0, wait, 0, wait, height * step_test.sense]
+            "step", ProfileCorners, None, [0, 0, wait, 0, wait, height * loop.step.sense]
         )
-        step_test.model.diagram.blocks[step_test.block].set(
-            **dict.fromkeys(step_test.fields, step["level"])
+        step_test.model.diagram.blocks[loop.step.block].set(
+            **dict.fromkeys(loop.step.fields, step["level"])
         )
         # A tick far finer than usual, or rounding of the duty would show beside so small a step.
         solver, rows = SwitchedSolver(step_test.model, resolution=1e-7), list[Floats]()
         solver.advance(solver.ticks(wait))
         # A bridge's ripple drifts out of phase between the two runs, and would swamp the step.
-        width = round(step_test.ripple_period / loop.sample_period)
+        width = round(loop.step.ripple_period / loop.sample_period)
         every = round(stride / loop.sample_period) if width > 1 else 1
         solver.record("samples", [step_test.output], stride / every, rows.append)
-        solver.advance(solver.ticks(2 * wait + 2 * step_test.ripple_period))
+        solver.advance(solver.ticks(2 * wait + 2 * loop.step.ripple_period))
         samples = np.vstack(rows)[:, 1]
         for _ in range(2 * (width > 1)):
             samples = uniform_filter1d(samples, width)

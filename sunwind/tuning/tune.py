@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from sunwind.base.errors import InputError, SimulationError
+from sunwind.base.notes import Note, Topic, as_notes
 from sunwind.base.units import engineering
 from sunwind.blocks.processor import one_blas_thread
 from sunwind.circuit.circuit import Circuit
@@ -63,7 +64,7 @@ class Tuning:
     corners: pd.DataFrame = field(repr=False)
     bode: pd.DataFrame = field(repr=False)
     step: pd.DataFrame = field(repr=False)
-    notes: tuple[str, ...] = field(repr=False)
+    notes: tuple[Note, ...] = field(repr=False)
     solve_seconds: float = field(repr=False)
 
     def summary(self) -> dict[str, Any]:
@@ -132,6 +133,13 @@ def tune(
     """Find gains for a loop. The keywords are the keys of a system file's [tune] table.
 
     A netlist needs `gate` and `output`, as for `small_signal`; its `corners` are by `.param`.
+    `crossover` is in Hz, `phase_margin` in degrees and `delay` in s. If no gains give the margin,
+    it raises SimulationError.
+
+    >>> import sunwind
+    >>> tuned = sunwind.tune(sunwind.load("grid-inverter"), loop="pll", crossover=15)
+    >>> round(tuned.margins.crossover_hz), round(tuned.margins.phase_margin_deg)
+    (15, 60)
     """
     started = time.perf_counter()
     given = {key: value for key, value in request.items() if value is not None}
@@ -185,7 +193,7 @@ def tune(
         corners=corners,
         bode=_bode_table(nominal, gains, found),
         step=step,
-        notes=tuple(notes),
+        notes=tuple(as_notes(notes, Topic.TUNING)),
         solve_seconds=time.perf_counter() - started,
     )
 

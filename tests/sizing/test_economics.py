@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import sunwind
-from sunwind.sizing.economics import annuity_factor
+from sunwind.sizing.costs import annuity_factor
 
 ROOT = Path(__file__).parents[2]
 

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import sunwind
-from sunwind.components.rectifier import rectifier_characteristic
+from sunwind.components.wind.rectifier import rectifier_characteristic
 from sunwind.models.rotor import BEST_RATIO, PEAK_CP
 
 FIDELITIES = ["switched", "averaged"]

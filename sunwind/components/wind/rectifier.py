@@ -8,7 +8,6 @@ import functools
 import math
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from sunwind.base.errors import InputError
 from sunwind.base.signal import Signal
@@ -30,6 +29,8 @@ _UNUSUAL = "wind.generator: ld, lq and resistance are too far out of proportion.
 @functools.lru_cache(maxsize=64)
 def rectifier_characteristic(saliency: float, resistance: float) -> Floats:
     """The table of `AveragedRectifier`, for a machine with this Lq/Ld and, at rated speed, R/Xd."""
+    from scipy.interpolate import PchipInterpolator
+
     omega, cycle = math.tau * _FREQUENCY, 1 / _FREQUENCY
     dwell = (_SETTLING + _MEASURED) * cycle
     ideal = {"diode_drop": 0.0, "diode_resistance": 1e-4, "resistance": 10 * resistance}

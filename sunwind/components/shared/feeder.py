@@ -1,31 +1,33 @@
-"""A source's way onto the bus: directly, or through a converter and its controller."""
+"""`Feeder`: a source that joins the bus directly, or through a converter and its controller."""
 
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 from pydantic import model_validator
-from scipy.optimize import brentq
 
 from sunwind.base.errors import InputError
 from sunwind.base.parameters import BadKey
 from sunwind.base.signal import Signal
-from sunwind.circuit.builder import Link, ModelBuilder
-from sunwind.circuit.circuit import Measurement
-from sunwind.components.component import Assembly, Component, formula
-from sunwind.components.limits import check_control, check_ratings, check_tracking
-from sunwind.components.ripple import check_source_ripple
-from sunwind.controllers.control import Curve, MpptSource, Stage
+from sunwind.circuit.builder import Link
+from sunwind.components.protocol.assembly import Assembly
+from sunwind.components.protocol.component import BusRole, Component
+from sunwind.components.protocol.loops import Linearisation, LoopModel, StepInput
+from sunwind.components.protocol.moment import StandIn
+from sunwind.components.shared.checks import (
+    check_control,
+    check_ratings,
+    check_source_ripple,
+    check_tracking,
+)
+from sunwind.controllers.control import Curve, FixedDuty, MpptSource, Stage
 from sunwind.controllers.custom import AnyControl
 from sunwind.controllers.pi import Gains, input_voltage_gains
 from sunwind.converters.converter import Converter, OperatingPoint
-from sunwind.tables.profile import Profile, corners, value_at
-
-_MOST_SETTLED = 20_000
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,8 @@ class Equivalent:
 
 
 class Feeder(Component):
+    """A subclass builds its source on `input_link`, calls `connect`, and writes `equivalent`."""
+
     converter: Converter | None = None
     """Between the source and the bus. Without one, they are joined directly."""
     control: AnyControl | None = None
@@ -72,8 +76,68 @@ class Feeder(Component):
         """All of them as one."""
         return self.converter.in_parallel(self.units) if self.converter else None
 
+    def bus_role(self) -> BusRole:
+        converter, control = self.converter, self.control
+        return BusRole(
+            supplies=True,
+            capacitance=converter.output_capacitance if converter else 0.0,
+            switching_period=1 / converter.frequency if converter else None,
+            voltage=control.bus_voltage() if control and self.installed else None,
+            tracks=bool(control and control.regulates == "input"),
+            nonlinear=True,
+        )
+
+    def open_loop(self, name: str, bus_voltage: float, demand: float) -> list[StandIn]:
+        try:
+            found = self.equivalent(bus_voltage, demand)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        keys = {
+            "name": name,
+            "voltage": found.voltage + found.resistance * found.current,
+            "resistance": found.resistance,
+            "converter": self.converters,
+            "control": FixedDuty(duty=found.duty) if self.converter else None,
+        }
+        return [("source", keys)]
+
+    def voltage_signal(self, name: str) -> str:
+        """The name of the signal of its own voltage."""
+        return f"v_{name}"
+
+    def loop_names(self, name: str) -> Mapping[str, tuple[str, ...]]:
+        if not (self.control and self.control.regulates):
+            return {}
+        return {name: ("load",) if self.control.regulates == "bus" else ()}
+
+    def loop_model(self, name: str, loop: str, point: Linearisation) -> LoopModel:
+        holds_bus = self.control is not None and self.control.regulates == "bus"
+        output, sense = ("vbus", 1) if holds_bus else (self.voltage_signal(name), -1)
+        found, block = point.small_signal(output), point.blocks.get(f"{name}.voltage_loop")
+        if block is None or block.period is None:
+            raise InputError(
+                f"{name}.control acts on the duty directly, so it has no loop to tune."
+            )
+        switching = found.switching_period
+        fields = ("error", "differentiated") if holds_bus else ("error",)
+        return LoopModel(
+            title=f"{'output' if holds_bus else 'input'} voltage loop of '{name}'",
+            plant=found.control_to_samples * sense,
+            delay=(found.duty or 0.0) * switching + (block.period - switching) / 2,
+            sample_period=block.period,
+            level=abs(found.output),
+            unit="V",
+            step=StepInput(block.name, fields, output, sense, held=(f"{name}.tracker",)),
+            gains_key="control",
+            present=Gains(**{gain: block.values[gain] for gain in ("kp", "ki", "kd")}),
+            most_kick=0.005,
+            differentiates_reference=holds_bus,
+        )
+
     def settle(self, curve: Curve, bus_voltage: float, demand: float = math.inf) -> Settled:
         """The steady state on a source's curve. `demand` (W) matters if it holds the bus."""
+        from scipy.optimize import brentq
+
         converter, control = self.converters, self.control
         if not converter or not control:
             power = curve.power_at(bus_voltage)
@@ -168,14 +232,14 @@ class Feeder(Component):
 
         def input_gains(sample_period: float) -> Gains:
             assert mppt is not None
-            speed = mppt.loop_bandwidth(sample_period)
-            by_voltage, by_duty = converter.input_response(rated_point(), speed)
+            bandwidth = mppt.loop_bandwidth(sample_period)
+            by_voltage, by_duty = converter.input_response(rated_point(), bandwidth)
             if not (by_voltage and by_duty):
                 raise InputError(
                     f"{name}.converter: it cannot take the source's {mppt.rated_power:.4g} W at "
                     f"{mppt.rated_voltage:.4g} V to a bus at {assembly.bus_voltage:.4g} V."
                 )
-            gains = input_voltage_gains(converter.input_capacitance, by_voltage, by_duty, speed)
+            gains = input_voltage_gains(converter.input_capacitance, by_voltage, by_duty, bandwidth)
             # A source stiffer than the converter takes that much of the duty's effect.
             stiffer = abs(1 + mppt.conductance / by_voltage)
             return gains if gains.kp else gains.replace({"ki": gains.ki * stiffer})
@@ -210,50 +274,8 @@ class Feeder(Component):
             )
         check_ratings(builder, name, converter, self.units, (source.voltage, current))
         given = assembly.bus.voltage * converter.output_current(name, builder.switched)
-        report_bus_power(assembly, name, given)
+        assembly.add_generation(name, given)
         suffix = "" if assembly.lone_converter else f"_{name}"
-        assembly.show(f"duty{suffix}", duty, "", featured=assembly.lone_converter)
+        assembly.builder.show(f"duty{suffix}", duty, "", featured=assembly.lone_converter)
         for inner, (signal, unit) in converter.inner_signals(name, builder.switched).items():
-            assembly.show(inner + suffix, signal, unit)
-
-
-def report_bus_power(assembly: Assembly, name: str, power: Signal) -> None:
-    assembly.bus_powers.append(power)
-    assembly.name_bus_power(name, power)
-
-
-def settled_voltage(
-    builder: ModelBuilder,
-    name: str,
-    weather: Sequence[float | Profile],
-    voltage_in: Callable[..., float],
-) -> Signal | float:
-    """A voltage that is a function of the weather, computed beforehand along each change."""
-    times = np.unique(np.concatenate([corners(value, builder.duration)[0] for value in weather]))
-    if len(times) > _MOST_SETTLED:
-        raise InputError(
-            f"{name}: with settled trackers, its weather may have {_MOST_SETTLED} corners."
-        )
-    voltages = [voltage_in(*(value_at(value, time) for value in weather)) for time in times]
-    return builder.varying(f"{name}.settled", Profile.through(times, np.array(voltages)))
-
-
-def report_tracking(assembly: Assembly, name: str, taken: Signal, available: Signal) -> None:
-    """Measure the energy taken from sun or wind in the whole run, over that which was there."""
-    builder, model = assembly.builder, assembly.builder.model
-    assembly.show(f"p_{name}_available", available, "W")
-    energies = f"e_{name}", f"e_{name}_available"
-    for energy, power in zip(energies, (taken, available), strict=True):
-        model.name_signal(energy, builder.integral(energy, power), "J", recorded=False)
-    # A rotor that is cut out still gives energy as it runs down, though none is available.
-    text = "if(there > 1e-9, taken / max(there, 1e-9), 0)"
-    share = formula(text, taken=energies[0], there=energies[1])
-    reason = (
-        "the power that counts as available ends at the source's rating, which a rotor passes "
-        "until its pitch has caught up"
-    )
-    model.measurements.append(
-        Measurement(
-            f"{name}_tracking_efficiency", "at", share, model.duration, excess_reason=reason
-        )
-    )
+            assembly.builder.show(inner + suffix, signal, unit)

@@ -8,10 +8,15 @@ from numpy.typing import NDArray
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from sunwind.base.errors import InputError
+from sunwind.base.notes import Note
 from sunwind.base.parameters import FilePath, Many, Number, Parameters
+from sunwind.models.power_curve import sheared
+from sunwind.tables.series import Series, read_series
 from sunwind.tables.year import HOURS, MONTH
+from sunwind.weather.site import Site
 
 Floats = NDArray[np.float64]
+_MOST_PER_KW = 2.0
 Level = Annotated[Number, Field(ge=0, le=1e12)]
 
 
@@ -79,3 +84,29 @@ Seasons = Annotated[Many[Day], BeforeValidator(_as_days), AfterValidator(_cover_
 
 def each_season(days: tuple[Day, ...]) -> Floats:
     return np.select([np.isin(MONTH, day.months) for day in days], [each_day(d.kw) for d in days])
+
+
+def read_hours(file: Path, column: str | int | None, unit: str, site: Site) -> Series:
+    """A column of a file, as the hours of the site's year."""
+    zone = site.year().utc_offset if site.has_weather else site.utc_offset
+    return read_series(file, column, unit, zone)
+
+
+def read_per_kw(column: Column, site: Site) -> tuple[Floats, tuple[Note, ...]]:
+    """A source's kW for each kW of its rating, and any notes on the file."""
+    series = read_hours(column.file, column.column, "", site)
+    if (peak := series.values.max()) > _MOST_PER_KW:
+        raise InputError(
+            f"{column.file} reaches {peak:g}, but must hold kW for each kW of rating. "
+            "Divide it by the rating, or by 1000 if it is in W for each kW."
+        )
+    return np.maximum(series.values, 0.0), series.notes
+
+
+def wind_at(height: float | None, shear: float, site: Site) -> Floats:
+    """Each hour's wind (m/s) at a height (m), by default that at which it was measured."""
+    weather = site.year()
+    if weather.wind_speed is None:
+        raise InputError(f"the weather of {weather.name} has no wind speed.")
+    measured = weather.wind_height
+    return np.asarray(sheared(weather.wind_speed, measured, height or measured, shear))

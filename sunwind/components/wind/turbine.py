@@ -7,7 +7,7 @@ import numpy as np
 
 from sunwind.base.errors import InputError
 from sunwind.blocks.block import Bench
-from sunwind.components.rectifier import rectifier_characteristic
+from sunwind.components.wind.rectifier import rectifier_characteristic
 from sunwind.controllers.control import Curve
 from sunwind.models.pmsg import AveragedRectifier, Generator
 from sunwind.models.rotor import Rotor

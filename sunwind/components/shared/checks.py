@@ -1,30 +1,24 @@
-"""The limits and ratings of a system, and what should settle in it, for a run's findings."""
+"""What several components ask to have checked after a run: limits, ratings and settling."""
 
-import math
+from collections.abc import Callable
 
 from sunwind.base.signal import Signal
 from sunwind.base.units import engineering
-from sunwind.blocks.diagram import Instance
 from sunwind.circuit.builder import Link, ModelBuilder
-from sunwind.circuit.criteria import Limit, Regulation, Settling
+from sunwind.circuit.criteria import Limit, NeglectedRipple, Regulation, Settling
 from sunwind.controllers.control import Control, CurtailmentLimit, MpptSource, Stage
-from sunwind.controllers.pi import Gains
-from sunwind.controllers.voltage import VoltageControl
 from sunwind.converters.converter import Converter
 
 _ACTIVE = 0.05  # of the rated current: with less, a source is idle and its duty means nothing
-_BEYOND_RATING = 0.01
-_FAR = 0.05  # of the bus's reference
+BEYOND_RATING = 0.01
+FAR = 0.05  # of the bus's reference
 _OFF = 0.02  # likewise, where the key figures are taken
 _OVERVOLTAGE = 0.3  # likewise, at any instant
 _POOR_TRACKING = 0.5  # of the available power
 _AT_LIMIT, _NEAR_LIMIT = 1e-6, 0.01  # of a duty
 _DUTY_SWING = 0.02
-_TRACKER_SWING = 0.05  # of the duty or the rated voltage: more than a search's own steps
-INVERTER_REMEDY = (
-    "Lower the inverter's gains. To find some, run `sunwind tune` on the same input with "
-    "`--loop current`, `--loop bus` or `--loop pll`."
-)
+TRACKER_SWING = 0.05  # of the duty or the rated voltage: more than a search's own steps
+_SOURCE_RIPPLE = 0.1  # of the rated voltage, peak to peak: it costs an array 1 to 2 % of its power
 
 
 def check_bus(
@@ -32,7 +26,7 @@ def check_bus(
     bus: Link,
     reference: Signal | float,
     loop_remedy: str = "",
-    sag: float = _FAR,
+    sag: float = FAR,
     rise: float = 0.0,
     only_if: Signal | None = None,
 ) -> None:
@@ -40,12 +34,12 @@ def check_bus(
 
     `loop_remedy` names the loop that holds it, if one does. It may `rise` by that share unheld.
     """
-    margins = (_OFF, _OFF + rise) if loop_remedy else (sag, _FAR)
+    margins = (_OFF, _OFF + rise) if loop_remedy else (sag, FAR)
     sampled = bus.ripple_at_sample if loop_remedy and not bus.stiff else None
     builder.check(Regulation(bus.voltage, reference, *margins, loop_remedy, only_if, sampled))
     high = "Less is taken from it than is given, or its loop is too slow. Add load or storage"
     low = "More is taken from it than is given, or its loop is too slow. Reduce the load"
-    for side, margin, remedy in (("above", _FAR, high), ("below", sag, low)):
+    for side, margin, remedy in (("above", FAR, high), ("below", sag, low)):
         builder.check(
             Limit(
                 f"The bus is far {side} its reference",
@@ -112,7 +106,7 @@ def check_control(stage: Stage, control: Control, duty: Signal) -> None:
     """For a source's converter whose duty is set by feedback."""
     builder, name, mppt = stage.builder, stage.name, stage.mppt
     blocks, remedy = builder.diagram.blocks, f"Lower the gains of {name}.control."
-    if isinstance(control, Gains):
+    if control.regulates:
         remedy += (
             f" To find stable ones, run `sunwind tune` on the same input with `--loop {name}`."
         )
@@ -120,19 +114,14 @@ def check_control(stage: Stage, control: Control, duty: Signal) -> None:
     check_duty(builder, name, duty, stage.max_duty, active, mppt.cut_out if mppt else None)
     search = blocks.get(f"{name}.tracker") or blocks.get(f"{name}.python")
     slowest = 1.2 / search.period if mppt and search and search.discrete and search.period else 0
-    swing = _TRACKER_SWING if mppt else _DUTY_SWING
-    if isinstance(control, VoltageControl):
-        set_point = blocks[f"{name}.set_point"]
-        started = set_point["time"] - set_point.values["soft_start"]
-        check_bus(builder, stage.bus, set_point["reference"], remedy, only_if=started)
-        if control.sensors.voltage_noise:  # The duty then jitters, with no fault of the loop.
-            swing = 1.0
+    swing = TRACKER_SWING if mppt else _DUTY_SWING
+    if setpoint := control.setpoint(stage):
+        check_bus(builder, stage.bus, setpoint.reference, remedy, only_if=setpoint.started)
+        swing = 1.0 if setpoint.noisy else swing
     builder.check(Settling(f"the duty of '{name}'", duty, "", None, swing, 1.0, remedy, slowest))
     if mppt:
         voltage = f"the voltage of '{name}'", stage.source.voltage, "V"
-        builder.check(
-            Settling(*voltage, _TRACKER_SWING, swing, mppt.rated_voltage, remedy, slowest)
-        )
+        builder.check(Settling(*voltage, TRACKER_SWING, swing, mppt.rated_voltage, remedy, slowest))
 
 
 def check_tracking(
@@ -173,13 +162,6 @@ def _near_ceiling(bus: Link, ceiling: CurtailmentLimit | None) -> Signal | None:
     return bus.voltage - ceiling.voltage + 2 * ceiling.droop if ceiling else None
 
 
-def check_cut_out(builder: ModelBuilder, name: str, wind: Signal, cut_out: float) -> None:
-    """Both are in m/s."""
-    remedy = "Above `rotor.cut_out` its blades feather and it runs down, as it is meant to."
-    title = f"The turbine '{name}' is cut out"
-    builder.check(Limit(title, "the wind", wind, "above", cut_out, "m/s", remedy))
-
-
 def check_ratings(
     builder: ModelBuilder,
     name: str,
@@ -205,37 +187,11 @@ def check_ratings(
                     rating * count,
                     unit,
                     "The run does not clip it. Choose a larger converter.",
-                    margin=0.0 if unit == "V" else _BEYOND_RATING,
+                    margin=0.0 if unit == "V" else BEYOND_RATING,
                     factor=factor,
                     judged="peak" if unit == "V" else "mean",
                 )
             )
-
-
-def check_rotor(builder: ModelBuilder, name: str, speed: Signal, pole_pairs: int) -> None:
-    """Its `speed` (rad/s) should settle, and sets the frequency of the bridge's ripple."""
-    builder.check(Settling(f"the rotor speed of '{name}'", speed, "rad/s", _TRACKER_SWING))
-    if builder.switched:
-        six_pulse = builder.recordable(
-            f"{name}.ripple_frequency", 6 * pole_pairs / math.tau * speed
-        )
-        builder.model.ripple_frequencies.append(six_pulse)
-
-
-def check_battery(
-    builder: ModelBuilder, name: str, cells: Instance, most_current: float, most_voltage: float
-) -> None:
-    """The limits are in A and V. A converter holds the current at its limit, which is no excess."""
-    remedy = "Choose a larger battery, or raise its `c_rate`."
-    for title, quantity, signal, bound, unit, margin, advice in (
-        ("discharged too fast", "its current", cells["current"], most_current, "A", _FAR, remedy),
-        ("charged too fast", "its current", -cells["current"], most_current, "A", _FAR, remedy),
-        ("overcharged", "its voltage", cells["voltage"], most_voltage, "V", 0.02, "Add load."),
-    ):
-        limit = Limit(
-            f"The {name} is {title}", quantity, signal, "above", bound, unit, advice, margin
-        )
-        builder.check(limit)
 
 
 def check_saturation(
@@ -263,32 +219,26 @@ def check_saturation(
     )
 
 
-def check_inverter(builder: ModelBuilder, control: Instance, rated_current: float) -> None:
-    """`control` is its current loop. Currents are peak values, in A."""
-    current, limit = control["reference_magnitude"], control.values["current_limit"]
-    title, remedy = "The inverter is held at its limit of", "Raise inverter.kw, or ask less of it."
-    check_saturation(builder, f"{title} current", "the peak current", current, limit, "A", remedy)
-    check_saturation(
-        builder,
-        f"{title} voltage",
-        "the modulation, as a share of the most,",
-        control["modulation_depth"],
-        1.0,
-        "",
-        "Raise bus.voltage, or use space-vector modulation.",
+def check_source_ripple(
+    builder: ModelBuilder,
+    name: str,
+    converter: Converter,
+    links: tuple[Link, Link],
+    rated_voltage: float,
+) -> None:
+    """A source that is swept along its curve gives less than at its mean voltage."""
+    source, bus = links
+    if builder.switched or source.stiff:
+        return
+    block = builder.diagram.blocks[f"{name}.converter"]
+
+    def ripple(value: Callable[[Signal], float]) -> float:
+        volts, duty = (value(source.voltage), value(bus.voltage)), value(block["duty"])
+        mean = value(block["input_current"])
+        return converter.input_ripple(min(max(duty, 0.0), 1.0), volts, mean) / source.capacitance
+
+    quantity = f"peak to peak in the voltage of '{name}'"
+    remedy = f"raise {name}.converter.input_capacitance"
+    builder.model.neglected.append(
+        NeglectedRipple(quantity, ripple, _SOURCE_RIPPLE * rated_voltage, "V", remedy)
     )
-    builder.check(
-        Limit(
-            "The inverter is beyond its rating",
-            "the peak current",
-            current,
-            "above",
-            rated_current,
-            "A",
-            remedy,
-            _BEYOND_RATING,
-            only_if=0.998 * limit - current,
-        )
-    )
-    for axis in ("id", "iq"):
-        builder.check(Settling(axis, control[axis], "A", None, 0.2, rated_current, INVERTER_REMEDY))

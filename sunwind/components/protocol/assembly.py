@@ -1,17 +1,11 @@
-"""What the tables of a system file share."""
+"""`Assembly`: a system under construction for a run in time."""
 
 from dataclasses import dataclass, field
-from typing import Annotated, ClassVar
 
-from pydantic import Field
-
-from sunwind.base.parameters import Parameters
 from sunwind.base.signal import Signal, as_signal
-from sunwind.base.sizes import middle_of
 from sunwind.blocks.diagram import Instance, Sum
 from sunwind.circuit.builder import Link, ModelBuilder
 from sunwind.circuit.criteria import Limit
-from sunwind.circuit.expression import Expression, parse
 from sunwind.circuit.shunts import chopper
 from sunwind.controllers.control import CurtailmentLimit
 from sunwind.models.grid import Grid
@@ -19,27 +13,12 @@ from sunwind.models.grid import Grid
 _BURNING = 0.005  # of a chopper's full power
 
 
-def formula(text: str, **names: str) -> Expression:
-    """An expression whose placeholders stand for these names, whatever characters they hold."""
-    return parse(text).substitute(lambda placeholder: names[str(placeholder)])
-
-
-class Component(Parameters):
-    size_keys: ClassVar[tuple[str, ...]] = ()
-
-    name: Annotated[str, Field(min_length=1, max_length=60)] | None = None
-    """Tells it from others of its kind, in signals' names and in dotted keys."""
-
-    @property
-    def installed(self) -> bool:
-        """Whether its size in the time domain is above zero."""
-        sizes = (getattr(self, key, None) for key in self.size_keys)
-        return all(size is None or middle_of(size) > 0 for size in sizes)
-
-
 @dataclass
 class Assembly:
-    """A system under construction: what each component needs to know of the rest."""
+    """The `builder` of the model, the `bus`, and what each component needs to know of the rest.
+
+    Components are built in the order of their `direction`: sources, loads, then stores.
+    """
 
     builder: ModelBuilder
     bus: Link
@@ -52,11 +31,12 @@ class Assembly:
     lone_converter: bool = False
     needed: float = 0.0  # W, the least of `demand` with which the loads run
     rated_supply: float = 0.0  # W, of the sources together
-    bus_powers: list[Signal] = field(default_factory=list)  # what each source gives the bus
+    generation: dict[str, Signal] = field(default_factory=dict)  # W into the bus, by source
+    key_powers: list[str] = field(default_factory=list)  # see `add_key_power`
     dumped: list[Signal] = field(default_factory=list)  # W, in each chopper or dump load
-    supervised: bool = False  # by a battery, which may shed the loads
+    supervised: bool = False  # by a store, which may shed the loads
     regulated: bool = True  # False where the bus follows a battery's own voltage
-    flexible: bool = False  # whether a load follows what there is to spare
+    flexible: bool = False  # whether a load follows the power to spare
     ceiling: CurtailmentLimit | None = None
     settled_trackers: bool = False
 
@@ -77,26 +57,22 @@ class Assembly:
 
     @property
     def load_share(self) -> Signal | float:
+        """The share of their power that the supervisor lets the loads take."""
         return self.shared("share") if self.supervised else 1.0
 
-    def show(self, name: str, signal: Signal | float, unit: str, featured: bool = False) -> None:
-        """Make a signal a column of the waveforms."""
-        held = f"{name}.shown"
-        if not isinstance(signal, Signal):
-            signal = Signal.of(self.builder.held(held, signal))
-        self.builder.model.name_signal(name, self.builder.recordable(held, signal), unit)
-        if featured:
-            self.builder.model.featured.append(name)
-
-    def show_power(self, name: str, sampled: Signal, instantaneous: Signal) -> None:
-        """Plot a power from its `sampled` copy, and take its means from the product v·i itself."""
-        self.show(name, sampled, "W", featured=True)
-        self.builder.model.instantaneous[name] = instantaneous
-
-    def name_bus_power(self, name: str, power: Signal) -> None:
-        """Make what a part gives the bus measurable, as `p_NAME_bus`."""
+    def add_bus_power(self, name: str, power: Signal) -> None:
+        """Enter the power (W) that a part gives the bus, and name it `p_NAME_bus`."""
         self.builder.model.bus_powers[name] = power
         self.builder.model.name_signal(f"p_{name}_bus", power, "W", recorded=False)
+
+    def add_generation(self, name: str, power: Signal) -> None:
+        """As `add_bus_power`, for a source. These powers add up to `p_bus`."""
+        self.generation[name] = power
+        self.add_bus_power(name, power)
+
+    def add_key_power(self, signal: str) -> None:
+        """Make a power's mean a key figure. That of a component's `p_NAME` is one already."""
+        self.key_powers.append(signal)
 
     def add_chopper(self, name: str, threshold: Signal | float, power: float) -> None:
         """A resistor that burns up to `power` (W) while the bus is above `threshold` (V)."""

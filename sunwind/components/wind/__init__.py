@@ -1,8 +1,9 @@
-"""The [wind] table, and the turbine in the time domain."""
+"""The [wind] table: a turbine in time and over a year."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -12,26 +13,31 @@ from sunwind.base.parameters import BadKey, Number
 from sunwind.base.signal import as_signal
 from sunwind.base.sizes import Size, count_of, is_continuous, middle_of, option_at
 from sunwind.blocks.block import Block
-from sunwind.components.component import Assembly
-from sunwind.components.feeder import (
-    Equivalent,
-    Feeder,
-    report_bus_power,
-    report_tracking,
-    settled_voltage,
+from sunwind.circuit.criteria import Limit, Settling
+from sunwind.components.protocol.annual import (
+    YearBuilder,
+    Yield,
 )
-from sunwind.components.hourly import AnyColumn
-from sunwind.components.limits import check_cut_out, check_rotor
-from sunwind.components.turbine import POINTS, Turbine, characteristic
+from sunwind.components.protocol.assembly import Assembly
+from sunwind.components.protocol.loops import Linearisation, LoopModel
+from sunwind.components.protocol.moment import Moment, StandIn
+from sunwind.components.shared.checks import TRACKER_SWING
+from sunwind.components.shared.feeder import Equivalent, Feeder
+from sunwind.components.shared.hourly import AnyColumn, Floats, read_per_kw, wind_at
+from sunwind.components.shared.operating_map import Operation, cached_map, converted, map_entry
+from sunwind.components.shared.tracking import report_tracking, settled_voltage
+from sunwind.components.wind.turbine import POINTS, Turbine, characteristic
 from sunwind.controllers.control import MpptSource, RotorMeasurements
 from sunwind.models.cost import Priced
 from sunwind.models.pmsg import SAMPLES_PER_CYCLE, AveragedRectifier, Generator
-from sunwind.models.power_curve import AnyPowerCurve
-from sunwind.models.rotor import Rotor, RotorLaw
+from sunwind.models.power_curve import AnyPowerCurve, PowerCurve
+from sunwind.models.rotor import Rotor, RotorLaw, available_power
 from sunwind.models.wind import Airflow
 from sunwind.tables.profile import value_at
+from sunwind.weather.site import Site
 
 _LEAK = 2e-5  # of the rated power, through the averaged bridge's diodes
+_MAP_WINDS = 121  # up to the cut-out, with three quarters of them under the rated wind
 _RIPPLE_FILTER = 2.0  # electrical radians at rated speed: leaves a twelfth of the six-pulse ripple
 
 
@@ -54,6 +60,7 @@ class WindCurrent(Block):
 class Wind(Airflow, Priced, Feeder):
     """One turbine, or several alike."""
 
+    table = "wind"
     size_keys = ("kw", "turbines")
 
     turbines: Size | None = None
@@ -125,6 +132,21 @@ class Wind(Airflow, Priced, Feeder):
         speed = np.interp(found.voltage, curve.voltages, speeds)
         return replace(found, resistance=turbine.resistance(found.current, speed))
 
+    def corner_values(self, duration: float) -> Mapping[str, Sequence[Any]]:
+        rated = self.turbine().rotor.rated_wind
+        return {"speed": [round(share * rated, 1) for share in (0.4, 0.7, 1)]}
+
+    def loop_model(self, name: str, loop: str, point: Linearisation) -> LoopModel:
+        found = super().loop_model(name, loop, point)
+        hertz = self._ripple_frequency(point.blocks[f"{name}.rotor"].values["speed"])
+        step = replace(found.step, ripple_period=1 / hertz if hertz else 0.0)
+        return replace(found, step=step, highest_crossover=self.max_bandwidth / math.tau)
+
+    def _ripple_frequency(self, speed: Any) -> Any:
+        """Of the six-pulse rectifier (Hz), at a rotor speed (rad/s)."""
+        assert self.generator
+        return 6 * self.generator.pole_pairs / math.tau * speed
+
     def build(self, assembly: Assembly, name: str) -> None:
         builder, turbine = assembly.builder, self.turbine()
         rotor, generator = turbine.rotor, turbine.generator
@@ -188,20 +210,22 @@ class Wind(Airflow, Priced, Feeder):
         builder.store(f"{name}.generator", machine["stored"])
 
         if not self.converter:
-            report_bus_power(assembly, name, link.voltage * rectified)
+            assembly.add_generation(name, link.voltage * rectified)
         smooth = builder.low_pass(
             f"{name}.smoothed", rectified, _RIPPLE_FILTER / electrical, current
         )
-        assembly.show_power(f"p_{name}", link.voltage * smooth, link.voltage * rectified)
-        assembly.show(f"v_{name}", link.voltage, "V", featured=assembly.lone_converter)
-        assembly.show(f"i_{name}", rectified, "A")
+        assembly.builder.show_power(f"p_{name}", link.voltage * smooth, link.voltage * rectified)
+        assembly.builder.show(f"v_{name}", link.voltage, "V", featured=assembly.lone_converter)
+        assembly.builder.show(f"i_{name}", rectified, "A")
         suffix = "" if name == "wind" else f"_{name}"
-        assembly.show(f"wind_speed{suffix}", shaft["wind"], "m/s", featured=assembly.lone_converter)
-        assembly.show(f"rotor_speed{suffix}", shaft["speed"], "rad/s", featured=True)
-        assembly.show(f"p_rotor{suffix}", shaft["power"], "W")
-        assembly.show(f"cp{suffix}", shaft["cp"], "", featured=assembly.lone_converter)
-        assembly.show(f"pitch{suffix}", shaft["pitch"], "°")
-        report_tracking(assembly, name, shaft["power"], shaft["available"])
+        assembly.builder.show(
+            f"wind_speed{suffix}", shaft["wind"], "m/s", featured=assembly.lone_converter
+        )
+        assembly.builder.show(f"rotor_speed{suffix}", shaft["speed"], "rad/s", featured=True)
+        assembly.builder.show(f"p_rotor{suffix}", shaft["power"], "W")
+        assembly.builder.show(f"cp{suffix}", shaft["cp"], "", featured=assembly.lone_converter)
+        assembly.builder.show(f"pitch{suffix}", shaft["pitch"], "°")
+        report_tracking(builder, name, shaft["power"], shaft["available"])
 
         top = rotor.overspeed * rotor.rated_speed
         rated_voltage, rated_current = (
@@ -244,6 +268,79 @@ class Wind(Airflow, Priced, Feeder):
             cut_out=shaft["wind"] - rotor.cut_out,
         )
         inputs = 0.25 * rated_voltage, mppt.highest_voltage
-        check_cut_out(builder, name, shaft["wind"], rotor.cut_out)
+        remedy = "Above `rotor.cut_out` its blades feather and it runs down, as it is meant to."
+        title = f"The turbine '{name}' is cut out"
+        builder.check(
+            Limit(title, "the wind", shaft["wind"], "above", rotor.cut_out, "m/s", remedy)
+        )
         self.connect(assembly, name, link, rectified, point, inputs, mppt)
-        check_rotor(builder, name, shaft["speed"], generator.pole_pairs)
+        builder.check(
+            Settling(f"the rotor speed of '{name}'", shaft["speed"], "rad/s", TRACKER_SWING)
+        )
+        if builder.switched:
+            hertz = self._ripple_frequency(shaft["speed"])
+            builder.model.ripple_frequencies.append(
+                builder.recordable(f"{name}.ripple_frequency", hertz)
+            )
+
+    def build_year(self, year: YearBuilder, name: str) -> None:
+        year.uses_wind = True
+        if self.kw is not None:
+            year.add_source(name, self.kw, self.cost, self._yield(year))
+            return
+        count, scale = 1.0 if self.turbines is None else self.turbines, self.rated_kw
+        column = "turbines" if name == self.table else f"{name}_turbines"
+        fields = {"size_key": "turbines", "scale": scale, "count_column": column}
+        year.add_source(name, count, self.cost, self._yield(year), **fields)
+
+    def at_moment(self, moment: Moment, name: str) -> list[StandIn]:
+        if not (self.converter and self.installed):
+            return super().at_moment(moment, name)
+        speed = moment.following(self.hub_wind(moment.year.site))
+        calm = {"turbulence": 0.0} if moment.is_long else {}
+        return [(self.table, self.replace({"name": name, "speed": speed, "gusts": [], **calm}))]
+
+    def hub_wind(self, site: Site) -> Floats:
+        """In each hour, m/s."""
+        return site.wind_scale * wind_at(self.hub_height, self.shear, site)
+
+    def _yield(self, year: YearBuilder) -> Yield:
+        if self.series:
+            output, notes = read_per_kw(self.series, year.site)
+            return Yield({"wind": output}, output, notes=notes)
+        speeds = self.hub_wind(year.site)
+        if self.rotor and not self.power_curve:
+            limits = self.rotor.rated_wind, self.rotor.cut_out
+            output = np.array([available_power(1.0, *limits, speed) for speed in speeds.tolist()])
+        else:
+            curve = self.power_curve or PowerCurve()
+            output = curve.power(speeds) / curve.rating
+        if not self.converter:
+            return Yield({"wind": output}, output)
+        unit = self.model_copy(update={"kw": None, "turbines": None})
+        found = _operation(unit, year.bus_voltage(), speeds)
+        return converted({"wind": output}, found, self.converter, self.rated_kw)
+
+
+def _operation(unit: Wind, bus_voltage: float, speeds: Floats) -> Operation:
+    """Of one turbine behind its converter, in these winds (m/s)."""
+    rotor = unit.rotor
+    assert rotor is not None
+    places = np.linspace(0, 1, _MAP_WINDS)
+    winds = np.interp(places, [0, 0.75, 1], [0.1, rotor.rated_wind, rotor.cut_out])
+
+    def compute() -> Floats:
+        turbine, rows = unit.turbine(), []
+        for wind in winds.tolist():
+            curve, rotor_speeds = turbine.curve(wind)
+            found = unit.settle(curve, bus_voltage)
+            shaft = turbine.shaft_power(
+                found.power / max(found.voltage, 1e-9),
+                np.interp(found.voltage, curve.voltages, rotor_speeds),
+            )
+            available = available_power(rotor.rated_power, rotor.rated_wind, rotor.cut_out, wind)
+            rows.append(map_entry(found, shaft if found.power else 0.0, available))
+        return np.array(rows)
+
+    table = cached_map(unit, (rotor, unit.generator, bus_voltage), compute)
+    return Operation(*(np.interp(speeds, winds, column) for column in table.T))

@@ -1,54 +1,50 @@
-"""The [inverter] table in the time domain: bridge, filter, grid and control."""
+"""The [inverter] table: its keys, control and year. `circuit` has its power stage."""
 
 import cmath
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from sunwind.base.errors import InputError
 from sunwind.base.parameters import BadKey, Fraction, Number
-from sunwind.base.signal import Signal, as_signal
 from sunwind.base.sizes import Size, middle_of
 from sunwind.blocks.diagram import Instance
-from sunwind.blocks.frames import to_phases
-from sunwind.circuit.builder import ModelBuilder, capacitor_with_esr
-from sunwind.circuit.elements import Inductor, Resistor, VoltageSource
-from sunwind.circuit.expression import Voltage
-from sunwind.circuit.model import current_through, voltage_across
-from sunwind.circuit.waveforms import Driven
-from sunwind.components.component import Assembly, Component
-from sunwind.components.limits import INVERTER_REMEDY, check_bus, check_inverter
-from sunwind.components.ripple import check_line_ripple
+from sunwind.circuit.builder import ModelBuilder
+from sunwind.circuit.criteria import Limit, NeglectedRipple, Settling
+from sunwind.components.inverter.circuit import FilterState, Pair, add_averaged, add_switched
+from sunwind.components.inverter.loops import LOOP_KEYS, loop_model
+from sunwind.components.protocol.annual import (
+    Conversion,
+    YearBuilder,
+)
+from sunwind.components.protocol.assembly import Assembly
+from sunwind.components.protocol.component import BusRole, Component
+from sunwind.components.protocol.loops import Linearisation, LoopModel
+from sunwind.components.protocol.moment import Moment, StandIn
+from sunwind.components.shared.checks import BEYOND_RATING, check_bus, check_saturation
 from sunwind.controllers.pi import PiController, PiGains, integrator_plant_gains
 from sunwind.controllers.voltage_oriented import (
     SENSOR_BANDWIDTH,
     CurrentControl,
-    Park,
     Pll,
     VoltageSensor,
 )
-from sunwind.converters.grid_filter import AveragedFilter, GridFilter
+from sunwind.converters.grid_filter import GridFilter
 from sunwind.converters.three_phase import ThreePhaseBridge
-from sunwind.models.cost import Priced
-from sunwind.models.grid import PEAK_PER_LINE_RMS, Grid, GridSource, Phases
+from sunwind.models.cost import Cost, Priced
+from sunwind.models.grid import PEAK_PER_LINE_RMS, Grid, GridSource
 from sunwind.tables.profile import VaryingNumber, VaryingWatts, value_at
 
-Pair = tuple[Signal, Signal]
+_LINE_RIPPLE = 0.2  # of the rated current, RMS: it adds 2 % to the RMS current
+# Sine-triangle PWM drives an RMS ripple of about Vdc/(48·L·fs) at the usual depths of modulation.
+_PWM_DIVISOR = 48
+_REMEDY = (
+    "Lower the inverter's gains. To find some, run `sunwind tune` on the same input with "
+    "`--loop current`, `--loop bus` or `--loop pll`."
+)
 _MARGIN = 65.0  # degrees, for the gains that are left out
-
-
-@dataclass(frozen=True)
-class Circuitry:
-    """The filter with the grid's impedance, and their steady state as vectors."""
-
-    speed: float
-    parts: dict[str, float]  # the constants of AveragedFilter
-    emf: complex
-    inner: complex
-    capacitor: complex
-    outer: complex
 
 
 class Inverter(ThreePhaseBridge, Priced, Component):
@@ -56,6 +52,9 @@ class Inverter(ThreePhaseBridge, Priced, Component):
 
     Over a year, it stands between the bus and the loads, the diesel set and the grid.
     """
+
+    table = "inverter"
+    direction = "both"
 
     kw: Size | None = None
     """Rated power, kW. Over a year, it is by default as large as is needed."""
@@ -121,7 +120,7 @@ class Inverter(ThreePhaseBridge, Priced, Component):
             name: getattr(self, name) or PiGains(kp=g.kp, ki=g.ki) for name, g in defaults.items()
         }
 
-    def circuitry(self, grid: Grid, power: float) -> Circuitry:
+    def filter_state(self, grid: Grid, power: float) -> FilterState:
         """The steady state in which `power` (W) comes from the bus."""
         parts, speed = self._filter(), math.tau * value_at(grid.frequency, 0.0)
         # A capacitor straight across an ideal grid would be no state; any cable has this much.
@@ -148,9 +147,51 @@ class Inverter(ThreePhaseBridge, Priced, Component):
         middle = emf + complex(grid.resistance, speed * outer) * current
         capacitor = middle / (1 + 1j * speed * parts.capacitance * constants["damping"])
         inner = current + 1j * speed * parts.capacitance * capacitor
-        return Circuitry(
-            speed, constants, emf, inner, capacitor if parts.capacitance else 0j, current
+        return FilterState(
+            speed,
+            constants,
+            emf,
+            inner,
+            capacitor if parts.capacitance else 0j,
+            current,
+            parts.resistance,
         )
+
+    def bus_role(self) -> BusRole:
+        holds = self.power is None
+        return BusRole(sample_period=self.sample_period, holds_nominal=holds, needs_grid=True)
+
+    def check_in_time(self, name: str) -> None:
+        self._filter()
+
+    def open_loop(self, name: str, bus_voltage: float, demand: float) -> list[StandIn]:
+        return []
+
+    def loop_names(self, name: str) -> Mapping[str, tuple[str, ...]]:
+        return {loop: ("grid",) if loop == "bus" else () for loop in LOOP_KEYS}
+
+    def loop_model(self, name: str, loop: str, point: Linearisation) -> LoopModel:
+        if loop == "bus" and self.power is not None:
+            raise InputError("With inverter.power given, the inverter has no bus loop.")
+        assert point.grid is not None
+        capacitance = point.blocks["bus.link"].values.get("capacitance", 0.0)
+        gains = self.gains(point.grid, point.bus_voltage, capacitance)
+        rated = self.rated_current(point.grid)
+        return loop_model(name, loop, point, gains, self.sample_period, rated, self.power)
+
+    def build_year(self, year: YearBuilder, name: str) -> None:
+        year.inverter = Conversion(self.efficiency, has_circuit=self.filter is not None)
+        if self.kw is not None:
+            year.add_part(name, "inverter", "kw", self.kw, self.cost)
+        elif self.cost != Cost():
+            raise InputError("its cost is per kW, so `kw` is needed.")
+
+    def at_moment(self, moment: Moment, name: str) -> list[StandIn]:
+        """Beside a store, which holds the bus, it passes what was traded in the year."""
+        if not moment.stored_capacity:
+            return [(self.table, self)] if moment.year.grid else []
+        power = moment.following(1e3 * (moment.hours["sold"] - moment.hours["bought"]))
+        return [(self.table, self.replace({"power": power}))] if moment.grid_tied else []
 
     def build(self, assembly: Assembly, name: str) -> None:
         builder, grid = assembly.builder, assembly.grid
@@ -160,7 +201,7 @@ class Inverter(ThreePhaseBridge, Priced, Component):
             if self.power is None
             else value_at(self.power, 0.0)
         )
-        start = (self.replace({"kvar": 0}) if builder.from_rest else self).circuitry(
+        start = (self.replace({"kvar": 0}) if builder.from_rest else self).filter_state(
             grid, 0.0 if builder.from_rest else power
         )
         builder.model.periods.append(1 / self.frequency)
@@ -175,21 +216,31 @@ class Inverter(ThreePhaseBridge, Priced, Component):
         )
         emf = source["d"], source["q"]
         control = builder.diagram.add(f"{name}.current_loop", CurrentControl, self.sample_period)
-        join = self._switched if builder.switched else self._averaged
-        inner, outer = join(assembly, name, start, emf, (control["d"], control["q"]))
+        join = add_switched if builder.switched else add_averaged
+        inner, outer = join(self, assembly, name, start, emf, (control["d"], control["q"]))
         self._control(assembly, name, start, control, (emf, inner, outer))
         exported = 1.5 * (emf[0] * outer[0] + emf[1] * outer[1])
-        assembly.show("p_grid", exported, "W", featured=True)
+        assembly.builder.show("p_grid", exported, "W", featured=True)
         if assembly.flexible and self.power is None:
             assembly.wire("spare", exported)
-        assembly.show("q_grid", 1.5 * (emf[1] * outer[0] - emf[0] * outer[1]), "var")
+        assembly.builder.show("q_grid", 1.5 * (emf[1] * outer[0] - emf[0] * outer[1]), "var")
         builder.model.featured.append("i_grid_a")
         if self.power is None:
-            check_bus(builder, assembly.bus, assembly.bus_voltage, INVERTER_REMEDY)
-        check_inverter(builder, control, self.rated_current(grid))
+            check_bus(builder, assembly.bus, assembly.bus_voltage, _REMEDY)
+        assembly.add_key_power(f"p_{name}_bus")
+        assembly.add_key_power("p_grid")
+        _check_limits(builder, control, self.rated_current(grid))
         if not (parts := self._filter()).capacitance:
             impedance = (parts.inductance + grid.inductance) * self.frequency
-            check_line_ripple(builder, assembly.bus, impedance, builder.model.rated_line_current)
+            builder.model.neglected.append(
+                NeglectedRipple(
+                    "RMS in the grid's current",
+                    lambda value: value(assembly.bus.voltage) / (_PWM_DIVISOR * impedance),
+                    _LINE_RIPPLE * builder.model.rated_line_current,
+                    "A",
+                    "raise inverter.filter.inductance",
+                )
+            )
         if not assembly.bus.stiff:
             threshold = self.chopper * assembly.bus_voltage
             assembly.add_chopper(f"{name}.chopper", threshold, 2 * self.rated_power)
@@ -207,7 +258,7 @@ class Inverter(ThreePhaseBridge, Priced, Component):
         self,
         assembly: Assembly,
         name: str,
-        start: Circuitry,
+        start: FilterState,
         control: Instance,
         vectors: tuple[Pair, Pair, Pair],
     ) -> None:
@@ -268,120 +319,40 @@ class Inverter(ThreePhaseBridge, Priced, Component):
             integral_d=drop.real,
             integral_q=drop.imag,
         )
-        assembly.show("id", control["id"], "A")
-        assembly.show("iq", control["iq"], "A")
-        assembly.show("pll_frequency", pll["frequency"], "Hz")
+        assembly.builder.show("id", control["id"], "A")
+        assembly.builder.show("iq", control["iq"], "A")
+        assembly.builder.show("pll_frequency", pll["frequency"], "Hz")
 
-    def _averaged(
-        self, assembly: Assembly, name: str, start: Circuitry, emf: Pair, modulation: Pair
-    ) -> tuple[Pair, Pair]:
-        builder = assembly.builder
-        block = builder.diagram.add(
-            f"{name}.filter", AveragedFilter, speed=start.speed, **start.parts
-        )
-        block.set(bus_voltage=assembly.bus.voltage, emf_d=emf[0], emf_q=emf[1])
-        direct = builder.modulated(name, modulation[0], self.sample_period, trailing_edge=False)
-        block.set(modulation_d=direct, modulation_q=modulation[1])
-        for state in ("inner", "capacitor", "outer"):
-            block.set(
-                **{
-                    f"{state}_d": getattr(start, state).real,
-                    f"{state}_q": getattr(start, state).imag,
-                }
-            )
-        given = builder.inject(assembly.bus, name, -block["bus_current"], None)
-        assembly.name_bus_power(name, assembly.bus.voltage * given)
-        builder.account(f"{name}.filter", "lost", block["loss"])
-        builder.store(f"{name}.filter", block["stored"])
-        outer = block["outer_d"], block["outer_q"]
-        builder.account("grid", "delivered", 1.5 * (emf[0] * outer[0] + emf[1] * outer[1]))
-        currents, voltages, legs = (
-            builder.diagram.add(
-                f"{name}.{part}_phases", Phases, nominal_speed=start.speed, d=d, q=q
-            )
-            for part, (d, q) in (("current", outer), ("grid", emf), ("leg", modulation))
-        )
-        for phase in "abc":
-            assembly.show(f"i_grid_{phase}", currents[phase], "A")
-        assembly.show("v_grid_a", voltages["a"], "V")
-        assembly.show("v_inverter_ab", (legs["a"] - legs["b"]) * assembly.bus.voltage, "V")
-        return (block["inner_d"], block["inner_q"]), outer
 
-    def _switched(
-        self, assembly: Assembly, name: str, start: Circuitry, emf: Pair, modulation: Pair
-    ) -> tuple[Pair, Pair]:
-        builder, period = assembly.builder, self.sample_period
-        legs, drawn = self.add_legs(builder, name, assembly.bus, start.speed, modulation)
-        assembly.name_bus_power(name, -assembly.bus.voltage * drawn)
-        exported = as_signal(0.0)
-        voltages = builder.diagram.add("grid.phases", Phases, period, nominal_speed=start.speed)
-        voltages.set(hold=period, d=emf[0], q=emf[1])
-        inner, outer = (
-            builder.diagram.add(f"{name}.{side}", Park, period, nominal_speed=start.speed)
-            for side in ("inner", "outer")
+def _check_limits(builder: ModelBuilder, control: Instance, rated_current: float) -> None:
+    """`control` is its current loop. Currents are peak values, in A."""
+    current, limit = control["reference_magnitude"], control.values["current_limit"]
+    title, remedy = "The inverter is held at its limit of", "Raise inverter.kw, or ask less of it."
+    check_saturation(builder, f"{title} current", "the peak current", current, limit, "A", remedy)
+    check_saturation(
+        builder,
+        f"{title} voltage",
+        "the modulation, as a share of the most,",
+        control["modulation_depth"],
+        1.0,
+        "",
+        "Raise bus.voltage, or use space-vector modulation.",
+    )
+    builder.check(
+        Limit(
+            "The inverter is beyond its rating",
+            "the peak current",
+            current,
+            "above",
+            rated_current,
+            "A",
+            remedy,
+            BEYOND_RATING,
+            only_if=0.998 * limit - current,
         )
-        for index, (phase, leg) in enumerate(zip("abc", legs, strict=True)):
-            waveform = Driven(voltages.slot(phase), voltages.slot(f"{phase}_slope"))
-            source = VoltageSource(f"grid.E{phase}", f"grid.{phase}", "grid.star", waveform)
-            builder.add([source], "delivered")
-            exported += voltage_across(source) * current_through(source)
-            inductor = self._add_phase(builder, name, start, index, (leg, source.plus))
-            inner.set(**{phase: current_through(inductor)})
-            outer.set(**{phase: current_through(source)})
-            assembly.show(f"i_grid_{phase}", current_through(source), "A")
-        builder.model.instantaneous["p_grid"] = exported
-        assembly.show("v_grid_a", Signal.of(Voltage("grid.a", "grid.star")), "V")
-        assembly.show("v_inverter_ab", Signal.of(Voltage(legs[0], legs[1])), "V")
-        return (inner["d"], inner["q"]), (outer["d"], outer["q"])
-
-    def _add_phase(
-        self, builder: ModelBuilder, name: str, start: Circuitry, index: int, ends: tuple[str, str]
-    ) -> Inductor:
-        """One phase of the filter, from a leg to the grid's EMF. Gives its first inductor."""
-        parts, phase = start.parts, "abc"[index]
-        inner, capacitor, outer = (
-            to_phases(v, 0.0)[index] for v in (start.inner, start.capacitor, start.outer)
-        )
-        middle = (
-            f"{name}.filter_{phase}"
-            if parts["outer_inductance"] or parts["outer_resistance"]
-            else ends[1]
-        )
-        first = Inductor(
-            f"{name}.L{phase}",
-            ends[0],
-            middle,
-            parts["inductance"],
-            inner,
-            self._filter().resistance,
-        )
-        builder.add([first])
-        if parts["outer_inductance"]:
-            builder.add(
-                [
-                    Inductor(
-                        f"grid.L{phase}",
-                        middle,
-                        ends[1],
-                        parts["outer_inductance"],
-                        outer,
-                        parts["outer_resistance"],
-                    )
-                ]
-            )
-        elif parts["outer_resistance"]:
-            builder.add([Resistor(f"grid.R{phase}", middle, ends[1], parts["outer_resistance"])])
-        if parts["capacitance"]:
-            builder.add(
-                capacitor_with_esr(
-                    f"{name}.C{phase}",
-                    (middle, f"{name}.star"),
-                    parts["capacitance"],
-                    parts["damping"],
-                    capacitor,
-                )
-            )
-        return first
+    )
+    for axis in ("id", "iq"):
+        builder.check(Settling(axis, control[axis], "A", None, 0.2, rated_current, _REMEDY))
 
 
 def _nominal_voltage(grid: Grid) -> float:

@@ -1,0 +1,48 @@
+"""A model whose sources are periodic, and its orbit."""
+
+import math
+from dataclasses import dataclass, replace
+
+from sunwind.analysis.transient import started_model
+from sunwind.base.notes import Topic, as_notes
+from sunwind.circuit.circuit import Circuit
+from sunwind.circuit.model import Model
+from sunwind.circuit.periodic import common_period, for_ever, periods_of, with_single_pulses
+from sunwind.solvers.periodic import Orbit, find_orbit
+from sunwind.solvers.switched.junctions import affordably
+from sunwind.solvers.switched.solver import SwitchedSolver
+
+_PILOT_PERIODS = 40, 400  # least and most, of the run from which junctions are fitted
+
+
+def circuit_in_steady_state(circuit: Circuit) -> Model:
+    elements, notes = with_single_pulses(circuit.elements, circuit.duration or math.inf)
+    final = replace(circuit, elements=for_ever(elements), from_operating_point=False)
+    periods = periods_of(final.elements)
+    least, most = (count * common_period(periods) for count in _PILOT_PERIODS)
+    duration = max(circuit.duration or 0.0, least)
+    # A short .tran would have the junctions fitted to the currents of the start-up.
+    pilot = min(max(duration, _PILOT_PERIODS[1] * min(periods)), most)
+    model = started_model(final, pilot)
+    return replace(
+        model, duration=duration, notes=[*model.notes, *as_notes(notes, Topic.ASSUMPTION)]
+    )
+
+
+def period_of(model: Model) -> float:
+    return common_period(periods_of(model.elements))
+
+
+@dataclass(frozen=True)
+class OnOrbit:
+    """An open-loop model on its orbit. Its gate sources are states, which can be perturbed."""
+
+    solver: SwitchedSolver
+    orbit: Orbit
+
+    @classmethod
+    def of(cls, model: Model) -> "OnOrbit":
+        return affordably(
+            SwitchedSolver(model, schedule_gates=False),
+            lambda solver: cls(solver, find_orbit(solver, period_of(model))),
+        )

@@ -1,0 +1,1 @@
+"""The one protocol of components: `Component`, and the objects that its methods are given."""

@@ -1,0 +1,1 @@
+"""What several components use: a converter to the bus, checks of limits, and hourly inputs."""
