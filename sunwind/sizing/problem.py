@@ -55,12 +55,6 @@ class Problem:
 
 def problem_of(system: System) -> Problem:
     """Ask each component for its part in the year. It reads the weather and any other files."""
-    directions = {component.direction for _, component in system.components()}
-    trades = any(component.bus_role().grid for _, component in system.components())
-    if not trades and "takes" not in directions:
-        raise InputError("There is nothing to serve. Add a [load], or a [grid] to sell to.")
-    if not trades and "gives" not in directions:
-        raise InputError("The system has no source. Add a [pv], [wind], [hydro] or [diesel] table.")
     years = system.economics.years
     roles = YearBuilder(system.site, years, lambda: bus_voltage(system), system.key_of)
     for name, component in system.components():
@@ -68,6 +62,10 @@ def problem_of(system: System) -> Problem:
             component.build_year(roles, name)
         except InputError as error:
             raise _blamed(system.key_of(name), error) from None
+    if not (roles.grid or roles.loads or roles.water):
+        raise InputError("There is nothing to serve. Add a [load], or a [grid] to sell to.")
+    if not (roles.grid or roles.backup or roles.part("source")):
+        raise InputError("The system has no source. Add a [pv], [wind], [hydro] or [diesel] table.")
     if not roles.water and (system.search.min_daily_m3 or system.search.minimize == "cost_per_m3"):
         raise InputError(
             'search: it speaks of water, but no load is a "pump" or "reverse-osmosis".'
