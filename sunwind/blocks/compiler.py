@@ -18,6 +18,7 @@ import numba
 from numba.core import codegen, compiler, environment, registry, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
+from numba.core.typed_passes import NopythonRewrites
 from numba.extending import intrinsic
 
 from sunwind.blocks.arguments import BY_REFERENCE, ArrayOf, Description, RecordOf, TupleOf
@@ -29,6 +30,7 @@ _TARGET = registry.cpu_target
 # Division by zero gives inf, as in NumPy. No compiled loop allocates, so reference counting,
 # which would otherwise dominate calls that pass tuples of arrays, is left out.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "nopython": True}
+_ALLOCATIONS_PER_COLLECTION = 100_000
 
 
 def start_runtime() -> None:
@@ -67,15 +69,14 @@ def compile_block(step: Callable[..., None], fields: RecordOf) -> MachineCode:
 
 @contextlib.contextmanager
 def _compiling() -> Iterator[None]:
-    """Take Numba's lock, and pause the garbage collector, which would take a tenth of the time."""
+    """Take Numba's lock, and collect garbage less often, or it would take a tenth of the time."""
     with global_compiler_lock:
-        collecting = gc.isenabled()
-        gc.disable()
+        thresholds = gc.get_threshold()
+        gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
         try:
             yield
         finally:
-            if collecting:
-                gc.enable()
+            gc.set_threshold(*thresholds)
 
 
 @functools.cache
@@ -177,6 +178,7 @@ class _Program(codegen.JITCodeLibrary):
                 function.linkage = "internal"
         tuning = llvm.create_pipeline_tuning_options(speed_level=3)
         tuning.loop_vectorization, tuning.slp_vectorization = True, False
+        tuning.loop_unrolling = False  # The loops are short: it would only slow the compilation.
         passes = llvm.create_pass_builder(self.codegen._tm, tuning)  # noqa: SLF001
         passes.getModulePassManager().run(self._final_module, passes)
 
@@ -199,6 +201,16 @@ class _Program(codegen.JITCodeLibrary):
         return MachineCode(object_file, symbols, result_classes, live_objects)
 
 
+class _Pipeline(compiler.CompilerBase):
+    """Numba's passes, without the slow one that only fuses expressions on whole arrays."""
+
+    def define_pipelines(self) -> list[Any]:
+        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [each for each in pipeline.passes if each[0] is not NopythonRewrites]
+        pipeline.finalize()
+        return [pipeline]
+
+
 @functools.cache
 def _translate(function: Callable[..., Any], inline: bool, arguments: tuple[Any, ...]) -> Any:
     flags = compiler.Flags()
@@ -207,4 +219,6 @@ def _translate(function: Callable[..., Any], inline: bool, arguments: tuple[Any,
     typing, target = _TARGET.typing_context, _TARGET.target_context
     library = _Unoptimised(target.codegen(), function.__qualname__)
     library.inline = inline
-    return compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library)
+    result = _Pipeline(typing, target, library, arguments, None, flags, {}).compile_extra(function)
+    # Numba's own IR is most of the memory that compiling takes, and is no longer needed.
+    return result._replace(type_annotation=None, call_helper=None, metadata=None)

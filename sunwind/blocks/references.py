@@ -5,6 +5,7 @@ words. LLVM then spends most of its time removing the copies. A `Reference` is i
 to a structure that the entry point fills in, and that does not change during the call.
 """
 
+import hashlib
 from typing import Any
 
 from llvmlite import ir
@@ -39,7 +40,17 @@ class _Fields(AttributeTemplate):
 
 @lower_getattr_generic(Reference)
 def _read_field(context: Any, builder: Any, kind: Reference, pointer: Any, name: str) -> Any:
-    return _load(builder, cgutils.gep_inbounds(builder, pointer, 0, kind.target.fields.index(name)))
+    """Call a reader that the module has once for each type, which keeps the IR short."""
+    field = cgutils.gep_inbounds(builder, pointer, 0, kind.target.fields.index(name))
+    signature = ir.FunctionType(field.type.pointee, [field.type])
+    label = f"read_{hashlib.sha256(str(field.type.pointee).encode()).hexdigest()[:16]}"
+    reader = cgutils.get_or_insert_function(builder.module, signature, label)
+    if reader.is_declaration:
+        reader.linkage = "linkonce_odr"
+        reader.attributes.add("alwaysinline")
+        body = ir.IRBuilder(reader.append_basic_block())
+        body.ret(_load(body, reader.args[0]))
+    return builder.call(reader, [field])
 
 
 def _load(builder: Any, pointer: Any) -> Any:

@@ -17,7 +17,7 @@ from typing import Any
 
 from numpy import uint64
 
-from sunwind.blocks.compiled import floats_at, inlined
+from sunwind.blocks.compiled import compiled, floats_at, inlined
 from sunwind.solvers.switched.layout import Floats, Machine, poles_at
 from sunwind.solvers.switched.panels import multiply
 
@@ -129,7 +129,7 @@ def lowest(start: float, end: float, sag: float) -> float:
     return start - (depth - rise) ** 2 / (4 * depth)
 
 
-@inlined
+@compiled
 def span_for_probes(machine: Machine, mode: Any, span: float, extremes: bool) -> float:
     """Shorten a step until it follows each pole that matters to the recorder.
 

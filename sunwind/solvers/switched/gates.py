@@ -32,7 +32,7 @@ def turn_corner(corners: Any, ramp: Any, state: Floats, now: int, tick: float) -
             return
 
 
-@inlined
+@compiled
 def gate_at(gates: Gates, index: int, clock: Any, later: float) -> tuple[float, float, float]:
     """A gate source `later` ticks after `clock.now`, which must be before its next corner.
 
@@ -108,7 +108,7 @@ def next_switching(gates: Gates, terms: Any, device: Any, clock: Any) -> int:
     return NEVER
 
 
-@inlined
+@compiled
 def add_gate_values(gates: Gates, terms: Any, clock: Any, later: float, values: Floats) -> None:
     """Add the gate sources' part to some signals, `later` ticks from the present time."""
     for term in terms:

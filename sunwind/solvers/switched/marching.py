@@ -11,7 +11,7 @@ from typing import Any
 
 from numpy import uint64
 
-from sunwind.blocks.compiled import inlined
+from sunwind.blocks.compiled import compiled, inlined
 from sunwind.solvers.switched.bounds import (
     add_bends,
     decay_transients,
@@ -146,7 +146,7 @@ def _cross(machine: Machine, size: int, span: float, limit: float) -> tuple[floa
     return share, first
 
 
-@inlined
+@compiled
 def _straight_span(machine: Machine, mode: Any) -> float:
     """The longest step across which the state may be interpolated."""
     straight = min(mode.straight, machine.clock[0].longest_straight)

@@ -22,7 +22,7 @@ def _stretch(probe: Any, value: float, now: int) -> None:
         probe.high, probe.high_at, probe.peak = value, now, max(probe.peak, value)
 
 
-@inlined
+@compiled
 def show(machine: Machine, mode: Any) -> None:
     """Take the shown signals at the present time into the envelope, or else into a new row."""
     recorder, recording, clock = machine.recorder, machine.recorder.recording[0], machine.clock[0]
@@ -103,7 +103,7 @@ def passes_extreme(machine: Machine, mode: Any, span: float) -> bool:
     return False
 
 
-@inlined
+@compiled
 def watch(machine: Machine, mode: Any, ticks: float) -> None:
     """Take in the watched signals at the end of a step. Only a diagram's need their areas."""
     recorder, clock = machine.recorder, machine.clock[0]

@@ -113,7 +113,7 @@ def enter_series(machine: Machine, room: float, expansions: int) -> bool:
     return True
 
 
-@inlined
+@compiled
 def step_series(
     mode: Any, guarded: int, start: float, span: float, out: Floats, work: Floats
 ) -> None:

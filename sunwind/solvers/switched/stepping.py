@@ -90,7 +90,7 @@ def _check_stay(machine: Machine, mode: Any) -> None:
                 device.strayed, device.strayed_at, device.strayed_region = excess, clock.now, region
 
 
-@inlined
+@compiled
 def _leave(machine: Machine) -> None:
     mode = machine.modes[machine.clock[0].mode]
     if not mode.levels:
