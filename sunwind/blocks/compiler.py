@@ -5,12 +5,11 @@ again inside every caller. Here Numba only translates each function to LLVM's IR
 point and all that it calls is linked into one module, which is optimised and emitted once.
 """
 
-import contextlib
 import functools
 import gc
 import inspect
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -31,6 +30,7 @@ _TARGET = registry.cpu_target
 # which would otherwise dominate calls that pass tuples of arrays, is left out.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "nopython": True}
 _ALLOCATIONS_PER_COLLECTION = 100_000
+_FRAME_WORDS = 2**16
 
 
 def start_runtime() -> None:
@@ -48,35 +48,43 @@ def announce() -> None:
     )
 
 
+def _compilation(function: Callable[..., MachineCode]) -> Callable[..., MachineCode]:
+    """Run under Numba's lock, and without two costs of CPython that each add a tenth to the time.
+
+    One is frequent garbage collection. The other is that frames are kept in blocks of 16 kB, which
+    deep recursion maps and unmaps again and again. One large frame gets a block with room to spare.
+    """
+
+    def run(*arguments: Any) -> MachineCode:
+        with global_compiler_lock:
+            thresholds = gc.get_threshold()
+            gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+            try:
+                return function(*arguments)
+            finally:
+                gc.set_threshold(*thresholds)
+
+    run.__code__ = run.__code__.replace(co_stacksize=_FRAME_WORDS)
+    return run
+
+
+@_compilation
 def compile_for_python(
     function: Callable[..., Any], inline: bool, arguments: TupleOf
 ) -> MachineCode:
     """Code for a Python entry. It releases the GIL, unless it is a step short enough to inline."""
-    with _compiling():
-        translated = _translate(function, inline, tuple(map(_numba_type, arguments.items)))
-        program = _Program(translated.library)
-        classes = python_entry(translated, program.entry, arguments, release_gil=not inline)
-        return program.machine_code(classes)
+    translated = _translate(function, inline, tuple(map(_numba_type, arguments.items)))
+    program = _Program(translated.library)
+    classes = python_entry(translated, program.entry, arguments, release_gil=not inline)
+    return program.machine_code(classes)
 
 
+@_compilation
 def compile_block(step: Callable[..., None], fields: RecordOf) -> MachineCode:
-    with _compiling():
-        translated = _translate(step, True, (_numba_type(fields),))
-        program = _Program(translated.library)
-        block_entry(translated, program.entry)
-        return program.machine_code([])
-
-
-@contextlib.contextmanager
-def _compiling() -> Iterator[None]:
-    """Take Numba's lock, and collect garbage less often, or it would take a tenth of the time."""
-    with global_compiler_lock:
-        thresholds = gc.get_threshold()
-        gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
-        try:
-            yield
-        finally:
-            gc.set_threshold(*thresholds)
+    translated = _translate(step, True, (_numba_type(fields),))
+    program = _Program(translated.library)
+    block_entry(translated, program.entry)
+    return program.machine_code([])
 
 
 @functools.cache

@@ -32,7 +32,7 @@ def turn_corner(corners: Any, ramp: Any, state: Floats, now: int, tick: float) -
             return
 
 
-@compiled
+@inlined
 def gate_at(gates: Gates, index: int, clock: Any, later: float) -> tuple[float, float, float]:
     """A gate source `later` ticks after `clock.now`, which must be before its next corner.
 
