@@ -1,4 +1,4 @@
-"""Suiting small, hot computations to the processor."""
+"""Memory alignment and BLAS threading, for small matrices in hot loops."""
 
 import contextlib
 import functools

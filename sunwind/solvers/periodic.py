@@ -1,4 +1,13 @@
-"""Periodic steady state, by Newton's method on the map from one period's start to the next."""
+"""Periodic steady state, by Newton's method on the map from one period's start to the next.
+
+This is the shooting method. One period is simulated from the states x, and ends at P(x). The
+derivative of P, the monodromy matrix, is the product of each segment's transition matrix, with a
+saltation matrix wherever the state decides a switching instant. Its eigenvalues are the Floquet
+multipliers, which say whether the orbit is stable.
+
+Newton's method on P(x) = x is damped by pseudo-transient continuation: each step is a backward
+Euler step over `leap` periods, and becomes Newton's own as `leap` grows.
+"""
 
 import contextlib
 import math
@@ -55,7 +64,7 @@ def monodromy(solver: SwitchedSolver, segments: list[Segment]) -> Matrix:
     for segment, following in zip(segments, [*segments[1:], segments[0]], strict=True):
         ticks += segment.ticks
         if following.mode is segment.mode and segment is not segments[-1]:
-            continue  # Only a source's corner parts them.
+            continue  # Only a source's corner separates them.
         product, ticks = segment.mode.transition(ticks) @ product, 0.0
         if jump := saltation(solver, segment, following):
             product += np.outer(jump[1], jump[0] @ product)
@@ -65,7 +74,7 @@ def monodromy(solver: SwitchedSolver, segments: list[Segment]) -> Matrix:
 def find_orbit(solver: SwitchedSolver, period: float) -> Orbit:
     """Start from the solver's initial state, and leave it at the start of the orbit.
 
-    Far from the orbit the diodes conduct in the wrong order, and Newton's step is wild. So each
+    Far from the orbit the diodes conduct in the wrong order, and Newton's step overshoots. So each
     step is an implicit leap over some number of periods, which grows while the leaps go well.
     """
     network, ticks = solver.network, solver.ticks(period)
@@ -91,9 +100,8 @@ def find_orbit(solver: SwitchedSolver, period: float) -> Orbit:
         return solver.state[own].copy()
 
     states = solver.state[own].copy()
-    with contextlib.suppress(
-        SimulationError
-    ):  # An unstable circuit may have an orbit all the same.
+    # An unstable circuit may have an orbit all the same.
+    with contextlib.suppress(SimulationError):
         states = run_on(states, _WARM_UP)
     identity, leap, last_step, stalls, setbacks = np.eye(len(states)), 4.0, np.inf, 0, 0
     segments, end = run_period(states)
@@ -118,11 +126,11 @@ def find_orbit(solver: SwitchedSolver, period: float) -> Orbit:
         missed = size(np.linalg.solve(matrix, trial_end - states - step * (1 + 1 / leap))) / size(
             step
         )
-        # Bold leaps can bounce for ever between two saturations of a loop, so boldness wears off.
+        # Long steps can alternate between two saturations of a loop, so the test tightens later.
         wild = missed > 2 and leap > 1 if iteration < _BOLD_ITERATIONS else missed > 0.5
         if wild and newton > _NOISE_FLOOR:
             leap = max(min(leap, size(step) / size(residual)) / 4, 1.0)
-            # Plain periods always make headway, so each setback earns more of them.
+            # Time stepping always makes progress, so each rejected step is followed by more of it.
             setbacks += 1
             states = run_on(end, min(4 * setbacks, _WARM_UP))
             segments, end = run_period(states)

@@ -1,4 +1,10 @@
-"""The exact response of a periodic orbit to a small sine, and a linear model that has it."""
+"""The exact response of a periodic orbit to a small sine, and a linear model fitted to it.
+
+The circuit is linearised about its orbit, segment by segment, including the shift of each switching
+instant. Requiring the deviation to repeat after one period gives the response at each frequency
+with no averaging. The linear model takes its poles from the orbit's Floquet multipliers, and its
+residues from a least-squares fit to that response.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,8 @@
-"""The DC operating point, from which SPICE starts a run that lacks `uic`."""
+"""The DC operating point, from which SPICE starts a run that lacks `uic`.
+
+Capacitors are opened and inductors shorted. The switched solver then finds the devices' regions in
+that resistive circuit, and its voltages and currents become the initial values.
+"""
 
 from dataclasses import replace
 
