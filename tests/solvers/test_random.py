@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sunwind
+from sunwind.base.notes import Note, Topic
 from validation import stored
 from validation.comparison import Comparison, passes, summary
 from validation.generator import FAMILIES, family, netlist
@@ -99,8 +100,8 @@ def compared(value, reference=10.0, **trial):
         ([compared(11)], False),
         ([compared(math.nan)], False),
         ([compared(None)], False),
-        ([compared(11, findings=("The solver's self-check failed",))], True),
-        ([compared(11, findings=("The run has not settled",))], False),
+        ([compared(11, findings=(Note(Topic.SELF_CHECK, "An event was missed."),))], True),
+        ([compared(11, findings=(Note(Topic.NOT_SETTLED, "It has not settled."),))], False),
         ([compared(None, failure="timed out")] * 2, False),
         ([compared(3, None)] * 5, True),
         ([compared(3, None, balance_error=0.01)], False),
