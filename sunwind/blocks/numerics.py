@@ -18,3 +18,15 @@ def look_up(values: Any, first: float, last: float, position: float) -> float:
     place = clip((position - first) / (last - first), 0.0, 1.0) * (len(values) - 1)
     index = min(max(int(place), 0), len(values) - 2)
     return float(values[index] + (place - index) * (values[index + 1] - values[index]))
+
+
+@inlined
+def lesser(a: float, b: float) -> float:
+    """`min` as one vector instruction. The built-in takes three, for its rule on NaN."""
+    return a if a < b else b
+
+
+@inlined
+def greater(a: float, b: float) -> float:
+    """`max`, likewise."""
+    return a if a > b else b

@@ -1,5 +1,6 @@
 """The conversion loss of a store, which the time domain and the year share."""
 
+from sunwind.blocks.numerics import lesser
 from sunwind.blocks.compiled import inlined
 
 
@@ -7,4 +8,4 @@ from sunwind.blocks.compiled import inlined
 def charge_rate(power: float, charge_efficiency: float, discharge_efficiency: float) -> float:
     """The rate at which the stored energy rises, for a `power` into the cells. Both have one unit."""
     # Whichever way the power flows, the right one of these is the lower.
-    return min(power * charge_efficiency, power * (1 / discharge_efficiency))
+    return lesser(power * charge_efficiency, power * (1 / discharge_efficiency))

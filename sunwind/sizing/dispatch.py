@@ -10,16 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sunwind.blocks.compiled import compiled, inlined
-from sunwind.blocks.numerics import clip
+from sunwind.blocks.numerics import greater, lesser
 from sunwind.models.storage import charge_rate
 
-LANES = 128  # designs in a batch: many vector registers wide, and still in the first-level cache
+# Designs in a batch. It fits the first-level cache, and is no power of two, so that the fields of
+# one design fall in different sets of that cache.
+LANES = 56
 UNLIMITED = 1e30
 _NOTHING = 1e-9  # kWh
 
 # How much a system has, so that a search pays only for that. BARE is sources, a battery and
-# ordinary loads. LOSSY adds an inverter and the battery's ohmic loss. FULL adds all the rest.
-BARE, LOSSY, FULL = range(3)
+# ordinary loads. LOSSY adds an inverter and the battery's ohmic loss, BACKED a generating set, and
+# FULL all the rest.
+BARE, LOSSY, BACKED, FULL = range(4)
 
 SIZES = ("capacity", "floor", "rate", "ohmic", "inverter", "generator", "plant", "tank")
 STATES = ("stored", "level", "running")
@@ -75,17 +78,22 @@ class Reach(NamedTuple):
 
 
 @inlined
+def _within(value: float, low: float, high: float) -> float:
+    return lesser(greater(value, low), high)
+
+
+@inlined
 def _reach(batch: Any, lane: int, rules: Rules, scope: int) -> Reach:
     stored, rate, generation = batch.stored[lane], batch.rate[lane], batch.generation[lane]
-    held = max((stored - batch.floor[lane]) * rules.discharge_efficiency, 0.0)
-    take = min((batch.capacity[lane] - stored) * (1 / rules.charge_efficiency), rate)
+    held = greater((stored - batch.floor[lane]) * rules.discharge_efficiency, 0.0)
+    take = lesser((batch.capacity[lane] - stored) * (1 / rules.charge_efficiency), rate)
     if scope == BARE:
-        return Reach(take, generation, generation + min(held, rate))
-    held = min(held, 2 * rate)
-    give = min(held * (1 - batch.ohmic[lane] * held), rate)  # leaves enough for its own loss
+        return Reach(take, generation, generation + lesser(held, rate))
+    held = lesser(held, 2 * rate)
+    give = lesser(held * (1 - batch.ohmic[lane] * held), rate)  # leaves enough for its own loss
     efficiency, inverter = rules.inverter_efficiency, batch.inverter[lane]
-    direct = min(efficiency * generation, inverter)
-    return Reach(take, direct, min(efficiency * (generation + give), inverter))
+    direct = lesser(efficiency * generation, inverter)
+    return Reach(take, direct, lesser(efficiency * (generation + give), inverter))
 
 
 @inlined
@@ -93,26 +101,26 @@ def _water(batch: Any, lane: int, rules: Rules, demand: float, reach: Reach, tak
     """Run the plant and the tank on what other loads have not `taken`. Gives kWh used and unmet."""
     plant, level, specific = batch.plant[lane], batch.level[lane], rules.kwh_per_m3
     least = rules.water_min_load * plant
-    need = least if rules.takes_all_water else max(demand - level, 0.0) * specific
+    need = least if rules.takes_all_water else greater(demand - level, 0.0) * specific
     room = UNLIMITED if rules.takes_all_water else (batch.tank[lane] - level + demand) * specific
-    spare, firm = max(reach.direct - taken, 0.0), max(reach.firm - taken, 0.0)
-    power = clip(max(spare, min(need, firm)), least, plant)
+    spare, firm = greater(reach.direct - taken, 0.0), greater(reach.firm - taken, 0.0)
+    power = _within(greater(spare, lesser(need, firm)), least, plant)
     # A battery that is nearly empty holds the plant at its minimum for a part of the hour.
-    lack = max(power - spare, _NOTHING)
+    lack = greater(power - spare, _NOTHING)
     able = (lack <= rules.inverter_efficiency * batch.rate[lane]) & (
         taken + power <= batch.inverter[lane]
     )
     share = 1.0 if power <= firm + _NOTHING else able * (firm - spare) / lack
     backed = reach.firm + rules.max_import + batch.generator[lane] - taken
-    called = min(need, plant, backed) if backed >= least else 0.0
-    energy = clip(max(share * power, called), 0.0, room)
+    called = lesser(lesser(need, plant), backed) if backed >= least else 0.0
+    energy = _within(greater(share * power, called), 0.0, room)
     made = energy * (1 / specific)
-    drawn = made if rules.takes_all_water else min(demand, level + made)
+    drawn = made if rules.takes_all_water else lesser(demand, level + made)
     batch.level[lane] = level + made - drawn
     batch.water[lane] += drawn
-    batch.water_short[lane] += max(demand - drawn, 0.0)
+    batch.water_short[lane] += greater(demand - drawn, 0.0)
     batch.water_energy[lane] += energy
-    return energy, max(need - energy, 0.0)
+    return energy, greater(need - energy, 0.0)
 
 
 @inlined
@@ -122,11 +130,11 @@ def _diesel(batch: Any, lane: int, rules: Rules, reach: Reach, load: float, shor
     charging = batch.stored[lane] < rules.charge_to * batch.capacity[lane] - _NOTHING
     runs = (rating > 0) & ((short > _NOTHING) | ((batch.running[lane] > 0) & charging))
     room = reach.take - batch.generation[lane]
-    inward = clip(
-        max(room * (1 / efficiency), room * efficiency), -reach.direct, batch.inverter[lane]
+    inward = _within(
+        greater(room * (1 / efficiency), room * efficiency), -reach.direct, batch.inverter[lane]
     )
     wanted = load + inward if rules.charge_to >= 0 else short
-    output = runs * clip(wanted, rules.diesel_min_load * rating, rating)
+    output = runs * _within(wanted, rules.diesel_min_load * rating, rating)
     batch.running[lane] = 1.0 if output > 0 else 0.0
     batch.diesel_hours[lane] += batch.running[lane]
     batch.diesel[lane] += output
@@ -138,8 +146,8 @@ def _battery(batch: Any, lane: int, rules: Rules, flow: float, scope: int) -> No
     """`flow` is from the bus into the battery."""
     cells = flow if scope == BARE else flow - batch.ohmic[lane] * flow * flow
     batch.stored[lane] += charge_rate(cells, rules.charge_efficiency, rules.discharge_efficiency)
-    batch.charged[lane] += max(flow, 0.0)
-    batch.discharged[lane] += max(-flow, 0.0)
+    batch.charged[lane] += greater(flow, 0.0)
+    batch.discharged[lane] += greater(-flow, 0.0)
 
 
 @inlined
@@ -155,26 +163,28 @@ def _hour(batch: Any, lane: int, rules: Rules, hour: Hour, scope: int) -> None:
         load, unmet = load + runs * hour.whole, (1 - runs) * hour.whole
         energy, lacking = _water(batch, lane, rules, hour.water, reach, load)
         load, unmet = load + energy, unmet + lacking
-    short = max(load - reach.firm, 0.0)
-    if scope == FULL:
-        bought = min(short, rules.max_import)
+    short = greater(load - reach.firm, 0.0)
+    if scope >= BACKED:
+        bought = lesser(short, rules.max_import) if scope == FULL else 0.0
         diesel = _diesel(batch, lane, rules, reach, load - bought, short - bought)
-        short = max(short - bought - diesel, 0.0)
+        short = greater(short - bought - diesel, 0.0)
     served = outward = load - short
     dumped, drawn = 0.0, outward * (1 / efficiency)
-    if scope == FULL:
+    if scope >= BACKED:
         outward = served - bought - diesel
         # Of the diesel set's excess, only what the battery can take is rectified.
-        inward = min(max(reach.take - batch.generation[lane], 0.0) * (1 / efficiency), inverter)
-        dumped = max(-inward - outward, 0.0)
+        inward = lesser(greater(reach.take - batch.generation[lane], 0.0) * (1 / efficiency), inverter)
+        dumped = greater(-inward - outward, 0.0)
         outward += dumped
-        drawn = max(outward * (1 / efficiency), outward * efficiency)
+        drawn = greater(outward * (1 / efficiency), outward * efficiency)
     surplus = batch.generation[lane] - drawn
-    flow = min(surplus, reach.take)
+    flow = lesser(surplus, reach.take)
     _battery(batch, lane, rules, flow, scope)
     surplus -= flow
+    if scope == BACKED:
+        surplus += dumped
     if scope == FULL:
-        sold = min(surplus * efficiency, inverter - max(outward, 0.0), rules.max_export)
+        sold = lesser(lesser(surplus * efficiency, inverter - greater(outward, 0.0)), rules.max_export)
         surplus += dumped - sold * (1 / efficiency)
         drawn += sold * (1 / efficiency)
         batch.bought[lane] += bought
@@ -187,7 +197,7 @@ def _hour(batch: Any, lane: int, rules: Rules, hour: Hour, scope: int) -> None:
     batch.served[lane] += served
     unmet = unmet + short if scope == FULL else short
     batch.unmet[lane] += unmet
-    batch.spilled[lane] += max(surplus, 0.0)  # Rounding may leave it just below.
+    batch.spilled[lane] += greater(surplus, 0.0)  # Rounding may leave it just below.
     batch.short_hours[lane] += 1.0 if unmet > _NOTHING else 0.0
 
 
@@ -203,7 +213,7 @@ def run_hours(batches: Any, sources: Any, year: Year, rules: Rules, start: int, 
                 output, ceiling = year.output[now, source], year.ceiling[now, source]
                 if output:
                     for lane in range(LANES):
-                        batch.generation[lane] += min(
+                        batch.generation[lane] += lesser(
                             sources[index, source, lane] * output, ceiling
                         )
             row = year.hours[now]
@@ -215,6 +225,9 @@ def run_hours(batches: Any, sources: Any, year: Year, rules: Rules, start: int, 
             elif rules.scope == LOSSY:
                 for lane in range(LANES):
                     _hour(batch, lane, rules, hour, LOSSY)
+            elif rules.scope == BACKED:
+                for lane in range(LANES):
+                    _hour(batch, lane, rules, hour, BACKED)
             else:
                 for lane in range(LANES):
                     _hour(batch, lane, rules, hour, FULL)

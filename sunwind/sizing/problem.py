@@ -10,7 +10,7 @@ from sunwind.base.errors import InputError
 from sunwind.base.notes import Note, Topic
 from sunwind.components.protocol.annual import Part, Role, YearBuilder
 from sunwind.components.shared.hourly import Floats
-from sunwind.sizing.dispatch import BARE, FULL, HOUR, LOSSY, TOTALS, UNLIMITED, Rules, Year
+from sunwind.sizing.dispatch import BACKED, BARE, FULL, HOUR, LOSSY, TOTALS, UNLIMITED, Rules, Year
 from sunwind.system.bus import bus_voltage
 from sunwind.system.system import System
 from sunwind.tables.year import HOURS
@@ -118,7 +118,9 @@ def _hours(roles: YearBuilder) -> Any:
 def _rules(roles: YearBuilder) -> Rules:
     storage, backup, grid, water = roles.storage, roles.backup, roles.grid, roles.water
     rules = Rules(LOSSY if roles.inverter or (storage and storage.ohmic_loss) else BARE)
-    if backup or grid or water or any(load.all_or_nothing for load in roles.loads.values()):
+    if backup:
+        rules = Rules(BACKED)
+    if grid or water or any(load.all_or_nothing for load in roles.loads.values()):
         rules = Rules(FULL)
     if storage:
         rules = rules._replace(

@@ -23,8 +23,8 @@ from sunwind.system.economics import SearchCriteria
 
 MOST_DESIGNS = 10_000_000
 _DESIGNS_A_SECOND = 30_000  # roughly, to put a refusal in hours
-_CHUNK = 32 * LANES
-_MOST_GENERATIONS = 200
+_CHUNK = 256 * LANES
+_POPULATION, _MOST_GENERATIONS = 128, 200
 _DEFAULT_LPSP = 0.05
 _SLACK = 1e-12  # of rounding, in a constraint
 
@@ -158,7 +158,7 @@ def _try_all(problem: Problem, threads: int | None, progress: Progress) -> Tried
 
 
 def _optimise(problem: Problem, progress: Progress) -> Tried:
-    """Differential evolution: the cost has kinks and steps, and a generation fills a batch."""
+    """Differential evolution: the cost has kinks and steps, and a generation is run side by side."""
     from scipy.optimize import differential_evolution
 
     aims, parts = aims_of(problem), problem.parts
@@ -186,7 +186,7 @@ def _optimise(problem: Problem, progress: Progress) -> Tried:
 
     low, high = np.array(bounds, dtype=float).T
     generator = np.random.default_rng(aims.seed)
-    first = generator.uniform(low, high, (LANES, len(parts)))
+    first = generator.uniform(low, high, (_POPULATION, len(parts)))
     first[:2] = low, high
     differential_evolution(
         merit,
