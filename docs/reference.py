@@ -1,6 +1,7 @@
 """Writes docs/keys.md and docs/api.md from the code. A test checks that they are up to date."""
 
 import dataclasses
+import enum
 import functools
 import importlib
 import inspect
@@ -15,17 +16,19 @@ from pydantic_core import PydanticUndefined
 
 import sunwind
 import sunwind.elements
+import sunwind.extend
 from sunwind.base.parameters import Parameters, Variant
 from sunwind.base.sizes import Span
+from sunwind.components.protocol.component import Component
 from sunwind.tables.profile import Profile
 
 FOLDER = Path(__file__).parent
 KEYS = """# Keys of the system file
 
 [The system file](system-file.md) says how values are written. Where a table has kinds, `type` picks
-one, as in `type = "boost"`. A key with no default must be given;
-a dash means that it may be left out. *Varies* marks a key that also takes a [profile](#profile), and
-*size* one that also takes a list or a [range](#range). `python docs/reference.py` writes this page.
+one, as in `type = "boost"`. A key with no default must be given. A key with a dash is optional.
+A key that *accepts a profile* can [vary in time](#profile). A key that *accepts sizes* also takes a
+list or a [range](#range) to search. `python docs/reference.py` writes this page.
 """
 API = """# The Python API
 
@@ -63,7 +66,8 @@ def choices_in(annotation: Any) -> Iterator[str]:
 
 
 def prose(text: str | None) -> str:
-    return " ".join((text or "").split()).replace("|", r"\|")
+    """On one line, and without its example."""
+    return " ".join((text or "").split(">>>")[0].split()).replace("|", r"\|")
 
 
 def heading(kind: type) -> str:
@@ -91,7 +95,7 @@ def default_of(field: Any) -> str:
 def key_row(name: str, field: Any, waiting: list[type]) -> str:
     tables = [kind for kind in classes_in(field.annotation) if issubclass(kind, Parameters)]
     waiting += tables
-    marks = {Profile: "*Varies.*", Span: "*Size.*"}
+    marks = {Profile: "*Accepts a profile.*", Span: "*Accepts sizes.*"}
     said = [prose(field.description), *(marks.get(kind, f"See {link(kind)}.") for kind in tables)]
     if choices := list(choices_in(field.annotation)):
         said.append("One of " + ", ".join(f'`"{choice}"`' for choice in choices) + ".")
@@ -105,6 +109,8 @@ def key_table(fields: dict[str, Any], waiting: list[type]) -> list[str]:
 
 def keys_page() -> str:
     lines, waiting, done = [KEYS], [sunwind.System], set()
+    ours = [kind for kind in Component.tables().values() if kind.__module__.startswith("sunwind.")]
+    waiting += [kind for kind in ours if kind.table not in sunwind.System.model_fields]
     while waiting:
         if (kind := waiting.pop(0)) in done:
             continue
@@ -144,7 +150,19 @@ def signature(function: Any) -> str:
 
 
 def entry(name: str, function: Any) -> str:
-    return f"- **`{name}{signature(function)}`** {prose(inspect.getdoc(function))}".rstrip()
+    """A list item, with a nested one for each argument and outcome that the docstring lists."""
+    text = (inspect.getdoc(function) or "").split(">>>")[0]
+    opening, *parts = re.split(r"^(Args|Returns|Raises):\n", text, flags=re.MULTILINE)
+    lines = [f"- **`{name}{signature(function)}`** {prose(opening)}".rstrip()]
+    for title, body in zip(parts[::2], parts[1::2], strict=True):
+        if title == "Args":
+            items = re.split(r"^    ([*\w][*\w, ]*): ", body, flags=re.MULTILINE)[1:]
+            lines += [
+                f"  - `{k}`: {prose(v)}" for k, v in zip(items[::2], items[1::2], strict=True)
+            ]
+        else:
+            lines.append(f"  - *{title}* {prose(body)}")
+    return "\n".join(lines)
 
 
 def class_section(name: str, kind: type) -> list[str]:
@@ -161,6 +179,8 @@ def class_section(name: str, kind: type) -> list[str]:
             if f.name not in HIDDEN.get(name, ()) and not f.name.startswith("_")
         ]
         lines += [f"Fields: {', '.join(names)}.", ""]
+    elif issubclass(kind, enum.Enum):
+        lines += [f"Values: {', '.join(f'`{each.value}`' for each in kind)}.", ""]
     for member in members_of(name, kind):
         value = inspect.getattr_static(kind, member)
         if isinstance(value, property | functools.cached_property):
@@ -188,13 +208,36 @@ MEMBERS = {
     "System": "from_table replace get",
     "PvArray": "current open_circuit_voltage maximum_power_point plot_curves",
     "Rotor": "radius rated_speed best_speed power",
+    "Note": "",
+    "Topic": "",
     "Surrogate": "train predict save load",
     **dict.fromkeys(("Boost", "Buck", "BuckBoost", "HighStepUp", "GridFilter"), "design"),
 }
+EXTENDING = {
+    "Assembly": "builder bus bus_voltage demand supplies add_bus_power add_generation",
+    "Bench": "step",
+    "BusRole": "supplies capacitance",
+    "Component": "bus_role power_at build open_loop build_year at_moment",
+    "Control": "build settles_at",
+    "Curve": "voltages currents power_at voltage_of_most_power",
+    "CurveSource": "hourly_conditions curve",
+    "InputVoltageControl": "voltage_reference",
+    "Link": "plus minus voltage",
+    "Load": "draw draw_power",
+    "ModelBuilder": "switched period diagram add inject capacitor account store mean_voltage "
+    "varying show check",
+    "Moment": "soc following",
+    "MpptSource": "current rated_voltage rated_current",
+    "Ports": "name source bus",
+    "Site": "year",
+    "Stage": "builder name source bus period max_duty start_duty mppt",
+    "YearBuilder": "site add_source add_load add_storage",
+}
 HIDDEN = {
     "Sizing": ("parts", "input_name"),
-    "Sweep": (),
-    "Run": (),
+    "Sweep": ("plan", "limits", "shown", "units", "resumed", "base_command"),
+    "Run": ("replay", "arrays"),
+    "Losses": ("arrays",),
     "Circuit": ("reread",),
     "Weather": ("timeline", "sky"),
 }
@@ -205,6 +248,26 @@ RESULTS = """
     analysis.efficiency.EfficiencyMap tuning.small_signal.SmallSignal tuning.margins.Margins
     models.pv.PowerPoint weather.weather.Plane weather.weibull.Weibull files.results.StoredResults
 """
+
+
+def extend_section() -> list[str]:
+    lines = ["## sunwind.extend", "", prose(sunwind.extend.__doc__)]
+    lines += ["[Your own parts](extending.md) has an example of each.", ""]
+    values = {name: getattr(sunwind.extend, name) for name in sunwind.extend.__all__}
+    keys = [name for name, value in values.items() if typing.get_origin(value)]
+    lines += [f"Types of keys: {', '.join(f'`{name}`' for name in keys)}.", ""]
+    for name, value in values.items():
+        if name in keys:
+            continue
+        if not isinstance(value, type):
+            lines.append(entry(name, value))
+            continue
+        lines.append(f"- **`{name}`** {prose(value.__doc__)}")
+        members = {m: getattr(value, m, None) for m in EXTENDING.get(name, "").split()}
+        if fields := [f"`{m}`" for m, found in members.items() if not inspect.isfunction(found)]:
+            lines.append(f"  - Attributes: {', '.join(fields)}.")
+        lines += ["  " + entry(m, f) for m, f in members.items() if inspect.isfunction(f)]
+    return lines
 
 
 def api_page() -> str:
@@ -229,6 +292,7 @@ def api_page() -> str:
         lines.append(
             f"- **`{name}{signature(kind) if callable(kind) else ''}`** {prose(own)}".rstrip()
         )
+    lines += ["", *extend_section()]
     return re.sub(r"\n{3,}", "\n\n", "\n".join([*lines, ""]))
 
 

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from sunwind.analysis.steady_state import steady_state as steady_state
     from sunwind.base.errors import InputError as InputError
     from sunwind.base.errors import SimulationError as SimulationError
+    from sunwind.base.notes import Note as Note
+    from sunwind.base.notes import Topic as Topic
     from sunwind.circuit.circuit import Circuit as Circuit
     from sunwind.circuit.datasheet import Datasheet as Datasheet
     from sunwind.converters.boost import Boost as Boost
@@ -52,6 +54,7 @@ _HOMES = {
     "GridFilter": "sunwind.converters.grid_filter",
     "HighStepUp": "sunwind.converters.high_step_up",
     "InputError": "sunwind.base.errors",
+    "Note": "sunwind.base.notes",
     "PvArray": "sunwind.models.pv",
     "Rotor": "sunwind.models.rotor",
     "Run": "sunwind.analysis.run",
@@ -60,6 +63,7 @@ _HOMES = {
     "Surrogate": "sunwind.sizing.surrogate",
     "Sweep": "sunwind.sweeps.result",
     "System": "sunwind.system.system",
+    "Topic": "sunwind.base.notes",
     "Tuning": "sunwind.tuning.tune",
     "Weather": "sunwind.weather.weather",
     "assert_matches_reference": "sunwind.files.reference",

@@ -3,7 +3,6 @@
 A class is known to system files, by its `table` or `type`, as soon as it has been defined.
 """
 
-from sunwind.base.notes import Note, Topic
 from sunwind.base.parameters import (
     Amperes,
     Farads,
@@ -62,7 +61,6 @@ __all__ = [
     "Moment",
     "MpptAlgorithm",
     "MpptSource",
-    "Note",
     "Number",
     "Ohms",
     "Ports",
@@ -72,7 +70,6 @@ __all__ = [
     "Size",
     "Stage",
     "Storage",
-    "Topic",
     "Tracker",
     "VaryingNumber",
     "Volts",

@@ -88,4 +88,5 @@ class Signal:
 
 
 def as_signal(value: Signal | float) -> Signal:
+    """A number as a constant signal, and a signal as it is."""
     return value if isinstance(value, Signal) else Signal({(): float(value)})

@@ -65,7 +65,10 @@ class Link:
 
 
 class ModelBuilder:
-    """Collects a model. `period` (s) is how often the switched solver samples slow physics."""
+    """Collects a model, `switched` or averaged.
+
+    `period` (s) is how often the switched solver samples slow physics.
+    """
 
     def __init__(self, duration: float, switched: bool, period: float, from_rest: bool) -> None:
         self.model = Model(duration)
@@ -85,7 +88,7 @@ class ModelBuilder:
             self.model.accounts += account_for(element, role)
 
     def account(self, name: str, role: Role, power: Signal) -> None:
-        """Enter a power that is computed by blocks in the energy balance."""
+        """Enter a block's power (W) in the balance, as "supplied", "delivered" or "lost"."""
         self.model.accounts.append(
             Account(name, role, energy=self.integral(f"{name}.{role}", power))
         )
@@ -106,7 +109,7 @@ class ModelBuilder:
     def store(
         self, name: str, energy: Signal, is_port: bool = False, inner_losses: tuple[str, ...] = ()
     ) -> None:
-        """Enter a stored energy (J) in the balance. The other arguments are those of `Account`."""
+        """Enter a stored energy (J) in the balance. One that `is_port` is a source or a load."""
         self.model.accounts.append(Account(name, "stored", None, energy, is_port, inner_losses))
 
     def mean_voltage(self, link: Link, period: float) -> Signal:
@@ -247,7 +250,7 @@ class ModelBuilder:
     def inject(self, link: Link, name: str, current: Signal | float, role: Role | None) -> Signal:
         """Feed a current into the rails, and give it as the solver can best measure it.
 
-        Its power enters the balance in `role`; with None, the caller accounts for it.
+        Its power enters the balance in `role`, as for `account`. With None, the caller accounts for it.
         """
         if link.node is None:
             waveform = (

@@ -25,9 +25,11 @@ class Curve:
     voltage_at_peak_cp: float = 0.0  # for a turbine
 
     def power_at(self, voltage: float) -> float:
+        """W, at a voltage in V."""
         return voltage * float(np.interp(voltage, self.voltages, self.currents, right=0.0))
 
     def voltage_of_most_power(self) -> float:
+        """Of the maximum power point, V."""
         return float(self.voltages[np.argmax(self.voltages * self.currents)])
 
 

@@ -25,9 +25,9 @@ _MOST_LEAD = 6  # steps by which the reference may run ahead of the voltage
 
 @alias_members
 class InputVoltageControl(Control, Gains):
-    """The gains, in duty per volt, are those of the loop on the input voltage.
+    """A law that sets a reference for a loop on the converter's input voltage.
 
-    Left out, they are set from the converter's model at the source's rated point.
+    The gains, in duty per volt, are that loop's. Left out, they are set from the converter's model at the source's rated point.
     """
 
     regulates = "input"
@@ -41,6 +41,7 @@ class InputVoltageControl(Control, Gains):
         alias_members(cls)
 
     def voltage_reference(self, stage: Stage, mppt: MpptSource) -> Signal:
+        """Add any blocks, and give the voltage (V) at which the source is to be held."""
         raise NotImplementedError
 
     def gains(self, stage: Stage) -> Gains:
@@ -121,7 +122,7 @@ def move(search: Any, change: float) -> None:
 
 
 class Tracker(InputVoltageControl):
-    """Searches in steps."""
+    """An MPPT method that moves the voltage reference in steps, by its `search` block."""
 
     search: ClassVar[type[MpptAlgorithm]]
 

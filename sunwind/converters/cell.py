@@ -99,7 +99,13 @@ class CellConverter(Converter):
 
         `input_voltage` may be a pair, the ends of a range. Ripples are peak to peak, over the
         inductor's mean current and the output voltage. `parts` are any other keys; the equations
-        neglect their losses and ESR.
+        neglect their losses and ESR. Values are in V, W and Hz. A gain that the topology cannot give
+        raises InputError.
+
+        >>> import sunwind
+        >>> buck = sunwind.Buck.design(48, 12, power=120, frequency="100k")
+        >>> round(buck.inductance * 1e6, 3)  # (48 − 12) V × 0.25 / (100 kHz × 3 A)
+        30.0
         """
         spec = CellSpecification.from_table(
             {

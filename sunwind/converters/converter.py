@@ -9,7 +9,6 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field
 from pydantic.fields import FieldInfo
-from scipy.optimize import least_squares, root
 
 from sunwind.base.errors import InputError
 from sunwind.base.parameters import Amperes, Farads, Fraction, Hertz, Ohms, Variant, Volts, Watts
@@ -260,6 +259,8 @@ class Converter(Variant):
         self, input_voltage: float, output_voltage: float, power: float, at_input: bool = False
     ) -> OperatingPoint:
         """The steady state that gives `power` (W) at the output or, with `at_input`, draws it."""
+        from scipy.optimize import least_squares, root
+
         bench = Bench(self.equations, **self._fields())
         bench.set(input_voltage=input_voltage, output_voltage=output_voltage)
         current, voltage = (

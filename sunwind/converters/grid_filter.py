@@ -53,6 +53,10 @@ class GridFilter(Parameters):
         L = Vdc/(8·fs·ΔI), where fs is `frequency` and ΔI is `current_ripple` times the rated peak
         current. The capacitors draw `reactive_share` of the power. An LCL's `resonance` (Hz) is by
         default the geometric middle of its allowed band. `parts` are any other keys.
+
+        >>> parts = GridFilter.design("L", "12k", 400, 50, bus_voltage=700, frequency="10k")
+        >>> round(parts.inductance * 1e3, 2)  # 700 V / (8 × 10 kHz × 2.45 A)
+        3.57
         """
         spec = FilterSpecification.from_table(
             {

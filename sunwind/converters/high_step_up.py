@@ -62,7 +62,10 @@ class HighStepUp(Converter):
 
         The inductance is D·Vin/(fs·Iin) there, with Iin at the assumed `efficiency`. Ripples are
         peak to peak: `capacitor_ripple` is that of C1 and C2, each over its own voltage. `parts`
-        are any other keys.
+        are any other keys. Values are in V, W and Hz. A gain that it cannot give raises InputError.
+
+        >>> round(HighStepUp.design(15, 200, 100, "50k", duty=0.55).turns_ratio, 3)
+        5.0
         """
         spec = HighStepUpSpecification.from_table(
             {

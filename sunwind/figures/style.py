@@ -4,7 +4,6 @@ import io
 import math
 import warnings
 from collections.abc import Sequence
-from importlib import import_module
 from typing import Any
 
 import matplotlib.figure
@@ -130,11 +129,3 @@ def literal(size: float) -> dict[str, Any]:
 def shortened(text: str, length: int = _LONGEST_LABEL) -> str:
     """`text`, cut to `length` characters with an ellipsis."""
     return text if len(text) <= length else text[: length - 1] + "…"
-
-
-def __getattr__(name: str) -> Any:
-    """The charts are built on this module, and can also be imported from it."""
-    homes = {"bar_figure": "charts", "heat_map": "charts", "waveform_figure": "waveforms"}
-    if name not in homes:
-        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
-    return getattr(import_module(f"sunwind.figures.{homes[name]}"), name)

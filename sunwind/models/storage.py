@@ -1,7 +1,7 @@
 """The conversion loss of a store, which the time domain and the year share."""
 
-from sunwind.blocks.numerics import lesser
 from sunwind.blocks.compiled import inlined
+from sunwind.blocks.numerics import lesser
 
 
 @inlined

@@ -43,11 +43,11 @@ def save(
     from sunwind.report.page import PAGE, data_files, render
 
     layout, folder = _layout_of(result), Path(folder).expanduser()
-    if report:
-        files = render(layout.build(result))
-    else:
-        tables = layout.tables(result) if hasattr(layout, "tables") else layout.build(result).tables
-        files = data_files(result.summary(), tables)
+    files = (
+        render(layout.build(result))
+        if report
+        else data_files(result.summary(), layout.tables(result))
+    )
     write_results(folder, files, inputs)
     return folder / (PAGE if report else SUMMARY)
 

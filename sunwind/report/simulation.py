@@ -13,7 +13,6 @@ from sunwind.files.results import ENVELOPE, SUMMARY
 from sunwind.report.losses import section as losses_section
 from sunwind.report.page import PAGE, KeyFigure, Picture, Report, Section, TextTable, time_span
 from sunwind.runs.columns import Columns
-from sunwind.runs.findings.settling import key_window_start
 
 if TYPE_CHECKING:
     from sunwind.analysis.run import Run
@@ -156,7 +155,7 @@ def _losses(run: "Run") -> Iterator[Section]:
         return
     start, model = run.zoom_from, run.replay.model
     # MPPT steps and rectifier ripple move stored energy over many periods, so the window is longer.
-    if model.slow_ripple and (key_start := key_window_start(model)) is not None:
+    if model.slow_ripple and (key_start := model.key_figures_from) is not None:
         start = min(start, key_start)
     found = run.losses(start=start)
     if len(found.arrays["part"]):
@@ -166,7 +165,7 @@ def _losses(run: "Run") -> Iterator[Section]:
 def _bus_powers(run: "Run") -> Iterator[Section]:
     if not run.replay or len(run.replay.model.bus_powers) < 2:
         return
-    if (start := key_window_start(run.replay.model)) is None:
+    if (start := run.replay.model.key_figures_from) is None:
         return
     powers = run.bus_powers(start)
     resolution = 10 ** math.floor(math.log10(max(powers.abs().max(), 1e-9)) - 4)

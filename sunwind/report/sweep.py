@@ -8,9 +8,8 @@ import pandas as pd
 
 from sunwind.base.units import figure
 from sunwind.files.results import SUMMARY
-from sunwind.report import sweep_figures as figures
 from sunwind.report.page import PAGE, Code, KeyFigure, Picture, Report, Section, TextTable
-from sunwind.report.sweep_figures import cell
+from sunwind.report.sweep_values import cell, strongest, swings, varies
 from sunwind.sweeps.table import MOST_SHOWN
 
 if TYPE_CHECKING:
@@ -27,12 +26,17 @@ _DONE = {
 }
 
 
-def build(sweep: "Sweep") -> Report:
-    tables = {"cases.csv": sweep.cases}
+def tables(sweep: "Sweep") -> dict[str, pd.DataFrame]:
+    """By file name."""
+    found = {"cases.csv": sweep.cases}
     if find_spec("pyarrow"):
-        tables["cases.parquet"] = sweep.cases
+        found["cases.parquet"] = sweep.cases
     if sweep.common_design is not None:
-        tables["common_design.csv"] = sweep.common_design
+        found["common_design.csv"] = sweep.common_design
+    return found
+
+
+def build(sweep: "Sweep") -> Report:
     sections = (_limits, _pictures, _cases, _common, _worst, _failures)
     return Report(
         kind="Sweep",
@@ -44,7 +48,7 @@ def build(sweep: "Sweep") -> Report:
         sections=[section for make in sections for section in make(sweep)],
         findings=sweep.findings,
         notes=[note for note in sweep.notes if note not in sweep.findings],
-        tables=tables,
+        tables=tables(sweep),
     )
 
 
@@ -90,11 +94,11 @@ def _answer(sweep: "Sweep") -> str:
         return f"The limits are kept in {cases['passed'].sum():,} of {len(cases):,} cases."
     if not sweep.shown or cases[name := _leading(sweep)].isna().all():
         return ""
-    if not figures.varies(sweep, name):
+    if not varies(sweep, name):
         return _constant(sweep, name)
     unit = sweep.units.get(name, "")
     if sweep.plan.swings:
-        key, *ends = figures.swings(sweep, name)[0]
+        key, *ends = swings(sweep, name)[0]
         return f"{key} moves {name} most: from {cell(ends[0], unit)} to {cell(ends[1], unit)}."
     if sweep.plan.draws:
         return f"{name} runs from {_extent(sweep, name)}."
@@ -106,7 +110,7 @@ def _answer(sweep: "Sweep") -> str:
 
 def _leading(sweep: "Sweep") -> str:
     """The result to rank by: the first shown, passing over those that do not change."""
-    return next((name for name in sweep.shown if figures.varies(sweep, name)), sweep.shown[0])
+    return next((name for name in sweep.shown if varies(sweep, name)), sweep.shown[0])
 
 
 def _constant(sweep: "Sweep", name: str) -> str:
@@ -138,10 +142,12 @@ def _limits(sweep: "Sweep") -> Iterator[Section]:
 
 
 def _pictures(sweep: "Sweep") -> Iterator[Section]:
-    drawn = [found for name in sweep.shown if (found := figures.suited(sweep, name))]
+    from sunwind.report.sweep_figures import suited  # Matplotlib is loaded only to draw.
+
+    drawn = [found for name in sweep.shown if (found := suited(sweep, name))]
     if drawn:
         pictures = [Picture(file, *each) for file, each in zip(_PICTURES, drawn, strict=False)]
-        constant = [name for name in sweep.shown if not figures.varies(sweep, name)]
+        constant = [name for name in sweep.shown if not varies(sweep, name)]
         yield Section("Results", pictures, " ".join(_constant(sweep, name) for name in constant))
 
 
@@ -155,7 +161,7 @@ def _cases(sweep: "Sweep") -> Iterator[Section]:
             values = cases[name].astype(float)
             figured = (values.min(), values.mean(), values.max(), values.std())
             cells = [cell(value, sweep.units.get(name, "")) for value in figured]
-            rows.append([name, figures.strongest(sweep, name), *cells])
+            rows.append([name, strongest(sweep, name), *cells])
         header = ("Result", "Follows most (correlation)", "Least", "Mean", "Greatest", "Deviation")
         yield Section("Spread", [TextTable(header, rows, 2)])
         return

@@ -1,15 +1,15 @@
 """The figures of a sweep: curves, a heat map, a bar chart, a histogram or a tornado chart."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from sunwind.base.units import PREFIXED, engineering, figure
-from sunwind.figures import style as figures
-from sunwind.figures.style import INK, PALETTE, Figure, heat_map, label_axis, legend, new_figure
+from sunwind.figures.charts import bar_figure, heat_map
+from sunwind.figures.style import INK, PALETTE, Figure, label_axis, legend, new_figure
+from sunwind.report.sweep_values import cell, finite, swings, varies
 
 if TYPE_CHECKING:
     from sunwind.sweeps.result import Sweep
@@ -18,26 +18,9 @@ _MOST_BARS, _MOST_CURVES = 30, 4
 _LOG_SPAN = 100  # greatest over least, from which an axis is logarithmic
 
 
-def cell(value: Any, unit: str = "") -> str:
-    """Any entry of the table, as text. Only a number takes the unit."""
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    if isinstance(value, str) or pd.isna(value):
-        return value if isinstance(value, str) else "none"
-    if unit in PREFIXED:
-        return engineering(value, unit, 5)
-    return figure(value, unit, 5) if 1e-3 <= abs(value) < 1e12 else f"{value:.5g} {unit}".rstrip()
-
-
-def varies(sweep: "Sweep", name: str) -> bool:
-    """Whether a result changes within the digits shown. A plot of less would only show noise."""
-    values = _finite(sweep, name).dropna()
-    return len(values) > 0 and cell(values.min()) != cell(values.max())
-
-
 def suited(sweep: "Sweep", name: str) -> tuple[Figure, str] | None:
     """The most suitable figure of one result, and its caption. None if the result is constant."""
-    cases = sweep.cases.assign(**{name: _finite(sweep, name)})
+    cases = sweep.cases.assign(**{name: finite(sweep, name)})
     if not varies(sweep, name):
         return None
     if sweep.plan.swings:
@@ -55,30 +38,6 @@ def suited(sweep: "Sweep", name: str) -> tuple[Figure, str] | None:
     if others and cases[others[0]].nunique() > _MOST_CURVES:
         return _map(cases, across, others[0], name, unit), caption
     return _curves(sweep, cases, across, others[:1], name), caption
-
-
-def swings(sweep: "Sweep", name: str) -> list[tuple[str, float, float]]:
-    """Each key with the result at its low and its high value, the strongest first."""
-    values = _finite(sweep, name).to_numpy()
-    found = list(zip(sweep.keys, values[1::2], values[2::2], strict=True))
-
-    def reach(swing: tuple[str, float, float]) -> float:
-        return np.ptp([v for v in (values[0], *swing[1:]) if not math.isnan(v)] or [0])
-
-    return sorted(found, key=reach, reverse=True)
-
-
-def strongest(sweep: "Sweep", name: str) -> str:
-    """The toleranced key that correlates most strongly with a result, and its correlation."""
-    with np.errstate(all="ignore"):
-        links = sweep.cases[list(sweep.plan.draws)].assign(**{name: _finite(sweep, name)}).corr()
-    links = links[name].drop(name).dropna()
-    return "none" if links.empty else f"{(key := links.abs().idxmax())} ({links[key]:+.2f})"
-
-
-def _finite(sweep: "Sweep", name: str) -> pd.Series:
-    values = sweep.cases[name].astype(float)
-    return values.where(np.isfinite(values))
 
 
 def _bounds(sweep: "Sweep", name: str) -> list[float]:
@@ -131,12 +90,12 @@ def _bars(cases: pd.DataFrame, keys: list[str], name: str, unit: str) -> tuple[F
         for row in ranked.head(_MOST_BARS).to_dict("records")
     ]
     caption = f"The least {_MOST_BARS}." * (len(ranked) > _MOST_BARS)
-    return figures.bar_figure(bars, name, unit, f"{name} by {', '.join(keys)}"), caption
+    return bar_figure(bars, name, unit, f"{name} by {', '.join(keys)}"), caption
 
 
 def _histogram(sweep: "Sweep", name: str) -> Figure:
     picture, (axes,) = new_figure(f"The spread of {name}", panel_height=2.2)
-    values = _finite(sweep, name).dropna()
+    values = finite(sweep, name).dropna()
     # Two values either side of a rounding may be too near for bins to fit between.
     pad = 0 if np.ptp(values) > 1e-9 * values.abs().max() else 1e-3 * values.abs().max()
     bins = min(math.ceil(math.sqrt(len(values))), 50)
@@ -153,7 +112,7 @@ def _histogram(sweep: "Sweep", name: str) -> Figure:
 def _tornado(sweep: "Sweep", name: str) -> Figure:
     keys, *ends = zip(*swings(sweep, name)[:_MOST_BARS], strict=True)
     picture, (axes,) = new_figure(f"What moves {name}", panel_height=0.7 + 0.42 * len(keys))
-    nominal, rows = _finite(sweep, name)[0], np.arange(len(keys))
+    nominal, rows = finite(sweep, name)[0], np.arange(len(keys))
     # Side by side, since both ends may move the result the same way.
     bars = [
         axes.barh(rows + shift, np.array(end) - nominal, 0.36, nominal, color=colour)

@@ -173,7 +173,9 @@ def _hour(batch: Any, lane: int, rules: Rules, hour: Hour, scope: int) -> None:
     if scope >= BACKED:
         outward = served - bought - diesel
         # Of the diesel set's excess, only what the battery can take is rectified.
-        inward = lesser(greater(reach.take - batch.generation[lane], 0.0) * (1 / efficiency), inverter)
+        inward = lesser(
+            greater(reach.take - batch.generation[lane], 0.0) * (1 / efficiency), inverter
+        )
         dumped = greater(-inward - outward, 0.0)
         outward += dumped
         drawn = greater(outward * (1 / efficiency), outward * efficiency)
@@ -184,7 +186,9 @@ def _hour(batch: Any, lane: int, rules: Rules, hour: Hour, scope: int) -> None:
     if scope == BACKED:
         surplus += dumped
     if scope == FULL:
-        sold = lesser(lesser(surplus * efficiency, inverter - greater(outward, 0.0)), rules.max_export)
+        sold = lesser(
+            lesser(surplus * efficiency, inverter - greater(outward, 0.0)), rules.max_export
+        )
         surplus += dumped - sold * (1 / efficiency)
         drawn += sold * (1 / efficiency)
         batch.bought[lane] += bought

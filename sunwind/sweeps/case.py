@@ -126,6 +126,6 @@ def _default_analysis(options: Mapping[str, Any], base: Subject, keys: tuple[str
         return "simulate"
     if "tune" in parts:
         return "tune"
-    sizes = _SIZES.union(*(getattr(each, "size_keys", ()) for _, each in base.components()))
+    sizes = _SIZES.union(*(each.size_keys for _, each in base.components()))
     annual = _ANNUAL | sizes if base.site.has_weather else _ANNUAL
     return "size" if parts & annual or base.simulation.duration is None else "simulate"

@@ -84,7 +84,12 @@ def margins_from(speeds: Floats, response: np.ndarray, stable: bool) -> Margins:
 
 
 def margins(loop: ct.LTI, delay: float = 0.0) -> Margins:
-    """Of a loop gain under negative feedback, with a `delay` in s."""
+    """The margins of a python-control loop gain under negative feedback, with a `delay` in s.
+
+    >>> found = margins(ct.tf(1000, [1, 0]), delay=1e-4)  # The delay costs 0.1 rad at 1000 rad/s.
+    >>> round(found.crossover_hz), round(found.phase_margin_deg, 1)
+    (159, 84.3)
+    """
     corners = np.abs(np.concatenate([loop.poles(), loop.zeros(), ct.feedback(loop).poles()]))
     corners = corners[corners > 0] if corners.any() else np.ones(1)
     highest = min(100 * corners.max(), 10 / delay if delay else np.inf)

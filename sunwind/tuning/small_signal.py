@@ -57,6 +57,14 @@ def small_signal(
     complements), or a DC source that feeds a comparator. `output` is such as "v(out)". `line` is
     by default the largest DC voltage source. For a system, `gate` is the name of the source whose
     converter is meant, if there are several, and `output` is by default the bus.
+    A name that is unknown, or a gate with no effect on the output, raises InputError.
+
+    >>> import sunwind
+    >>> buck = {"type": "buck", "frequency": "100k", "inductance": "100u", "output_capacitance": "47u"}
+    >>> supply = {"voltage": 48, "converter": buck, "control": {"type": "fixed-duty", "duty": 0.25}}
+    >>> found = small_signal(sunwind.System(source=supply, load={"resistance": 2}))
+    >>> round(float(found.control_to_output.dcgain()))  # V for a duty of 1: the input voltage
+    48
     """
     gates = (
         [name.strip() for name in gate.split(",")] if isinstance(gate, str) else list(gate or ())

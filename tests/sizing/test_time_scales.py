@@ -137,3 +137,31 @@ def test_a_switched_battery_on_the_bus_shows_its_true_power():
     exact = run.measure("v_battery * i_battery", 0.05).mean
     assert run.measure("p_battery", 0.05).mean == pytest.approx(exact, rel=0.005)
     assert run.waveforms["i_battery"].abs().max() < 20
+
+
+def test_a_run_from_an_hour_reuses_a_finished_search(tmp_path, monkeypatch):
+    from sunwind.base import cache
+    from sunwind.sizing import search
+
+    monkeypatch.setattr(cache, "cache_root", lambda: tmp_path)
+    system = sunwind.System(
+        hydro={"head": 10, "flow": 0.1},
+        battery={"kwh": [10, 30, 60], "voltage": 48, "cost": {"capital": 300}},
+        bus={"capacitance": "10m"},
+        load={"daily": [4] * 18 + [12] * 4 + [4] * 2},
+        search={"max_lpsp": 0},
+    )
+    assert sunwind.size(system).sizes["battery.kwh"] == 30
+    monkeypatch.setattr(cache, "_arrays", {})  # as in another process
+    appraise, searches = search.appraise, []
+    monkeypatch.setattr(search, "appraise", lambda *given: searches.append(1) or appraise(*given))
+
+    def best(changes):
+        run = sunwind.simulate(system.replace(changes), "averaged", at="03-01 19:00", duration=0.01)
+        return run.description
+
+    assert "battery.kwh = 30" in best({"simulation.duration": 5})
+    assert not searches
+    assert "battery.kwh = 60" in best({"battery.min_soc": 0.5})
+    assert "battery.kwh = 10" in best({"hydro.flow": 0.2})
+    assert searches

@@ -184,7 +184,8 @@ class YearBuilder:
         key = self.key_of(name)
         given: dict[str, Any] = {"name": name, "kind": key.split(".")[0]} | fields
         if role != "source" and (other := self.part(role)):
-            raise InputError(f"a year takes one {role} only, and '{other.name}' is that.")
+            what = {"storage": "store", "generator": "generating set"}.get(role, role)
+            raise InputError(f"a year takes one {what} only, and has '{other.name}' already.")
         self.parts.append(Part(role=role, key=f"{key}.{size_key}", size=size, cost=cost, **given))
 
     def add_source(

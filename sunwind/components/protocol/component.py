@@ -131,4 +131,4 @@ class Component(Parameters):
 
     def lacks(self, name: str, what: str, method: str) -> InputError:
         """The error for a method that a subclass has not written."""
-        return InputError(f"'{name}' has no {what}: {type(self).__name__} needs a `{method}`.")
+        return InputError(f"'{name}' has no {what}: {type(self).__name__} must define `{method}`.")

@@ -187,7 +187,8 @@ class CurveSource(Priced, Feeder):
 
     def _unit_curve(self, **conditions: float) -> Curve:
         values = {key: value_at(value, 0.0) for key, value in self._inputs().items()} | conditions
-        return _curve_of(self.equations, tuple(values.items()))
+        equations: Any = self.equations
+        return _curve_of(equations, tuple(values.items()))
 
 
 @functools.cache
@@ -208,7 +209,7 @@ def _input_keys(kind: type[CurveSource]) -> list[str]:
 
 
 @functools.lru_cache(maxsize=256)
-def _curve_of(equations: Any, values: tuple[tuple[str, float], ...]) -> Curve:
+def _curve_of(equations: type[Block], values: tuple[tuple[str, float], ...]) -> Curve:
     """From a short circuit to an open one, with the exact peak of power among its points."""
     from scipy.optimize import minimize_scalar
 

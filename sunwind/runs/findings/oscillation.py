@@ -12,7 +12,6 @@ from sunwind.circuit.criteria import Modulation, Settling
 from sunwind.circuit.model import Model
 from sunwind.runs.findings.bands import Bands, during, span
 from sunwind.runs.findings.inputs import Inputs
-from sunwind.runs.findings.settling import key_window_start
 from sunwind.runs.replay import Replay
 from sunwind.solvers.solver import Floats
 
@@ -82,7 +81,7 @@ def oscillation(replay: Replay, bands: Bands, inputs: Inputs) -> Note | None:
 
 def _part_of_a_cycle(model: Model, swinging: _Oscillation) -> str:
     """A sentence, if the key figures are taken over less than one cycle of the oscillation."""
-    start, cycle = key_window_start(model), 1 / swinging.frequency
+    start, cycle = model.key_figures_from, 1 / swinging.frequency
     if start is None or model.duration - start > cycle or swinging.stop < start - 2 * cycle:
         return ""
     return (

@@ -25,14 +25,6 @@ _REMEDY = "Run for longer, or find the steady state directly."
 _SLOWEST_DECAY = 0.98  # per part, so that a constant slope is extrapolated over 2.5 run lengths
 
 
-def key_window_start(model: Model) -> float | None:
-    """The start (s) of the window of a system's key figures, or None if it has no such window."""
-    start = model.key_figures_from
-    if start is None or any(each.start == start for each in model.measurements):
-        return start
-    return 0.0  # A steady state moves its measurements to the start of the periodic orbit.
-
-
 def unsettled(bands: Bands, wanted: Settling, inputs: Inputs) -> Note | None:
     """A finding if the ripple's upper and lower envelopes both drift more than the inputs explain."""
     end, scale = bands.edges[-1], bands.scale(wanted)
@@ -67,7 +59,7 @@ def _not_settled(what: str) -> Note:
 
 def in_transient(bands: Bands, model: Model, inputs: Inputs) -> Note | None:
     """A finding if the bus voltage or an input changes within the key figures' window."""
-    if (start := key_window_start(model)) is None or start <= 0:
+    if (start := model.key_figures_from) is None or start <= 0:
         return None
     last_bins = bands.edges[max(len(bands.edges) - 1 - LEAST_BINS, 0)]
     moving = (_movement(bands, s, min(start, last_bins)) for s in model.settling if s.is_bus)
@@ -117,7 +109,7 @@ def _parts(bands: Bands, wanted: Settling, start: float) -> _Parts | None:
 def off_reference(replay: Replay, bands: Bands, wanted: Regulation) -> Note | None:
     """A finding if the mean bus voltage over the key figures' window is off its reference."""
     model = replay.model
-    if (start := key_window_start(model)) is None:
+    if (start := model.key_figures_from) is None:
         return None
     first = min(np.searchsorted(bands.edges, start), len(bands.edges) - 2)
 
