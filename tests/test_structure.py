@@ -86,7 +86,7 @@ def test_no_private_name_crosses_modules():
         used |= {n.arg or "" for n in nodes if isinstance(n, ast.keyword)} - own
         used |= {n.attr for n in nodes if isinstance(n, ast.Attribute)} - own
         private = {name for name in used if name.startswith("_") and not name.endswith("_")}
-        faults += [(module, name) for name in private - {"_replace", "_asdict", "_fields"}]
+        faults += [(module, name) for name in private - {"_replace", "_asdict", "_exit"}]
     # The compiler builds on Numba's own classes.
     assert not [fault for fault in faults if not fault[0].startswith("sunwind.blocks.")]
 

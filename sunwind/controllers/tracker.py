@@ -27,7 +27,8 @@ _MOST_LEAD = 6  # steps by which the reference may run ahead of the voltage
 class InputVoltageControl(Control, Gains):
     """A law that sets a reference for a loop on the converter's input voltage.
 
-    The gains, in duty per volt, are that loop's. Left out, they are set from the converter's model at the source's rated point.
+    The gains, in duty per volt, are that loop's. Left out, they are set from the converter's model
+    at the source's rated point.
     """
 
     regulates = "input"
