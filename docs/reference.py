@@ -1,10 +1,12 @@
 """Writes docs/keys.md and docs/api.md from the code. A test checks that they are up to date."""
 
+import ast
 import dataclasses
 import enum
 import functools
 import importlib
 import inspect
+import itertools
 import re
 import types
 import typing
@@ -92,18 +94,31 @@ def default_of(field: Any) -> str:
     return str(value).lower() if isinstance(value, bool) else f"{value:g}"
 
 
-def key_row(name: str, field: Any, waiting: list[type]) -> str:
-    tables = [kind for kind in classes_in(field.annotation) if issubclass(kind, Parameters)]
+@functools.cache
+def meanings(kind: type) -> dict[str, str]:
+    """The string under each key of a table. Pydantic can read these, but slows every start to do so."""
+    found = {}
+    for parent in reversed(kind.__mro__):
+        if parent.__module__.startswith("sunwind."):
+            (definition,) = ast.parse(inspect.getsource(parent)).body
+            for key, after in itertools.pairwise(definition.body):
+                if isinstance(key, ast.AnnAssign) and isinstance(after, ast.Expr):
+                    found[ast.unparse(key.target)] = ast.literal_eval(after.value)
+    return found
+
+
+def key_row(kind: type, name: str, field: Any, waiting: list[type]) -> str:
+    tables = [each for each in classes_in(field.annotation) if issubclass(each, Parameters)]
     waiting += tables
     marks = {Profile: "*Accepts a profile.*", Span: "*Accepts sizes.*"}
-    said = [prose(field.description), *(marks.get(kind, f"See {link(kind)}.") for kind in tables)]
+    said = [prose(meanings(kind).get(name)), *(marks.get(t, f"See {link(t)}.") for t in tables)]
     if choices := list(choices_in(field.annotation)):
         said.append("One of " + ", ".join(f'`"{choice}"`' for choice in choices) + ".")
     return f"| `{field.alias or name}` | {default_of(field)} | {' '.join(filter(None, said))} |"
 
 
-def key_table(fields: dict[str, Any], waiting: list[type]) -> list[str]:
-    rows = [key_row(name, field, waiting) for name, field in fields.items() if name != "type"]
+def key_table(kind: type, fields: dict[str, Any], waiting: list[type]) -> list[str]:
+    rows = [key_row(kind, name, field, waiting) for name, field in fields.items() if name != "type"]
     return ["| Key | Default | Meaning |", "|---|---|---|", *rows, ""] if rows else []
 
 
@@ -116,7 +131,7 @@ def keys_page() -> str:
             continue
         done.add(kind)
         lines += [f"## {heading(kind)}", "", prose(kind.__doc__), ""]
-        lines += key_table(kind.model_fields, waiting)
+        lines += key_table(kind, kind.model_fields, waiting)
         if not issubclass(kind, Variant) or isinstance(kind.model_fields["type"].default, str):
             continue
         earlier: dict[str, dict[str, Any]] = {}
@@ -126,7 +141,7 @@ def keys_page() -> str:
             if not member.__module__.startswith("sunwind."):
                 continue
             own = {k: f for k, f in member.model_fields.items() if k not in kind.model_fields}
-            rows = {k: key_row(k, f, []) for k, f in own.items()}
+            rows = {k: key_row(member, k, f, []) for k, f in own.items()}
             lines += [f"### {name} {heading(kind)}", "", prose(member.__doc__), ""]
             within = [
                 n for n, theirs in earlier.items() if theirs and theirs.items() <= rows.items()
@@ -134,7 +149,7 @@ def keys_page() -> str:
             if like := max(within, key=lambda n: len(earlier[n]), default=None):
                 lines += [f'It has the keys of `"{like}"`.', ""]
                 own = {k: f for k, f in own.items() if k not in earlier[like]}
-            lines += key_table(own, waiting)
+            lines += key_table(member, own, waiting)
             earlier[name] = rows
     return re.sub(r"\n{3,}", "\n\n", "\n".join(lines))
 

@@ -15,7 +15,6 @@ from sunwind.circuit.builder import ModelBuilder
 from sunwind.circuit.expression import Current
 from sunwind.models.pmsg import Generator
 from sunwind.solvers.solver import Floats
-from sunwind.solvers.switched.solver import SwitchedSolver
 from sunwind.tables.profile import Profile
 
 _FREQUENCY, _EMF = 50.0, 1000.0  # Hz and V; the result is per unit, so any would do
@@ -30,6 +29,8 @@ _UNUSUAL = "wind.generator: ld, lq and resistance are too far out of proportion.
 def rectifier_characteristic(saliency: float, resistance: float) -> Floats:
     """The table of `AveragedRectifier`, for a machine with this Lq/Ld and, at rated speed, R/Xd."""
     from scipy.interpolate import PchipInterpolator
+
+    from sunwind.solvers.switched.solver import SwitchedSolver
 
     omega, cycle = math.tau * _FREQUENCY, 1 / _FREQUENCY
     dwell = (_SETTLING + _MEASURED) * cycle
