@@ -15,7 +15,7 @@ from sunwind.tables.profile import extremes
 
 
 def is_regulated_stage(system: System) -> bool:
-    """Whether it is one supply, one converter that holds its output, and loads."""
+    """Whether the system is only one supply, one converter that regulates its output, and loads."""
     alone = len(list(system.components())) == 1 + len(system.load) and len(system.source) == 1
     control = system.source[0].control if alone else None
     return bool(system.load and control and control.regulates == "bus")
@@ -24,9 +24,9 @@ def is_regulated_stage(system: System) -> bool:
 def efficiency_map(
     system: System, input_voltages: Sequence[float] = (), powers: Sequence[float] = ()
 ) -> EfficiencyMap:
-    """From the switched steady state at each point, with switching losses where datasheets give them.
+    """Efficiency from the switched steady state at each point, with any datasheet switching losses.
 
-    By default it spans the supply's range in the run, and a tenth of the load to the whole.
+    By default it spans the supply's voltage range in the run, and 10 % to 100 % of the load.
     `input_voltages` are in V and `powers` in W. Any other kind of system raises InputError.
 
     >>> import sunwind

@@ -38,7 +38,7 @@ def open_loop_circuit(system: System) -> Circuit:
 
 
 def _in_circuit_terms(model: Model) -> list[Measurement]:
-    """Those measurements that can be said in voltages and currents."""
+    """The measurements that can be expressed in circuit voltages and currents."""
     measurements = []
     for measurement in model.measurements:
         if measurement.kind == "thd":

@@ -1,4 +1,4 @@
-"""A model whose sources are periodic, and its orbit."""
+"""The periodic steady state (orbit) of a model with periodic sources."""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,10 +12,11 @@ from sunwind.solvers.periodic import Orbit, find_orbit
 from sunwind.solvers.switched.junctions import affordably
 from sunwind.solvers.switched.solver import SwitchedSolver
 
-_PILOT_PERIODS = 40, 400  # least and most, of the run from which junctions are fitted
+_PILOT_PERIODS = 40, 400  # minimum and maximum length of the run that fits the junctions
 
 
 def circuit_in_steady_state(circuit: Circuit) -> Model:
+    """A netlist's model for steady-state analysis: each source takes its final periodic waveform."""
     elements, notes = with_single_pulses(circuit.elements, circuit.duration or math.inf)
     final = replace(circuit, elements=for_ever(elements), from_operating_point=False)
     periods = periods_of(final.elements)
@@ -30,12 +31,13 @@ def circuit_in_steady_state(circuit: Circuit) -> Model:
 
 
 def period_of(model: Model) -> float:
+    """The common period of the model's sources, s."""
     return common_period(periods_of(model.elements))
 
 
 @dataclass(frozen=True)
 class OnOrbit:
-    """An open-loop model on its orbit. Its gate sources are states, which can be perturbed."""
+    """An open-loop model in periodic steady state. Its gate sources are states, to allow perturbation."""
 
     solver: SwitchedSolver
     orbit: Orbit

@@ -18,7 +18,7 @@ def open_loop_model(opened: System) -> Model:
 
 
 def regulated(system: System) -> Model:
-    """The open loop whose duty makes the output, as the controller samples it, the reference."""
+    """The open-loop model, with the duty at which the sampled output equals the reference."""
     if any(role.needs_grid for role in roles_of(system)):
         raise InputError(
             "The steady state is found for DC-DC stages and netlists. With an inverter, set "
@@ -29,8 +29,8 @@ def regulated(system: System) -> Model:
     model.notes += [SINK_NOTE] * needs_a_sink(system)
     controls = {name: getattr(part, "control", None) for name, part in system.installed().items()}
     for name, control in controls.items():
-        if control and (wanted := control.true_bus_voltage()):
-            return _trimmed(opened, name, wanted)
+        if control and (reference := control.true_bus_voltage()):
+            return _trimmed(opened, name, reference)
         if control and control.held_duty() is None:
             model.notes.append(
                 Note(
@@ -41,14 +41,14 @@ def regulated(system: System) -> Model:
     return model
 
 
-def _trimmed(opened: System, name: str, wanted: float) -> Model:
-    """With the duty that gives `wanted` (V): by the secant method, from the averaged model's."""
+def _trimmed(opened: System, name: str, reference: float) -> Model:
+    """The model with the duty that gives `reference` (V), by the secant method from the averaged duty."""
     key = f"source.{name}.control.duty"
     duty, last = opened.get(key), None
     for _ in range(20):
         model = open_loop_model(opened.replace({key: duty}))
-        error = OnOrbit.of(model).solver.value(model.signals["vout"]) - wanted
-        if abs(error) < 1e-6 * wanted:
+        error = OnOrbit.of(model).solver.value(model.signals["vout"]) - reference
+        if abs(error) < 1e-6 * reference:
             model.notes.append(
                 Note(
                     Topic.OPEN_LOOP,
@@ -63,19 +63,19 @@ def _trimmed(opened: System, name: str, wanted: float) -> Model:
             else -error * (duty - last[0]) / (error - last[1] or math.inf)
         )
         duty, last = min(max(duty + step, duty / 2), (1 + duty) / 2), (duty, error)
-    raise SimulationError(f"No duty of '{name}' brings the output to {wanted:g} V.")
+    raise SimulationError(f"No duty of '{name}' brings the output to {reference:g} V.")
 
 
 def keep_measures(model: Model, system: System) -> None:
     """Add those of the file's measurements whose signals the open loop still has."""
     kept = {each.name for each in model.measurements}
     for name, measure in sorted(system.measure.items(), key=lambda item: item[1].kind == "formula"):
-        wanted = measure.measurement(name, model.duration)
-        known = kept if wanted.kind == "formula" else model.signals
+        measurement = measure.measurement(name, model.duration)
+        known = kept if measurement.kind == "formula" else model.signals
         if name in kept:
             continue
-        if all(isinstance(each, str) and each in known for each in wanted.signal.references):
-            model.measurements.append(wanted)
+        if all(isinstance(each, str) and each in known for each in measurement.signal.references):
+            model.measurements.append(measurement)
             kept.add(name)
         else:
             model.notes.append(

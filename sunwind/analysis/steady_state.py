@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _SHOWN_PERIODS = 3
 _MOST_MEASURED_PERIODS = 2000
 _VERIFIED = 1e-5
-_UNSTABLE, _BARELY_DAMPED = 1 + 1e-6, 1 - 1e-5  # multipliers
+_UNSTABLE, _BARELY_DAMPED = 1 + 1e-6, 1 - 1e-5  # thresholds on the largest Floquet multiplier
 
 
 @one_blas_thread()
@@ -82,7 +82,7 @@ def steady_state(subject: "System | Circuit") -> Run:
 
 
 def _verified(solver: SwitchedSolver, orbit: Orbit) -> SteadyState:
-    """Run on from the orbit by plain time stepping, and see that it comes back."""
+    """Verify the orbit: simulate on from it, and check that the state returns to its start."""
     own, weights = slice(solver.network.sources.size, None), np.sqrt(solver.network.state_weights())
     begun = weights * solver.state[own]
     solver.advance(_SHOWN_PERIODS * orbit.ticks)
@@ -100,7 +100,7 @@ def _verified(solver: SwitchedSolver, orbit: Orbit) -> SteadyState:
 def _on_the_orbit(
     measurement: Measurement, period: float, shown: float, duration: float
 ) -> Measurement:
-    """The same phases of the period, as early and as short as leaves the answer unchanged."""
+    """Move a measurement to the earliest, shortest window of the orbit that gives the same result."""
     start = measurement.start % period
     start *= 1e-6 < start / period < 1 - 1e-6
     if measurement.kind in ("at", "formula"):

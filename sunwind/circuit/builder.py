@@ -34,13 +34,13 @@ from sunwind.circuit.waveforms import Driven, PiecewiseLinear
 from sunwind.tables.profile import Profile, corners, value_at
 
 BUS = "bus"  # the node of the common link's positive rail
-# An integrator of voltage, so small that its energy is nothing in the balance.
+# A voltage integrator, so small that its energy is negligible in the balance.
 _METER_CAPACITANCE, _METER_RATE = 1e-9, 0.01  # F, and 1/s
 
 
 @dataclass
 class Link:
-    """A pair of DC rails. When averaged, `node` sums the currents into it."""
+    """A DC link: a pair of rails. In an averaged model, `node` sums the currents into it."""
 
     name: str
     minus: str
@@ -51,7 +51,7 @@ class Link:
     current: Signal | None = None  # A, from the ideal source that holds stiff rails
     capacitance: float = 0.0
     charging: Signal = field(default_factory=lambda: as_signal(0.0))  # A, into its capacitors
-    esr_weight: float = 0.0  # Σ ESR·C², which over the capacitance squared is their joint ESR
+    esr_weight: float = 0.0  # Σ ESR·C², so that the joint ESR is this over (ΣC)²
     # For each averaged converter that feeds it: its ripple (V) at the start of a period.
     ripples: list[Estimate] = field(default_factory=list)
 
@@ -60,12 +60,12 @@ class Link:
         return self.name
 
     def ripple_at_sample(self, value: Callable[[Signal], float]) -> float:
-        """V above the mean, estimated from an averaged run's `value` of each signal."""
+        """The ripple (V above the mean) at the sampling instant, from an averaged run's `value`s."""
         return sum(ripple(value) for ripple in self.ripples)
 
 
 class ModelBuilder:
-    """Collects a model, `switched` or averaged.
+    """Builds a `switched` or averaged model.
 
     `period` (s) is how often the switched solver samples slow physics.
     """
@@ -75,7 +75,7 @@ class ModelBuilder:
         self.diagram = self.model.diagram
         self.duration, self.switched = duration, switched
         self.period, self.from_rest = period, from_rest
-        # If set, the bus voltage about which set powers are linearised, to keep blocks out.
+        # If set, the bus voltage about which constant powers are linearised, so they need no blocks.
         self.linear_at: float | None = None
         # Run once every component has named its signals.
         self.afterwards: list[Callable[[], None]] = []
@@ -94,16 +94,18 @@ class ModelBuilder:
         )
 
     def integral(self, name: str, signal: Signal) -> Signal:
+        """Add an integrator, and return the signal's running integral."""
         return self.diagram.add(name, Integral, self.period, value_rate=signal)["value"]
 
     def low_pass(self, name: str, signal: Signal, time_constant: float, start: float) -> Signal:
+        """Add a first-order low-pass filter (`time_constant` in s), and return its output."""
         period = self.period / math.ceil(10 * self.period / time_constant)
         return self.diagram.add(
             name, LowPass, period, input=signal, time_constant=time_constant, value=start
         )["value"]
 
     def played_back(self, name: str, times: ArrayLike, values: ArrayLike) -> Signal:
-        """A signal that is only looked at, so that no solver need stop at its corners."""
+        """A signal interpolated from a table, for display only, so no solver stops at its corners."""
         return self.diagram.add(name, Playback, self.period, np.array([times, values]))["value"]
 
     def store(
@@ -121,9 +123,10 @@ class ModelBuilder:
     def meter(self, link: Link, period: float, datum: str | None = None) -> Instance:
         """The `IntervalMean` of the rails' voltage, in a switched model.
 
-        A sample taken in step with the switching always meets the ripple at the same phase, and
-        is biased. So the circuit integrates the voltage, and a block gets each interval's mean.
-        Where millivolts matter, integrate from a `datum`: a nearby node that is held for `period`.
+        A sample synchronous with the switching always meets the ripple at the same phase, and is
+        biased. So the circuit integrates the voltage, and a block gets each interval's mean. Where
+        millivolts matter, integrate relative to a `datum`: a node at a similar voltage that is
+        constant over each `period`.
         """
         node = f"{datum or link.name}.meter"
         if not any(element.name == node for element in self.model.elements):
@@ -156,7 +159,7 @@ class ModelBuilder:
         return self.diagram.add(name, ProfileValue, **inputs)["value"]
 
     def held(self, name: str, value: Signal | float) -> str:
-        """The slot that holds a signal, sampled if it has none of its own."""
+        """The name of the slot that holds a signal. A sampling block is added if it has none."""
         slot = value.slot if isinstance(value, Signal) else None
         return slot or self.diagram.add(name, Sum, self.period, value=value).slot("value")
 
@@ -184,7 +187,7 @@ class ModelBuilder:
         self.model.instantaneous[name] = instantaneous
 
     def check(self, wanted: Limit | Settling | Regulation) -> None:
-        """Have this checked after the run, for its findings."""
+        """Register a criterion to check after the run. A violation becomes a finding."""
         model = self.model
         name = f"check{len(model.limits) + len(model.settling) + len(model.regulation)}"
         signals: dict[str, Any] = {
@@ -200,13 +203,13 @@ class ModelBuilder:
             model.settling.append(replace(wanted, **signals))
 
     def modulated(self, name: str, duty: Signal, period: float, trailing_edge: bool) -> Signal:
-        """The duty for an averaged converter, whose loop is to be checked for its sampling."""
+        """An averaged converter's duty, registered so that its loop is checked for sampling delay."""
         injection = self.diagram.add(f"{name}.injection", Sum).slot("value")
         self.model.modulations.append(Modulation(name, duty, injection, period, trailing_edge))
         return duty + Signal.of(injection)
 
     def link(self, name: str, start_voltage: float = 0.0, minus: str = GROUND) -> Link:
-        """Rails whose voltage is that of the capacitors put across them."""
+        """Add a DC link whose voltage is that of the capacitors put across it."""
         if self.switched:
             return Link(name, minus, Signal.of(Voltage(name, minus)), start_voltage, None)
         node = self.diagram.add(f"{name}.link", DcLinkCapacitor, voltage=start_voltage)
@@ -216,7 +219,7 @@ class ModelBuilder:
     def stiff_link(
         self, name: str, owner: str, voltage: float | Profile, minus: str = GROUND
     ) -> tuple[Link, Signal]:
-        """Rails held by an ideal source, and the current that it gives."""
+        """Add a DC link held by an ideal voltage source. Returns it and the source's current."""
         start = value_at(voltage, 0.0)
         if self.switched:
             times, values = corners(voltage, self.duration)
@@ -248,7 +251,7 @@ class ModelBuilder:
             link.charging = link.node["value"]
 
     def inject(self, link: Link, name: str, current: Signal | float, role: Role | None) -> Signal:
-        """Feed a current into the rails, and give it as the solver can best measure it.
+        """Inject a current into the rails, and return it in the form that the solver measures best.
 
         Its power enters the balance in `role`, as for `account`. With None, the caller accounts for it.
         """
@@ -271,6 +274,7 @@ class ModelBuilder:
 def capacitor_with_esr(
     name: str, nodes: tuple[str, str], capacitance: float, esr: float, initial: float = 0.0
 ) -> list[Element]:
+    """A capacitor, in series with a resistor if `esr` (Ω) is not zero."""
     if not esr:
         return [Capacitor(name, *nodes, capacitance, initial)]
     inner = f"{name}.inner"

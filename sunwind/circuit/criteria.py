@@ -14,10 +14,10 @@ Estimate = Callable[[Callable[[Signal], float]], float]
 class Limit:
     """A `signal`, times any `factor`, should not stay beyond `bound` by more than `margin` of it.
 
-    `judged` by "level", every value must be beyond for a while; by "mean", the mean over a while,
-    whatever the ripple; by "peak", one instant is enough. The limit applies while `only_if` is
-    positive and `unless` is not. With `after_start_up`, being beyond it from the start counts only
-    if that never ends.
+    `judged` sets what counts as a violation: for "level", every value over an interval; for "mean",
+    the mean over an interval, whatever the ripple; for "peak", any one instant. The limit applies
+    while `only_if` is positive and `unless` is not. With `after_start_up`, a violation that is
+    present from the start counts only if it never ends.
     """
 
     title: str  # the finding's opening words
@@ -38,10 +38,10 @@ class Limit:
 
 @dataclass(frozen=True)
 class Settling:
-    """A signal that should come to rest, apart from its switching ripple.
+    """A signal that should settle, apart from its switching ripple.
 
     It has not settled if it moves by `drift` at the end of the run, and oscillates if it keeps
-    moving back and forth by `swing`. Both are shares of `scale`, by default its own final size.
+    moving back and forth by `swing`. Both are fractions of `scale`, by default its final value.
     """
 
     quantity: str
@@ -51,18 +51,18 @@ class Settling:
     swing: float | None = None
     scale: float | None = None
     remedy: str = ""  # for an oscillation
-    lowest_frequency: float = 0.0  # Hz; slower movement is a tracker's own search
+    lowest_frequency: float = 0.0  # Hz; slower oscillation is attributed to MPPT
     is_bus: bool = False
-    extrapolated: bool = False  # whether drift still to come counts; a battery's would always
+    extrapolated: bool = False  # whether future drift counts; a battery would always fail
 
 
 @dataclass(frozen=True)
 class Regulation:
     """A bus whose mean, where the key figures are taken, should be near its `reference` (V).
 
-    `sag` and `rise` are the shares of it that are allowed. `remedy` is for an oscillation, and names
-    the loop that holds the bus. If that loop samples the bus once a period, `sampled` estimates,
-    from an averaged run, how far the ripple puts that sample above the mean (V).
+    `sag` and `rise` are the allowed deviations, as fractions of it. `remedy` is for an oscillation,
+    and names the loop that regulates the bus. If that loop samples the bus once a period, `sampled`
+    estimates, from an averaged run, how far ripple puts that sample above the mean (V).
     """
 
     signal: Signal
@@ -87,9 +87,9 @@ class NeglectedRipple:
 
 @dataclass(frozen=True)
 class Modulation:
-    """Where an averaged model applies continuously a duty that is really set once a `period` (s).
+    """A duty that an averaged model applies continuously, but that is really set once a `period` (s).
 
-    `injection` is a slot that is added to the `duty`, by which the loop's gain is measured.
+    `injection` is a slot that is added to the `duty`, to measure the loop gain.
     """
 
     name: str

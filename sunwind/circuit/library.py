@@ -9,7 +9,7 @@ class ProfileCorners(Block):
     """Wakes at each corner of a profile, whose table holds pairs of time and value."""
 
     discrete = True
-    scale: float  # for findings: the least size that a change of it is compared with
+    scale: float  # for findings: the smallest magnitude against which its changes are compared
     upcoming: float
     since: float
     level: float
@@ -26,7 +26,7 @@ class ProfileCorners(Block):
 
 
 class ProfileValue(Block):
-    """A profile between two corners."""
+    """A profile's value, interpolated linearly between two corners."""
 
     since: float
     level: float

@@ -38,7 +38,7 @@ FINAL_CYCLES = 6  # of the grid, over which its figures are taken
 
 @dataclass(frozen=True)
 class Account:
-    """Energy in one role: the integral of a circuit's `power`, or a block's rise in `energy`.
+    """One entry of the energy balance: the integral of `power`, or the change in a block's `energy`.
 
     A store that `is_port`, as a battery is, counts as a source or a load in an efficiency.
     """
@@ -48,7 +48,7 @@ class Account:
     power: Signal | None = None
     energy: Signal | None = None
     is_port: bool = False
-    inner_losses: tuple[str, ...] = ()  # the accounts of what a port loses inside itself
+    inner_losses: tuple[str, ...] = ()  # the accounts of a port's internal losses
 
 
 @dataclass
@@ -76,7 +76,7 @@ class Model:
     # Whether a tracker's steps or a rectifier's ripple move stored energy over many periods, so
     # that losses must be taken over the key figures' window.
     slow_ripple: bool = False
-    is_netlist: bool = False  # which does not say which of its parts are loads
+    is_netlist: bool = False  # a netlist does not say which of its parts are loads
     line_period: float | None = None
     rated_line_current: float | None = None  # A, RMS
     initial_voltages: dict[str, float] = field(default_factory=dict)
@@ -146,7 +146,7 @@ def current_from(node: str, elements: Iterable[Element]) -> Signal:
 
 
 def account_for(element: Element, role: Role | None = None) -> list[Account]:
-    """An element's energy account. What is stored, the solver reads from its states."""
+    """An element's energy account. Stored energy is omitted: the solver computes it from the states."""
     if not isinstance(element, Branch) or isinstance(element, Capacitor):
         return []
     current = current_through(element)
@@ -197,7 +197,7 @@ def circuit_model(circuit: Circuit, duration: float) -> Model:
 
 
 def _measured_at_the_end(model: Model) -> list[Settling]:
-    """A measurement over the last stretch of a run takes for granted that the run has settled.
+    """Settling criteria for signals measured at the end of a run, which assumes that it has settled.
 
     Only voltages are checked: a lightly damped current can ring long after they have come to rest.
     """

@@ -1,4 +1,4 @@
-"""Sawtooth modulation of a switch."""
+"""Sawtooth PWM of a switch."""
 
 from dataclasses import replace
 
@@ -14,7 +14,7 @@ _EDGE = 5e-5  # of a period
 
 
 class SawtoothPwm(Block):
-    """On at the start of each period, off after the duty that was asked for at that start."""
+    """Trailing-edge PWM: on at the start of each period, off after the duty sampled at that start."""
 
     discrete = True
     period: float
@@ -34,7 +34,7 @@ class SawtoothPwm(Block):
 
 
 def modulate(builder: ModelBuilder, name: str, duty: Signal | float, period: float) -> Gate:
-    """What controls the switch. A constant duty needs only a source, which a netlist can hold."""
+    """Return a switch's gate. A constant duty uses a PULSE source, which a netlist can express."""
     if isinstance(duty, Signal):
         return builder.diagram.add(f"{name}.pwm", SawtoothPwm, period=period, duty=duty).slot(
             "gate"
@@ -47,7 +47,7 @@ def modulate(builder: ModelBuilder, name: str, duty: Signal | float, period: flo
 
 
 def complement(switch: Switch, name: str) -> Switch:
-    """A switch that is on just when the gate from `modulate` would have this one off."""
+    """The complementary switch: on exactly when the gate from `modulate` turns this one off."""
     if isinstance(switch.control, str):
         return replace(switch, name=name, control=f"{switch.control}_inverted")
     return replace(switch, name=name, control=switch.control[::-1], threshold=-switch.threshold)

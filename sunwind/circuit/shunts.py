@@ -1,4 +1,4 @@
-"""Resistances and set powers on a link, constant or varying."""
+"""Resistive and constant-power loads and sources on a DC link, fixed or time-varying."""
 
 import math
 
@@ -17,6 +17,8 @@ _OPEN = 1e9  # Ω
 
 
 class OhmsLaw(Block):
+    """The current of a resistive load, scaled by the `share` of it that is connected."""
+
     voltage: float
     resistance: float
     share: float
@@ -27,7 +29,7 @@ class OhmsLaw(Block):
 
 
 class SetPower(Block):
-    """The current for a set power. Below `least_voltage` it gives way, as real equipment does."""
+    """The current for a constant power. Below `least_voltage` the power falls, as in real equipment."""
 
     voltage: float
     power: float
@@ -56,7 +58,7 @@ class Chopper(Block):
 def chopper(
     builder: ModelBuilder, link: Link, name: str, threshold: Signal | float, power: float
 ) -> Signal:
-    """Burn up to `power` (W) whenever the rails rise above `threshold` (V). Gives the current."""
+    """Add a brake chopper that dissipates up to `power` (W) above `threshold` (V). Returns its current."""
     conductance = power / (link.start_voltage if isinstance(threshold, Signal) else threshold) ** 2
     period = builder.period / math.ceil(
         builder.period * 40 * conductance / (link.capacitance or math.inf) + 1e-9
@@ -73,7 +75,7 @@ def resistor(
     resistance: float | Profile,
     share: Signal | float = 1.0,
 ) -> Signal:
-    """Put a resistive load across the rails, and give its current. A signal `share` can shed it."""
+    """Add a resistive load, and return its current. A signal `share` can shed it."""
     nodes, exact = (link.plus, link.minus), builder.switched and not isinstance(share, Signal)
     if exact and not isinstance(resistance, Profile):
         fixed = Resistor(name, *nodes, resistance)
@@ -94,7 +96,7 @@ def resistor(
 def _as_switches(
     builder: ModelBuilder, link: Link, name: str, resistance: float | Profile
 ) -> list[Switch]:
-    """A resistance that only jumps among a few values is exact as a switch for each."""
+    """Model a resistance that steps among a few values exactly, with one switch for each value."""
     times, values = corners(resistance, builder.duration)
     levels = np.unique(values)
     if len(levels) > _MOST_SWITCHED_LEVELS or np.any(np.diff(times) * np.diff(values)):
@@ -117,7 +119,7 @@ def set_power(
     least_voltage: float,
     gives: bool,
 ) -> Signal:
-    """Give or draw a power (W) whatever the rails' voltage. The result is the current."""
+    """Add a constant-power source (if `gives`) or load of `power` W, and return its current."""
     sign = 1.0 if gives else -1.0
     role: Role = "supplied" if gives else "delivered"
     if builder.linear_at and builder.switched and not isinstance(power, Signal):

@@ -1,4 +1,4 @@
-"""Holding the bus through a battery's converter: a voltage loop around a current loop."""
+"""Battery converter control of the DC link: a voltage loop around a current loop."""
 
 import math
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from sunwind.blocks.block import Block
 from sunwind.circuit.builder import Link, ModelBuilder
 from sunwind.controllers.pi import PiController, PiGains, integrator_plant_gains
 
-_MARGIN = 75.0  # degrees: little overshoot, since the current's limit is the battery's
+_PHASE_MARGIN = 75.0  # degrees: little overshoot, since the current limit is the battery's
 
 
 @dataclass(frozen=True)
@@ -19,21 +19,21 @@ class HalfBridge:
     battery: Link
     bus: Link
     bus_voltage: float  # V, to be held
-    period: float  # s
+    period: float  # s, of switching
     inductance: float  # H
     resistance: float  # Ω
     max_duty: float
     current: Signal  # of the inductor, toward the bus
-    start_current: float
-    most_discharge: float  # A
-    most_charge: Signal
+    start_current: float  # A
+    most_discharge: float  # A, the discharge current limit
+    most_charge: Signal  # A, the charge current limit
 
 
 class SteadyDuty(Block):
-    """The duty that keeps the inductor's current as it is, and that current's mean."""
+    """Feedforward duty for a constant inductor current, and that current's period mean."""
 
     resistance: float
-    ripple_gain: float  # T/2L where the sample is the ripple's valley, and else 0
+    ripple_gain: float  # T/2L if the sample is at the ripple's valley, otherwise 0
     battery_voltage: float
     bus_voltage: float
     sampled: float
@@ -47,25 +47,38 @@ class SteadyDuty(Block):
 
 
 class BusHolder(Parameters):
-    """The gains of a battery's converter. Those left out are set from its parts."""
+    """PI gains of a battery's converter. Those omitted are computed from its components."""
 
     current_loop: PiGains | None = None
-    """Of its converter, in duty per A. By default it crosses over at 1/20 of the switching."""
+    """Current loop gains, in duty per A. Default crossover: 1/20 of the switching frequency."""
     bus_loop: PiGains | None = None
-    """In A/V. By default at a fifth of that, and well under the boost's right-half-plane zero."""
+    """Bus loop gains, A/V. Default crossover: 1/5 of the current loop's, well below the RHP zero."""
 
     def gains(self, bridge: HalfBridge) -> dict[str, PiGains]:
-        fast, battery = math.tau / bridge.period / 20, bridge.battery.start_voltage
-        slow = min(fast / 5, battery / (bridge.inductance * bridge.most_discharge) / 4)
+        """The gains of each loop by name: as given, or else the defaults."""
+        current_bandwidth, battery = math.tau / bridge.period / 20, bridge.battery.start_voltage
+        bus_bandwidth = min(
+            current_bandwidth / 5, battery / (bridge.inductance * bridge.most_discharge) / 4
+        )
         plants = {
-            "current_loop": (bridge.bus_voltage / bridge.inductance, fast, bridge.period / 2),
-            "bus_loop": (battery / bridge.bus_voltage / (bridge.bus.capacitance or 1), slow, 0.0),
+            "current_loop": (
+                bridge.bus_voltage / bridge.inductance,
+                current_bandwidth,
+                bridge.period / 2,
+            ),
+            "bus_loop": (
+                battery / bridge.bus_voltage / (bridge.bus.capacitance or 1),
+                bus_bandwidth,
+                0.0,
+            ),
         }
-        defaults = {name: integrator_plant_gains(*plant, _MARGIN) for name, plant in plants.items()}
+        defaults = {
+            name: integrator_plant_gains(*plant, _PHASE_MARGIN) for name, plant in plants.items()
+        }
         return {n: getattr(self, n) or PiGains(kp=g.kp, ki=g.ki) for n, g in defaults.items()}
 
     def add_loops(self, builder: ModelBuilder, name: str, bridge: HalfBridge) -> Signal:
-        """Gives the duty."""
+        """Add the cascaded bus voltage and current loops, and return the duty."""
         period = bridge.period
         steady = builder.diagram.add(
             f"{name}.steady_duty",

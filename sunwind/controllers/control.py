@@ -1,4 +1,4 @@
-"""What sets a converter's duty."""
+"""`Control`, the base class of converter controllers, and the data that it is given."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -18,24 +18,24 @@ from sunwind.tables.profile import VaryingNumber, bounded, value_at
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """What a source gives in steady weather: A against rising V."""
+    """A source's I-V curve in constant weather: currents (A) against increasing voltages (V)."""
 
     voltages: NDArray[np.float64]
     currents: NDArray[np.float64]
     voltage_at_peak_cp: float = 0.0  # for a turbine
 
     def power_at(self, voltage: float) -> float:
-        """W, at a voltage in V."""
+        """The power (W) at a voltage (V)."""
         return voltage * float(np.interp(voltage, self.voltages, self.currents, right=0.0))
 
     def voltage_of_most_power(self) -> float:
-        """Of the maximum power point, V."""
+        """The voltage of the maximum power point, V."""
         return float(self.voltages[np.argmax(self.voltages * self.currents)])
 
 
 @dataclass(frozen=True, eq=False)
 class RotorMeasurements:
-    """Speeds in rad/s. `optimal` is the bridge's V and A at peak Cp, from rest to top speed."""
+    """Speeds are in rad/s. `optimal` is the rectifier's V and A at peak Cp, from 0 to `top_speed`."""
 
     speed: Signal
     best_speed: Signal
@@ -52,21 +52,21 @@ class MpptSource:
     current: Signal
     rated_voltage: float
     rated_current: float
-    restart_voltage: float  # to wait at while the source is idle
+    restart_voltage: float  # V, the reference while the source is idle
     highest_voltage: float
-    settling_time: float  # s, which is the default time between steps
-    step: float  # the default, as a share of the rated voltage
+    settling_time: float  # s; also the default MPPT period
+    step: float  # the default MPPT step, as a fraction of the rated voltage
     max_bandwidth: float = math.inf  # rad/s
-    conductance: float = 0.0  # S, of a generator, faster than its rotor can follow
+    conductance: float = 0.0  # S, of a generator, at frequencies too high for its rotor to follow
     open_circuit: Signal | None = None
     short_circuit: Signal | None = None
     rotor: RotorMeasurements | None = None
-    taken: Signal | None = None  # W, from sun or wind
+    taken: Signal | None = None  # W, captured from sun or wind
     available: Signal | None = None  # W
     cut_out: Signal | None = None  # positive while a turbine is stopped by too much wind
-    # Where it may be held back, as V, W and its conductance in S, if not as arrays and turbines are.
+    # Curtailed operating points (V, W, conductance in S), if the defaults for PV and wind do not apply.
     curtailed_points: Sequence[tuple[float, float, float]] = ()
-    # Given a controller's `settles_at`, that voltage as the weather changes.
+    # Maps a controller's `settles_at` to the settled voltage as the weather changes.
     settled: Callable[[Callable[[Curve], float]], Signal | float] | None = None
 
     @property
@@ -74,18 +74,18 @@ class MpptSource:
         return self.rated_voltage * self.rated_current
 
     def loop_bandwidth(self, sample_period: float) -> float:
-        """Of the loop on its voltage, by default, in rad/s."""
+        """The default bandwidth of the input voltage loop, rad/s."""
         return min(math.tau / sample_period / 80, self.max_bandwidth)
 
 
 @dataclass(frozen=True, eq=False)
 class CurtailmentLimit:
-    """Off the grid, the bus's voltage above which the sources must give less."""
+    """The off-grid bus voltage above which the sources are curtailed."""
 
     voltage: Signal | float
     nominal: float  # V
     droop: float  # V for a duty of 1, so that the sources share the load
-    conductance: float = 0.0  # S, of a battery that is straight on the bus
+    conductance: float = 0.0  # S, of a battery connected directly to the bus
 
 
 @alias_members
@@ -107,7 +107,7 @@ class Stage:
     rated_duty: Callable[[], float]
     # Gains that hold the input voltage, given the loop's sample period.
     input_gains: Callable[[float], Gains]
-    # The converter's Jacobian where it draws (V, W), as `Converter.linearised` gives it.
+    # The converter's Jacobian at an input voltage (V) and power (W); see `Converter.linearised`.
     linearised: Callable[[float, float], NDArray[np.float64]]
     input_capacitance: float = 0.0
     ceiling: CurtailmentLimit | None = None
@@ -116,7 +116,7 @@ class Stage:
 
 @dataclass(frozen=True)
 class Setpoint:
-    """The bus voltage that a loop aims for, once `started` is positive."""
+    """The setpoint of a bus voltage loop. It applies once `started` is positive."""
 
     reference: Signal  # V
     started: Signal
@@ -126,40 +126,40 @@ class Setpoint:
 class Control(Variant):
     """A converter's controller. From Python, an object with an `update` method also serves."""
 
-    # The voltage that its tunable loop, the block `NAME.voltage_loop`, holds, if it has that loop.
+    # Which voltage its tunable loop, the block `NAME.voltage_loop`, regulates. None if it has no loop.
     regulates: ClassVar[Literal["bus", "input"] | None] = None
 
     def build(self, stage: Stage) -> Signal | float:
-        """Add the controller's blocks, and give the duty."""
+        """Add the controller's blocks, and return the duty."""
         raise NotImplementedError
 
     def bus_voltage(self) -> float | None:
-        """The voltage at which it holds the bus at the start, if it does."""
+        """The initial bus voltage setpoint (V), or None if it does not regulate the bus."""
         return None
 
     def setpoint(self, stage: Stage) -> Setpoint | None:
-        """After `build`, that voltage through the run."""
+        """The bus voltage setpoint over the run, or None. Call it after `build`."""
         return None
 
     def true_bus_voltage(self) -> float | None:
-        """Where its loop on the bus has no error (V), given its sensor's gain error."""
+        """The bus voltage (V) at which the loop's error is zero, allowing for sensor gain error."""
         return None
 
     def settles_at(self, curve: Curve) -> float:
-        """The voltage to which it brings a source, unless it holds the duty."""
+        """The source voltage (V) at which it settles. Not used if the duty is fixed."""
         return curve.voltage_of_most_power()
 
     def held_duty(self) -> float | None:
-        """The duty at the start, if that is set by no feedback."""
+        """The initial duty of an open-loop control, or None if feedback sets the duty."""
         return None
 
 
 class FixedDuty(Control):
-    """Open loop."""
+    """Open-loop control at a given duty."""
 
     type: Literal["fixed-duty"] = "fixed-duty"
     duty: Annotated[VaryingNumber, bounded(ge=0, le=1)]
-    """The share of each period for which the switch is on."""
+    """The fraction of each period for which the switch is on."""
 
     def build(self, stage: Stage) -> Signal | float:
         return stage.builder.varying(f"{stage.name}.duty", self.duty)

@@ -1,7 +1,7 @@
-"""Holding a source back when the bus can take no more.
+"""Curtailment: reducing a source's power when the bus cannot absorb it.
 
-A PID on the bus's voltage sets the most duty that the tracker's own loop may use. Its integral is a
-lag of the duty in force, so that it neither winds up nor jumps when it takes over.
+A PID on the bus voltage sets the upper duty limit of the MPPT voltage loop. Its integral term is
+the applied duty through a low-pass filter, which gives anti-windup and bumpless transfer.
 """
 
 import itertools
@@ -19,17 +19,17 @@ from sunwind.controllers.pi import Gains, PiController, derivative_filter_bandwi
 
 Matrix = NDArray[np.float64]
 
-# Where the gains must hold: shares of the rated voltage and power, and the source's conductance
-# over its rated current per volt. From the peak of power to nearly an open circuit.
+# Operating points at which the gains must work, from the maximum power point to near open circuit.
+# Each is the voltage, power and source conductance, per unit of the rated values.
 _POINTS = ((1.0, 1.0, 1.5), (1.0, 1.0, 10.0), (1.1, 0.5, 10.0), (1.15, 0.1, 10.0), (0.9, 0.2, 0.4))
-_NEAREST = 0.55  # that the loop may come to −1
+_MODULUS_MARGIN = 0.55  # the least distance allowed between the loop's Nyquist curve and −1
 
 
 def curtail(stage: Stage, mppt: MpptSource, loop: Instance, ceiling: CurtailmentLimit) -> Signal:
-    """Limit the duty of the input voltage's `loop`. The result is positive while that holds it."""
+    """Limit the duty of the input voltage `loop`. Returns a signal that is positive while curtailed."""
     builder, name, period = stage.builder, stage.name, loop.period or stage.period
     lag = builder.diagram.add(f"{name}.duty_lag", LowPass, period, input=loop["output"])
-    # A battery's current hangs on millivolts, so the ripple must not bias what is measured.
+    # Millivolts change a battery's current, so ripple must not bias the measurement.
     bus = builder.mean_voltage(stage.bus, period)
     limit = builder.diagram.add(
         f"{name}.curtailment",
@@ -42,8 +42,8 @@ def curtail(stage: Stage, mppt: MpptSource, loop: Instance, ceiling: Curtailment
         feedforward=lag["value"],
         high=stage.max_duty,
     )
-    fastest = mppt.loop_bandwidth(period)
-    loop.set(high=limit["output"], tracking=fastest)
+    bandwidth = mppt.loop_bandwidth(period)
+    loop.set(high=limit["output"], tracking=bandwidth)
 
     def set_gains() -> None:  # once the bus has all its capacitors
         volts, watts = mppt.rated_voltage, mppt.rated_power
@@ -55,7 +55,7 @@ def curtail(stage: Stage, mppt: MpptSource, loop: Instance, ceiling: Curtailment
             _duty_to_bus(stage.linearised(v, p), (g, ceiling.conductance), capacitances)
             for v, p, g in points
         ]
-        if not (found := _gains(plants, fastest, period, ceiling.nominal)):
+        if not (found := _gains(plants, bandwidth, period, ceiling.nominal)):
             raise InputError(
                 f"{name}: no gains let it hold the bus at {ceiling.nominal:g} V. Check that its "
                 "converter can reach that voltage, and add to bus.capacitance."
@@ -70,7 +70,7 @@ def curtail(stage: Stage, mppt: MpptSource, loop: Instance, ceiling: Curtailment
 def _duty_to_bus(
     jacobian: Matrix, conductances: tuple[float, float], capacitances: tuple[float, float]
 ) -> tuple[Matrix, Matrix]:
-    """A and B of a converter between its capacitors. The last state is the bus's voltage."""
+    """State-space A and B of a converter with its capacitors. The last state is the bus voltage."""
     n = len(jacobian) - 2
     rates = jacobian / np.array([*[1.0] * n, -capacitances[0], capacitances[1]])[:, None]
     rates[n, n + 1] -= conductances[0] / capacitances[0]
@@ -79,15 +79,15 @@ def _duty_to_bus(
 
 
 def _gains(
-    plants: Sequence[tuple[Matrix, Matrix]], fastest: float, period: float, volts: float
+    plants: Sequence[tuple[Matrix, Matrix]], bandwidth: float, period: float, volts: float
 ) -> Gains | None:
-    """Those that act most firmly, and suit all these plants even if others double their effect."""
-    # Past the peak of what reaches the bus, less duty gives more, and no gains can hold the point.
+    """The most aggressive gains that suit every plant, even if other sources double the loop gain."""
+    # Past the peak of delivered power, less duty gives more power, and no gains are stabilising.
     plants = [(a, b) for a, b in plants if np.linalg.solve(1e-6 * np.eye(len(a)) - a, b)[-1] > 0]
-    if not plants:  # It cannot reach the bus from there, so gentle gains will do.
-        return Gains(kp=0.5 / volts, ki=0.005 * fastest / volts)
-    s, smoothing = (
-        1j * np.geomspace(1e-4 * fastest, 2 / period, 300),
+    if not plants:  # The converter cannot reach the bus voltage, so low gains suffice.
+        return Gains(kp=0.5 / volts, ki=0.005 * bandwidth / volts)
+    s, filter_bandwidth = (
+        1j * np.geomspace(1e-4 * bandwidth, 2 / period, 300),
         derivative_filter_bandwidth(period),
     )
     responses = np.exp(-s * period) * [
@@ -96,29 +96,29 @@ def _gains(
     ]
 
     def stable(a: Matrix, b: Matrix, kp: float, zero: float, lead: float) -> bool:
-        """The states are the plant's, the lag of the duty, the derivative's filter and the delay.
+        """The states are the plant's, the filtered duty, the derivative filter and the delay.
 
-        The delay of a period, in Padé's form, is needed: without it a loop whose gain stays far
-        above 1 up to the sample rate keeps clear of −1, and passes for stable.
+        The one-period delay (a Padé approximation) is needed: without it, a loop whose gain stays
+        far above 1 up to the sample rate avoids −1 and appears stable.
         """
-        n, kick = len(a), kp * lead * smoothing
+        n, kick = len(a), kp * lead * filter_bandwidth
         duty = np.array([*[0.0] * (n - 1), -kp - kick, 1.0, kick, 0.0])
         closed = np.outer([*-b, zero, 0.0, 2 / period], duty)
         closed[:n, :n] += a
         closed[:n, n + 2] += 2 * b
         closed[n, n] -= zero
-        closed[n + 1, [n - 1, n + 1]] = smoothing, -smoothing
+        closed[n + 1, [n - 1, n + 1]] = filter_bandwidth, -filter_bandwidth
         closed[n + 2, n + 2] -= 2 / period
         return bool(np.linalg.eigvals(closed).real.max() < 0)
 
     options = itertools.product(
         np.geomspace(1e-3, 10, 28) / volts,
-        fastest / 2 ** np.arange(1, 12),
-        np.array([0, 1, 2, 4]) / fastest,
+        bandwidth / 2 ** np.arange(1, 12),
+        np.array([0, 1, 2, 4]) / bandwidth,
     )
     for kp, zero, lead in sorted(options, key=lambda option: -(option[0] ** 2) * option[1]):
-        loop = kp * (1 + zero / s) * (1 + lead * s / (1 + s / smoothing)) * responses
-        clear = min(np.abs(1 + loop).min(), np.abs(1 + 2 * loop).min()) > _NEAREST
+        loop = kp * (1 + zero / s) * (1 + lead * s / (1 + s / filter_bandwidth)) * responses
+        clear = min(np.abs(1 + loop).min(), np.abs(1 + 2 * loop).min()) > _MODULUS_MARGIN
         if clear and all(stable(a, b, 2 * kp, zero, lead) for a, b in plants):
             return Gains(kp=kp, ki=kp * zero, kd=kp * lead)
     return None

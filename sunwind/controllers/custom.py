@@ -20,8 +20,8 @@ class PythonControl(Control):
     """
 
     type: Literal["python"] = "python"
-    controller: Any = Field(repr=False)  # Its address would enter the keys of cached maps.
-    """The object. Only a Python program can give one; a file cannot."""
+    controller: Any = Field(repr=False)  # Its memory address would enter the keys of cached maps.
+    """The controller object or class. It can be given only from Python, not in a file."""
 
     @field_validator("controller")
     @classmethod

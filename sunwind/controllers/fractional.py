@@ -1,4 +1,4 @@
-"""Tracking by a fixed fraction of what an unshaded pilot module shows."""
+"""Fractional Voc and fractional Isc MPPT, measured on an unshaded pilot module."""
 
 from typing import Annotated, Literal
 
@@ -24,7 +24,7 @@ class FractionOfVoc(InputVoltageControl):
 
     type: Literal["fraction-voc"] = "fraction-voc"
     fraction: Annotated[Fraction, Field(gt=0)] = 0.8
-    """Of the open-circuit voltage."""
+    """The voltage reference as a fraction of the open-circuit voltage."""
 
     def voltage_reference(self, stage: Stage, mppt: MpptSource) -> Signal:
         return self.fraction * _pilot(mppt.open_circuit, self.type)
@@ -34,6 +34,8 @@ class FractionOfVoc(InputVoltageControl):
 
 
 class FractionOfIscStep(MpptAlgorithm):
+    """Steps the voltage reference in proportion to the relative current error."""
+
     current_reference: float
 
     def step(self) -> None:
@@ -47,7 +49,7 @@ class FractionOfIsc(Tracker):
     type: Literal["fraction-isc"] = "fraction-isc"
     search = FractionOfIscStep
     fraction: Annotated[Fraction, Field(gt=0, lt=1)] = 0.92
-    """Of the short-circuit current."""
+    """The current reference as a fraction of the short-circuit current."""
 
     def settings(self, mppt: MpptSource) -> dict[str, Signal | float]:
         return {"current_reference": self.fraction * _pilot(mppt.short_circuit, self.type)}

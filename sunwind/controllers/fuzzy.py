@@ -1,4 +1,4 @@
-"""Fuzzy-logic tracking: long steps far from the peak, and short ones near it."""
+"""Fuzzy-logic MPPT: large steps far from the maximum power point, and small ones near it."""
 
 import math
 from typing import Literal
@@ -16,23 +16,26 @@ _RULES = (
     (0.5, 1.0, 2.0, 2.0, 3.0),
     (2.0, 3.0, 4.0, 4.0, 4.0),
 )
-_LEAST_STEP = 0.25  # so that there is always a slope to measure
+_LEAST_STEP = 0.25  # of `step_size`, so that there is always a slope to measure
 
 
 @inlined
 def _membership(value: float, index: int) -> float:
+    """The membership of `value` (−1 to 1) in the triangular set `index` (0 to 4)."""
     return max(1 - abs(2 * clip(value, -1.0, 1.0) + 2 - index), 0.0)
 
 
 class FuzzyStep(MpptAlgorithm):
+    """Sizes each step by fuzzy inference on the P-V slope and its change."""
+
     slope: float  # (dP/dV)/I: 1 far below the peak, 0 at it, and negative above
 
     def step(self) -> None:
-        rise, before = self.voltage - self.last_voltage, self.slope
+        dv, before = self.voltage - self.last_voltage, self.slope
         change = self.direction
-        if abs(rise) > 0.02 * self.step_size:
-            gain = self.voltage * self.current - self.last_voltage * self.last_current
-            self.slope = clip(gain / rise / max(self.current, self.least_current), -1.0, 1.0)
+        if abs(dv) > 0.02 * self.step_size:
+            dp = self.voltage * self.current - self.last_voltage * self.last_current
+            self.slope = clip(dp / dv / max(self.current, self.least_current), -1.0, 1.0)
             change = 0.0
             for row in range(5):
                 for column in range(5):

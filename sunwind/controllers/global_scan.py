@@ -1,4 +1,4 @@
-"""Tracking in shade, where the P-V curve has several peaks."""
+"""Global MPPT for partial shading, where the P-V curve has several peaks."""
 
 from typing import Annotated, Literal
 
@@ -11,14 +11,16 @@ from sunwind.controllers.perturb_observe import climb
 from sunwind.controllers.tracker import MpptAlgorithm, Tracker, move
 
 _POINTS = 24
-_RETURN_SAMPLES = 4  # for the voltage to reach the best point before the climb resumes
+_RETURN_SAMPLES = 4  # for the voltage to reach the best point before P&O resumes
 
 
 class GlobalScanStep(MpptAlgorithm):
+    """Scans the voltage range periodically or when the power changes, and runs P&O in between."""
+
     scan_every: float
     trigger: float
     next_scan: float
-    left: float  # samples, of the scan and the return from it
+    left: float  # samples remaining in the scan and the return from it
     best_voltage: float
     best_power: float
 
@@ -39,7 +41,7 @@ class GlobalScanStep(MpptAlgorithm):
         if not self.left:
             move(self, climb(self) * self.step_size)
             return
-        # The first samples belong to whatever change set the scan off.
+        # Skip the first samples, which still show the transient that triggered the scan.
         if _RETURN_SAMPLES <= self.left < _POINTS + _RETURN_SAMPLES - 1 and power > self.best_power:
             self.best_voltage, self.best_power = self.voltage, power
         self.left -= 1
@@ -57,9 +59,9 @@ class GlobalScan(Tracker):
     type: Literal["global-scan"] = "global-scan"
     search = GlobalScanStep
     scan_every: Annotated[Seconds, Field(gt=0)] = 300.0
-    """s."""
+    """The time between scans, s."""
     trigger: Annotated[Fraction, Field(gt=0)] = 0.15
-    """A change of power by this share, since the last scan, starts another."""
+    """A change of power by this fraction since the last scan triggers another."""
 
     def settings(self, mppt: MpptSource) -> dict[str, Signal | float]:
         return {"scan_every": self.scan_every, "trigger": self.trigger}

@@ -1,4 +1,4 @@
-"""Tracking a rotor's peak by its known characteristic."""
+"""Wind MPPT from the rotor's known characteristic: optimal torque and tip-speed ratio."""
 
 from typing import ClassVar, Literal
 
@@ -15,11 +15,11 @@ _TRIM_TIME = 0.05  # s
 
 
 class OptimalVoltage(Block):
-    """Its table is the voltages, then the currents, of peak Cp against speed."""
+    """The voltage reference. The table holds the voltages, then currents, at peak Cp against speed."""
 
     top_speed: float
     most_trim: float
-    trim_gain: float  # V/s for each A too many
+    trim_gain: float  # V/s per A of excess current
     speed: float
     current: float
     trim: float
@@ -37,23 +37,24 @@ class OptimalVoltage(Block):
             (self.most_trim - self.trim) / _TRIM_TIME,
         )
         self.trim_rate = clip(rate, low, high)
-        # Below the least voltage the rotor runs free, so that it can start.
+        # The reference has a floor, below which the rotor is unloaded so that it can start.
         self.voltage = max(
             look_up(table[:half], 0.0, self.top_speed, self.speed) + self.trim, 2 * self.most_trim
         )
 
 
 class OptimalTorque(InputVoltageControl):
-    """Asks for the rectified voltage at which the generator's torque is k·ω².
+    """Sets the rectified voltage so that the generator's torque is k·ω².
 
-    That torque balances the wind's just where Cp peaks, so no wind speed need be measured. The
-    voltage is trimmed until the current is that of this torque.
+    That torque balances the wind's exactly at peak Cp, so no wind speed need be measured. The
+    voltage is trimmed until the current corresponds to that torque.
     """
 
     type: Literal["optimal-torque"] = "optimal-torque"
     trims: ClassVar[bool] = True
 
     def aimed_speed(self, stage: Stage, rotor: RotorMeasurements) -> Signal:
+        """The rotor speed (rad/s) at which the optimal voltage is looked up."""
         return rotor.speed
 
     def voltage_reference(self, stage: Stage, mppt: MpptSource) -> Signal:
@@ -77,7 +78,7 @@ class OptimalTorque(InputVoltageControl):
 
 
 class TipSpeedRatio(OptimalTorque):
-    """Asks for the voltage that belongs to the best speed for the measured wind."""
+    """Sets the voltage that gives the optimal tip-speed ratio at the measured wind speed."""
 
     type: Literal["tip-speed-ratio"] = "tip-speed-ratio"  # type: ignore[assignment]
     trims = False

@@ -1,4 +1,4 @@
-"""Perturb and observe, which is called hill climbing when the source is a rotor."""
+"""Perturb and observe (P&O) MPPT, called hill climbing for wind turbines."""
 
 from typing import Any, Literal
 
@@ -19,11 +19,15 @@ def climb(search: Any) -> float:
 
 
 class PerturbObserveStep(MpptAlgorithm):
+    """P&O on the voltage reference."""
+
     def step(self) -> None:
         move(self, climb(self) * self.step_size)
 
 
 class DutyPerturbObserveStep(Block):
+    """P&O directly on the duty, with no inner voltage loop."""
+
     discrete = True
     step_size: float
     max_duty: float
@@ -46,13 +50,13 @@ class DutyPerturbObserveStep(Block):
 
 
 class PerturbObserve(Tracker):
-    """Steps on while the power rises, and turns back when it falls."""
+    """Keeps stepping in one direction while the power rises, and reverses when it falls."""
 
     type: Literal["perturb-observe"] = "perturb-observe"
     search = PerturbObserveStep
 
     acts_on: Literal["voltage", "duty"] = "voltage"
-    """On the duty itself there is no inner loop, and `step` is a step of duty."""
+    """What is perturbed. With "duty" there is no inner loop, and `step` is a step of duty."""
 
     def build(self, stage: Stage) -> Signal:
         if self.acts_on == "voltage" or stage.settled_trackers:
@@ -74,6 +78,6 @@ class PerturbObserve(Tracker):
 
 
 class HillClimbing(PerturbObserve):
-    """Perturb and observe, by the name that it has for wind."""
+    """Perturb and observe, under its usual name for wind turbines."""
 
     type: Literal["hill-climbing"] = "hill-climbing"  # type: ignore[assignment]

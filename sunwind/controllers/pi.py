@@ -1,4 +1,4 @@
-"""The PI law, with an optional derivative, that every loop uses."""
+"""The PI controller, with an optional derivative term, that every loop uses."""
 
 import math
 from typing import Annotated, Any
@@ -19,7 +19,7 @@ Gain = Annotated[Number, Field(ge=0)]
 
 @inlined
 def integrator_share(excess: float, error: float, span: float) -> float:
-    """Anti-windup: 1 while the output is free, fading to 0 as the error pushes it past a limit.
+    """Anti-windup factor: 1 when unsaturated, fading to 0 as the error drives further past a limit.
 
     `excess` is the unlimited output less the limited one. The fade, over 1 % of the output's
     `span`, keeps the equations continuous for the averaged solver.
@@ -28,15 +28,17 @@ def integrator_share(excess: float, error: float, span: float) -> float:
 
 
 class PiController(Block):
+    """A PID with feedforward, output limits, a filtered derivative and anti-windup."""
+
     kp: float
     ki: float
     kd: float
     filter_bandwidth: float  # rad/s, of the derivative's low-pass
     low: float
     high: float
-    tracking: float  # 1/s, at which the integral follows limits that move; with 0 it only stops
+    tracking: float  # 1/s, the back-calculation anti-windup gain; 0 selects conditional integration
     error: float
-    differentiated: float  # the error, or that part of it which does not jump
+    differentiated: float  # the derivative's input: the error, or the part of it that does not jump
     feedforward: float
     integral: float
     integral_rate: float
@@ -46,19 +48,19 @@ class PiController(Block):
 
     def step(self) -> None:
         self.filtered_rate = (self.differentiated - self.filtered) * self.filter_bandwidth
-        wanted = self.feedforward + self.kp * self.error + self.integral
-        wanted += self.kd * self.filtered_rate
-        self.output = clip(wanted, self.low, self.high)
+        command = self.feedforward + self.kp * self.error + self.integral
+        command += self.kd * self.filtered_rate
+        self.output = clip(command, self.low, self.high)
         self.integral_rate = self.ki * self.error
         if self.tracking:
-            self.integral_rate += self.tracking * (self.output - wanted)
+            self.integral_rate += self.tracking * (self.output - command)
         else:
             span = self.high - self.low + 1e-12
-            self.integral_rate *= integrator_share(wanted - self.output, self.error, span)
+            self.integral_rate *= integrator_share(command - self.output, self.error, span)
 
 
 class PiGains(Parameters):
-    """Those of a PI whose loop is fixed."""
+    """The gains of a PI controller."""
 
     kp: Gain
     """Proportional gain."""
@@ -79,16 +81,18 @@ class Gains(Parameters):
     """Hz. By default, the switching frequency."""
 
     def sample_period(self, switching_period: float) -> float:
+        """The controller's sample period, s."""
         return 1 / self.sample_rate if self.sample_rate else switching_period
 
     def add_loop(
         self, builder: ModelBuilder, name: str, switching_period: float, **inputs: Signal | float
     ) -> Instance:
+        """Add a `PiController` with these gains. `inputs` sets its other fields."""
         period = self.sample_period(switching_period)
         gains: dict[str, Any] = {"kp": self.kp, "ki": self.ki, "kd": self.kd}
-        speed = derivative_filter_bandwidth(period) if self.kd else 0.0
+        bandwidth = derivative_filter_bandwidth(period) if self.kd else 0.0
         loop = builder.diagram.add(
-            name, PiController, period, filter_bandwidth=speed, **gains, **inputs
+            name, PiController, period, filter_bandwidth=bandwidth, **gains, **inputs
         )
         # Sampling that is slower than the switching cannot be averaged away with it.
         loop.discrete = period > 2.5 * switching_period
@@ -96,12 +100,12 @@ class Gains(Parameters):
 
 
 def derivative_filter_bandwidth(sample_period: float) -> float:
-    """rad/s."""
+    """The bandwidth of the derivative's low-pass filter (rad/s): a tenth of the sample rate."""
     return 0.1 * math.tau / sample_period
 
 
 def integrator_plant_gains(gain: float, crossover: float, delay: float, margin: float) -> Gains:
-    """The PI for the plant gain/s with a delay (s), at a crossover (rad/s) and margin (degrees)."""
+    """PI gains for the plant gain/s with a delay (s), at a crossover (rad/s) and phase margin (°)."""
     lag = math.radians(90 - margin) - crossover * delay
     return Gains(kp=crossover * math.cos(lag) / gain, ki=crossover**2 * math.sin(lag) / gain)
 
@@ -111,8 +115,9 @@ def input_voltage_gains(
 ) -> Gains:
     """Gains that damp a converter's input capacitor, and put the loop's poles near `speed` (rad/s).
 
-    `by_voltage` and `by_duty` are the input current's responses at that speed. From the input the
-    converter then looks like R + sL in series with K·duty, and the plant is K/(LC·s² + RC·s + 1).
+    `by_voltage` and `by_duty` are the input current's responses at that frequency. From its input
+    the converter then looks like R + sL in series with K·duty, and the plant is K/(LC·s² + RC·s +
+    1).
     """
     impedance = 1 / by_voltage
     resistance = max(impedance.real, 0.0) or 1e-3 * abs(impedance)

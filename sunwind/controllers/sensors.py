@@ -1,4 +1,4 @@
-"""What a controller's sensors do to the truth."""
+"""Sensor gain error and noise."""
 
 import math
 import zlib
@@ -34,15 +34,15 @@ class Sensors(Parameters):
     """Errors in what a controller measures."""
 
     voltage_gain_error: GainError = 0.0
-    """Such as "0.9 %"."""
+    """Relative gain error of the voltage sensor, such as "0.9 %"."""
     current_gain_error: GainError = 0.0
-    """Likewise."""
+    """Relative gain error of the current sensor."""
     voltage_noise: Annotated[Volts, Field(ge=0)] = 0.0
-    """Standard deviation of each sample, V."""
+    """Standard deviation of each voltage sample, V."""
     current_noise: Annotated[Amperes, Field(ge=0)] = 0.0
-    """Likewise, A."""
+    """Standard deviation of each current sample, A."""
     seed: Annotated[int, Field(ge=0)] = 0
-    """Picks the noise."""
+    """Seed of the random noise."""
 
     def read(
         self,

@@ -1,7 +1,8 @@
-"""The supervisor of an off-grid bus: stages of charge, and the shedding of loads.
+"""The supervisor of an off-grid bus: battery charging stages and load shedding.
 
-The bus's voltage carries the message. When the battery may take no more, the bus rises to a
-ceiling at which the sources hold it. When the battery can give no more, it sags and loads ease off.
+It works by DC bus signalling. When the battery can accept no more, the bus rises to a limit at
+which the sources curtail. When the battery can supply no more, the bus sags and the loads are
+reduced.
 """
 
 from sunwind.base.signal import Signal
@@ -9,21 +10,21 @@ from sunwind.blocks.block import Block
 from sunwind.blocks.numerics import clip
 from sunwind.circuit.builder import ModelBuilder
 
-CEILING = 1.02  # of the bus's nominal voltage
-DROOP = 0.005  # likewise
+CEILING = 1.02  # the curtailment limit, per unit of the nominal bus voltage
+DROOP = 0.005  # per unit of the nominal bus voltage
 _LATCH_TIME = 5e-3  # s
-_SAG_FROM, _SAG_TO = 0.92, 0.85  # of the nominal voltage: loads are eased off between these
-_MARGIN = 0.1  # of the loads' needs, which the sources must exceed for an early reconnection
-NEARLY = 0.01  # likewise: a shortfall so small sheds nothing until `_GRACE` more charge has gone
+_SAG_FROM, _SAG_TO = 0.92, 0.85  # per unit of the nominal voltage: loads ramp to zero between these
+_MARGIN = 0.1  # of the demand: the surplus of generation needed for an early reconnection
+NEARLY = 0.01  # of the demand: a smaller shortfall is tolerated for a further `_GRACE` of SOC
 _GRACE = 0.001
-_LAST_CHARGE = 0.002  # over which the current is brought to zero, whatever the voltages
+_LAST_CHARGE = 0.002  # of SOC: the final span, over which the current tapers to zero
 
 
 class Latch(Block):
-    """Turns on when `rise` is positive and off when `fall` is, and else stays as it is.
+    """Turns on when `rise` is positive and off when `fall` is, and otherwise keeps its state.
 
-    Being continuous, it costs a long averaged run no samples. The output moves only once the
-    state is past its midpoint, so that what it switches cannot hold it half way.
+    It is continuous, so it adds no samples to a long averaged run. The output moves only once the
+    state is past its midpoint, so feedback from the output cannot hold it half way.
     """
 
     rise: float
@@ -35,12 +36,13 @@ class Latch(Block):
 
     def step(self) -> None:
         held = 1.0 if self.state > 0.5 else 0.0
-        wanted = 1.0 if self.rise > 0 else 0.0 if self.fall > 0 else held
-        self.state_rate = (wanted - self.state) / _LATCH_TIME
+        command = 1.0 if self.rise > 0 else 0.0 if self.fall > 0 else held
+        self.state_rate = (command - self.state) / _LATCH_TIME
         self.output_rate = (held - self.output) / _LATCH_TIME
 
 
 def latch(builder: ModelBuilder, name: str, rise: Signal, fall: Signal, on: bool) -> Signal:
+    """Add a `Latch` that starts `on` or off, and return its output (0 to 1)."""
     period = min(builder.period, _LATCH_TIME / 5)
     return builder.diagram.add(name, Latch, period, rise=rise, fall=fall, state=on, output=on)[
         "output"
@@ -48,7 +50,7 @@ def latch(builder: ModelBuilder, name: str, rise: Signal, fall: Signal, on: bool
 
 
 class Charger(Block):
-    """Bulk (stage 1) at the most current, then absorption (2) and float (3) at set voltages."""
+    """Three-stage charging: bulk (1) at the current limit, absorption (2) and float (3) at setpoints."""
 
     most_current: float
     absorption_voltage: float
@@ -58,15 +60,15 @@ class Charger(Block):
     open_circuit: float
     resistance: float
     charging: float  # A
-    current: float  # the most that it may be charged at
+    current: float  # A, the charge current limit in this stage
     voltage: float  # at the terminals, with that current
     stage: float
 
     def step(self) -> None:
-        aim = self.absorption_voltage + self.floating * (
+        setpoint = self.absorption_voltage + self.floating * (
             self.float_voltage - self.absorption_voltage
         )
-        tapered = (aim - self.open_circuit) / self.resistance
+        tapered = (setpoint - self.open_circuit) / self.resistance
         self.current = clip(tapered, 0.0, self.most_current)
         self.current *= clip((1 - self.soc) / _LAST_CHARGE, 0.0, 1.0)
         self.voltage = self.open_circuit + self.resistance * self.current
@@ -80,7 +82,7 @@ class Shedding(Block):
     min_soc: float
     reconnect_soc: float
     soc: float
-    needed: float  # W, the least with which the loads run
+    needed: float  # W, the minimum demand of the loads
     generated: float  # W
     rise: float
     fall: float
@@ -88,16 +90,16 @@ class Shedding(Block):
     def step(self) -> None:
         ample = self.generated - (1 + _MARGIN) * self.needed
         self.rise = max(self.soc - self.reconnect_soc, ample - 1e-3)
-        # Sources that just carry the loads, as a diesel set's power does, get the benefit of the doubt.
+        # Sources that only just cover the demand, as a diesel set does, are allowed a tolerance.
         lacking, below = self.needed - self.generated, self.min_soc - self.soc
         self.fall = max(min(below, lacking - NEARLY * self.needed), min(below - _GRACE, lacking))
 
 
 class Easing(Block):
-    """The share of their power that the loads may take."""
+    """The fraction of their demand that the loads may draw, reduced as the bus sags."""
 
     connected: float
-    bus: float  # over its nominal voltage
+    bus: float  # per unit of the nominal voltage
     share: float
 
     def step(self) -> None:

@@ -1,6 +1,6 @@
-"""What the ways of tracking a source's maximum power share.
+"""Base classes of the MPPT methods.
 
-A tracker asks for a voltage at the converter's input, and a faster loop sets the duty to hold it.
+A tracker sets a reference for the converter's input voltage, and a faster loop sets the duty.
 """
 
 import math
@@ -27,8 +27,8 @@ _MOST_LEAD = 6  # steps by which the reference may run ahead of the voltage
 class InputVoltageControl(Control, Gains):
     """A law that sets a reference for a loop on the converter's input voltage.
 
-    The gains, in duty per volt, are that loop's. Left out, they are set from the converter's model
-    at the source's rated point.
+    The gains, in duty per volt, are that loop's. If omitted, they are computed from the converter's
+    model at the source's rated point.
     """
 
     regulates = "input"
@@ -42,10 +42,11 @@ class InputVoltageControl(Control, Gains):
         alias_members(cls)
 
     def voltage_reference(self, stage: Stage, mppt: MpptSource) -> Signal:
-        """Add any blocks, and give the voltage (V) at which the source is to be held."""
+        """Add any blocks, and return the reference for the source's voltage (V)."""
         raise NotImplementedError
 
     def gains(self, stage: Stage) -> Gains:
+        """The input voltage loop's gains: as given, or else computed for the converter."""
         if self.kp or self.ki or self.kd:
             return self
         return stage.input_gains(self.sample_period(stage.period)).replace(
@@ -53,6 +54,7 @@ class InputVoltageControl(Control, Gains):
         )
 
     def mppt(self, stage: Stage) -> MpptSource:
+        """The stage's source. Raises InputError if it has no maximum power point to track."""
         if stage.mppt is None:
             raise InputError(
                 f"{stage.name}.control: '{self.type}' needs a PV array, a turbine, or a supply "
@@ -62,14 +64,14 @@ class InputVoltageControl(Control, Gains):
 
     def build(self, stage: Stage) -> Signal:
         mppt = self.mppt(stage)
-        wanted = self.voltage_reference(stage, mppt)
+        reference = self.voltage_reference(stage, mppt)
         measured = stage.source.voltage * (1 + self.sensors.voltage_gain_error)
         # More duty draws more current, and so lowers the voltage.
         loop = self.gains(stage).add_loop(
             stage.builder,
             f"{stage.name}.voltage_loop",
             stage.period,
-            error=measured - wanted,
+            error=measured - reference,
             differentiated=measured,
             filtered=stage.source.start_voltage * (1 + self.sensors.voltage_gain_error),
             integral=stage.rated_duty()
@@ -87,11 +89,11 @@ class InputVoltageControl(Control, Gains):
 
 
 class MpptAlgorithm(Block):
-    """A tracker's sample: it reads `voltage` and `current`, and moves `reference`."""
+    """One MPPT sample. A subclass's `step` reads `voltage` and `current`, and moves `reference`."""
 
     discrete = True
     step_size: float  # V
-    least_current: float  # below which the source counts as idle
+    least_current: float  # A, below which the source counts as idle
     restart_voltage: float
     highest_voltage: float
     voltage: float
@@ -100,7 +102,7 @@ class MpptAlgorithm(Block):
     last_current: float
     direction: float
     reference: float
-    curtailed: float  # above 0 while the bus asks for less, which says nothing of the peak
+    curtailed: float  # positive during curtailment, when samples do not locate the peak
 
 
 @shared_step
@@ -109,13 +111,13 @@ def move(search: Any, change: float) -> None:
     if search.curtailed > 0:
         pass
     elif search.current < search.least_current:
-        # With no current, the voltage is that of an open circuit, and the peak lies below it.
+        # With no current the source is at open circuit, and the peak is at a lower voltage.
         search.reference = max(0.8 * search.voltage, search.restart_voltage)
         search.direction = -1.0
     elif abs(search.reference - search.voltage) < _MOST_LEAD * search.step_size:
         search.reference += change
     elif (search.voltage - search.last_voltage) / (search.reference - search.voltage) < 1e-3:
-        # The voltage is not on its way: the duty is at a limit, so the reference gives in.
+        # The voltage is not following: the duty is saturated, so move the reference toward it.
         search.direction = math.copysign(1.0, search.voltage - search.reference)
         search.reference += search.direction * search.step_size
     search.reference = clip(search.reference, 0.05 * search.highest_voltage, search.highest_voltage)
@@ -128,12 +130,12 @@ class Tracker(InputVoltageControl):
     search: ClassVar[type[MpptAlgorithm]]
 
     period: Annotated[Seconds, Field(gt=0)] | None = None
-    """Between steps, s. By default 20 ms for PV, and long enough for a rotor to settle."""
+    """Time between steps, s. By default 20 ms for PV, and long enough for a rotor to settle."""
     step: Annotated[Fraction, Field(gt=0)] | None = None
-    """As a share of the rated voltage. By default 0.5 % for PV and 1.5 % for wind."""
+    """Step size, as a fraction of the rated voltage. By default 0.5 % for PV and 1.5 % for wind."""
 
     def settings(self, mppt: MpptSource) -> dict[str, Signal | float]:
-        """The fields of `search` that are its own."""
+        """Values for the fields that `search` adds to those of `MpptAlgorithm`."""
         return {}
 
     def voltage_reference(self, stage: Stage, mppt: MpptSource) -> Signal:

@@ -20,7 +20,7 @@ _FASTEST_NOISE = 1e-3  # s; the averaged solver restarts at each draw
 
 
 class SoftStart(Block):
-    """The soft start, and the duty that the input voltage calls for (from the table)."""
+    """The soft-start ramp of the reference, and the feedforward duty from a table over Vin."""
 
     reference: float
     start_voltage: float
@@ -44,7 +44,7 @@ class VoltageControl(Control, Gains):
     type: Literal["voltage"] = "voltage"
     regulates = "bus"
     reference: Annotated[VaryingVolts, bounded(gt=0)]
-    """The output voltage to hold, V."""
+    """The output voltage setpoint, V."""
     soft_start: Annotated[Seconds, Field(ge=0)] = 0.0
     """The time over which the reference rises in a start from rest, s."""
     feedforward: bool = True

@@ -1,7 +1,7 @@
 """Voltage-oriented control of a grid-tied inverter: PLL, and decoupled dq current loops.
 
-Vectors come and go in a frame that turns at the grid's nominal frequency. The PLL finds the
-voltage's angle in that frame, and the current loops work at that angle.
+Input and output vectors are in a frame that rotates at the nominal grid frequency. The PLL finds
+the voltage's angle in that frame, and the current loops work at that angle.
 """
 
 import cmath
@@ -16,6 +16,8 @@ SENSOR_BANDWIDTH = 1500.0  # rad/s, of the filter on the measured voltage
 
 
 class Park(Block):
+    """Park transform, from abc to the dq frame that rotates at `nominal_speed` (rad/s)."""
+
     nominal_speed: float
     a: float
     b: float
@@ -61,7 +63,7 @@ class VoltageSensor(Block):
 
 
 class Pll(Block):
-    """Turns its frame until the voltage has no q part. The gains act on that part per unit."""
+    """A synchronous-frame PLL, which drives the q-axis voltage to zero. The gains act on it per unit."""
 
     kp: float
     ki: float
@@ -88,7 +90,7 @@ class Pll(Block):
 
 
 class CurrentControl(Block):
-    """Gives the modulation vector: the bridge's voltage over the bus's."""
+    """Decoupled dq current loops. The output is the modulation vector: bridge over bus voltage."""
 
     kp: float  # Ω
     ki: float  # Ω/s
@@ -111,30 +113,30 @@ class CurrentControl(Block):
     integral_q_rate: float
     id: float
     iq: float
-    reference_magnitude: float  # A, of the current that is asked for
+    reference_magnitude: float  # A, of the current reference
     modulation_depth: float  # 1 at the limit of the bridge's voltage
     d: float
     q: float
 
     def step(self) -> None:
-        turn = cmath.exp(1j * self.angle)
-        voltage = complex(self.voltage_d, self.voltage_q) / turn
-        current = complex(self.current_d, self.current_q) / turn
+        rotation = cmath.exp(1j * self.angle)
+        voltage = complex(self.voltage_d, self.voltage_q) / rotation
+        current = complex(self.current_d, self.current_q) / rotation
         self.id, self.iq = current.real, current.imag
-        # Active current comes first, since it holds the bus; reactive current has what is left.
+        # Active current has priority, since it regulates the bus. Reactive current gets the rest.
         room = math.sqrt(max(self.current_limit**2 - self.id_ref**2, 0.0) + 1e-6)
         iq_ref = -self.reactive_power / (1.5 * max(voltage.real, self.least_voltage))
         iq_ref = clip(iq_ref + self.susceptance * voltage.real, -room, room)
         error = complex(self.id_ref, iq_ref) - current
         self.reference_magnitude = math.hypot(self.id_ref, iq_ref)
-        wanted = voltage + 1j * self.reactance * current + self.kp * error
-        wanted += complex(self.integral_d, self.integral_q)
+        command = voltage + 1j * self.reactance * current + self.kp * error
+        command += complex(self.integral_d, self.integral_q)
         bus = max(self.bus_voltage, 1e-3)
         limit = self.modulation_limit * bus
-        given = wanted * min(limit / max(abs(wanted), 1e-12), 1.0)
-        self.modulation_depth = abs(given) / limit
-        outward = (error * wanted.conjugate()).real
-        rate = self.ki * error * integrator_share(abs(wanted) - abs(given), outward, limit)
+        limited = command * min(limit / max(abs(command), 1e-12), 1.0)
+        self.modulation_depth = abs(limited) / limit
+        outward = (error * command.conjugate()).real
+        rate = self.ki * error * integrator_share(abs(command) - abs(limited), outward, limit)
         self.integral_d_rate, self.integral_q_rate = rate.real, rate.imag
-        modulation = given * turn / bus
+        modulation = limited * rotation / bus
         self.d, self.q = modulation.real, modulation.imag

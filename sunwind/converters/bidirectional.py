@@ -16,7 +16,7 @@ class Bidirectional(Boost):
 
     @property
     def series_resistance(self) -> float:
-        """Ω, in the battery's current."""
+        """The resistance in series with the battery, Ω."""
         return self.inductor_resistance + self.switch_resistance
 
     def circuit(self, ports: Ports, start: Mapping[str, float]) -> list[Element]:

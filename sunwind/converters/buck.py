@@ -30,7 +30,7 @@ class Buck(CellConverter):
 
     @property
     def _has_body_diode(self) -> bool:
-        """A subclass with a circuit or equations of its own has only the parts that it gives."""
+        """False for a subclass with its own circuit or equations, which gets no added parts."""
         return type(self).circuit is Buck.circuit and self.equations is AveragedCell
 
     def precharge(self, bus_voltage: float) -> float:

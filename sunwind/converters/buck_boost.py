@@ -10,7 +10,7 @@ from sunwind.converters.converter import Ports
 
 
 class BuckBoost(CellConverter):
-    """The ideal gain is D/(1 − D). The source stands on the bus, so the output reads positive."""
+    """The ideal gain is D/(1 − D). The source returns to the bus rail, so the output is positive."""
 
     type: Literal["buck-boost"] = "buck-boost"
 

@@ -1,4 +1,4 @@
-"""The switch, diode and inductor that boost, buck and buck-boost arrange in their three ways."""
+"""The switching cell (switch, diode and inductor) of the boost, buck and buck-boost."""
 
 import contextlib
 from collections.abc import Mapping
@@ -21,21 +21,23 @@ from sunwind.converters.converter import AveragedConverter, Converter, Ports, Ri
 from sunwind.converters.specification import CellSpecification, Quantity, Range, with_parts
 
 BODY_DROP = 0.7  # V, of a MOSFET's body diode
-_DUTY_ERROR = 0.05  # `ideal_duty` may allow for losses
+_DUTY_ERROR = 0.05  # the tolerance on a subclass's `ideal_duty`, which may allow for losses
 _RIPPLE_POINTS = 1000  # in a period
 
 
 class AveragedCell(AveragedConverter):
-    """Full-order averaging: in discontinuous conduction, the mean current sets the diode's time."""
+    """Full-order averaged model for CCM and DCM. In DCM, the mean current sets the diode's time."""
 
     inductance: float
     on_resistance: float  # of the inductor's loop while the switch conducts
-    off_resistance: float  # and while the diode does
+    off_resistance: float  # of that loop while the diode conducts
     on_drop: float  # V, of any diode that conducts with the switch
-    feeds_when_on: float  # 1 if the inductor's current passes through the output then
-    draws_when_off: float  # 1 if it passes through the input then
+    feeds_when_on: float  # 1 if the inductor current flows through the output with the switch on
+    draws_when_off: float  # 1 if it flows through the input with the switch off
     synchronous: float  # 1 if a switch takes the diode's place, so that the current can reverse
-    body_diode: float  # 1 if the switch has one, which carries a reverse current all the period
+    body_diode: (
+        float  # 1 if the switch has one, which can carry reverse current for the whole period
+    )
     current: float
     current_rate: float
 
@@ -71,8 +73,8 @@ class AveragedCell(AveragedConverter):
 class CellConverter(Converter):
     """A converter with one inductor. A subclass writes `circuit` and `ideal_duty`.
 
-    The averaged equations are read off that circuit. One that they cannot describe is refused
-    wherever they are needed.
+    The averaged equations are derived from that circuit. If they cannot describe it, any analysis
+    that needs them raises InputError.
     """
 
     equations = AveragedCell
@@ -81,7 +83,7 @@ class CellConverter(Converter):
     draws_when_off: ClassVar[bool] = False
 
     inductance: Annotated[Henries, Field(gt=0)]
-    """H."""
+    """Inductance, H."""
 
     @classmethod
     def design(
@@ -95,7 +97,7 @@ class CellConverter(Converter):
         voltage_ripple: Quantity = 0.01,
         **parts: Any,
     ) -> Self:
-        """The least inductor and output capacitor that keep the ripples, at full power.
+        """Size the smallest inductor and output capacitor that meet the ripple limits at full power.
 
         `input_voltage` may be a pair, the ends of a range. Ripples are peak to peak, over the
         inductor's mean current and the output voltage. `parts` are any other keys; the equations
@@ -138,11 +140,11 @@ class CellConverter(Converter):
 
     @staticmethod
     def _surplus(duty: float, current: float, ripple: float, feeds_when_on: bool) -> float:
-        """The output capacitor's swing of charge over the period (A), from the inductor's current."""
+        """The output capacitor's peak-to-peak charge divided by the period, A."""
         if feeds_when_on:
             return ripple / 8
         load = current * (1 - duty)
-        # The capacitor also helps out where the diode's current has fallen below the load's.
+        # The capacitor also supplies the load while the diode current is below the load current.
         shortfall = max(load - (current - ripple / 2), 0.0)
         return load * duty + (1 - duty) * shortfall**2 / (2 * ripple)
 
@@ -169,7 +171,7 @@ class CellConverter(Converter):
         return float(np.ptp(np.cumsum(current))) / (self.frequency * _RIPPLE_POINTS)
 
     def current_ripple(self, duty: float, volts: tuple[float, float]) -> float:
-        """Of the inductor (A, peak to peak), given the input and output `volts`."""
+        """The inductor's current ripple (A, peak to peak), given the input and output `volts`."""
         fields = self._fields()
         across = volts[0] - fields["feeds_when_on"] * volts[1]
         return across * duty / (self.frequency * fields["inductance"])
@@ -192,6 +194,7 @@ class CellConverter(Converter):
         return np.asarray(current - current.mean())
 
     def inductor(self, ports: Ports, plus: str, minus: str, start: Mapping[str, float]) -> Inductor:
+        """The main inductor L1, with its initial current from `start`."""
         initial = start.get("current", 0.0)
         name = f"{ports.name}.L1"
         return Inductor(name, plus, minus, self.inductance, initial, self.inductor_resistance)
@@ -220,7 +223,7 @@ class CellConverter(Converter):
             return super().output_current(name, switched)
         ports = self._ports(name)
         elements = self.circuit(ports, {})
-        # A source that stands on the bus returns its own current through the positive rail.
+        # A source that returns to the bus rail sends its own current through that rail.
         if ports.source.minus == BUS:
             return current_from(GROUND, elements)
         return -current_from(BUS, elements)
@@ -258,7 +261,7 @@ class CellConverter(Converter):
         return {"period": 1 / self.frequency, **cell.constants()}
 
     def _ports(self, name: str) -> Ports:
-        """As a system would give them, to look at the circuit outside of one."""
+        """Placeholder ports, for examining the circuit outside a system."""
         source, bus = (
             Link(plus, minus, Signal.of(Voltage(plus, minus)), 0.0, None)
             for plus, minus in ((f"{name}.in", self.input_return(name)), (BUS, GROUND))
@@ -271,7 +274,7 @@ class CellConverter(Converter):
         return read_cell(tuple(self.circuit(ports, {})), source, bus, 1 / self.frequency)
 
     def _inductor(self, name: str) -> tuple[Inductor, float] | None:
-        """The main inductor and its direction; or else the first, in a circuit that is no cell."""
+        """The main inductor and its direction, or the first inductor if the circuit is not a cell."""
         with contextlib.suppress(InputError):
             cell = self._cell(name)
             return cell.inductor, cell.direction

@@ -1,4 +1,4 @@
-"""Reads the constants of the averaged cell off a converter's own circuit.
+"""Derives the constants of the averaged switching cell from a converter's circuit.
 
 The inductor is taken as a source of current, the input and the bus as sources of voltage, and
 capacitors as open. Nodal analysis, with the gate on and then off, gives the inductor's voltage as
@@ -28,10 +28,10 @@ from sunwind.circuit.elements import (
 
 GATE = "gate"
 Rails = tuple[str, str]
-# A stray inductance, snubber or bleeder is left out of the averaged cell if it is below this share
-# of L, of T²/L or of T/L: it then changes the power by about as much.
+# A stray inductance, snubber or bleeder is left out of the averaged cell if it is below this
+# fraction of L, T²/L or T/L respectively. It then changes the power by about that fraction.
 _NEGLIGIBLE = 0.01
-_VOLTS, _AMPERES = 1e4, 1.0  # at which the diodes' states are found: drops are small beside them
+_VOLTS, _AMPERES = 1e4, 1.0  # the test point for the diodes' states, where drops are negligible
 _LEAK = 1e-12  # S, from each node to ground, so that none floats
 _MOST_DIODES = 8
 
@@ -44,12 +44,12 @@ class Interval:
     by_output: float
     resistance: float  # Ω
     drop: float  # V
-    shunt: float  # S, the most that loads a port directly
+    shunt: float  # S, the largest conductance directly across a port
 
 
 @dataclass(frozen=True)
 class SwitchingCell:
-    """`direction` is −1 if the main `inductor` is written against the flow of power."""
+    """A cell's two intervals. `direction` is −1 if `inductor` is oriented against the power flow."""
 
     inductor: Inductor
     direction: float
@@ -58,7 +58,7 @@ class SwitchingCell:
     synchronous: bool  # whether its current can reverse while the gate is off
 
     def ideal_duty(self, gain: float) -> float:
-        """From the balance of the inductor's volt-seconds."""
+        """The duty for a voltage gain in CCM, from volt-second balance on the inductor."""
         on, off = (each.by_input - each.by_output * gain for each in (self.on, self.off))
         return off / (off - on)
 
@@ -80,7 +80,7 @@ class SwitchingCell:
 def read_cell(
     elements: tuple[Element, ...], source: Rails, bus: Rails, period: float
 ) -> SwitchingCell:
-    """The elements' switches are controlled by `GATE`. `period` (s) is that of switching."""
+    """Identify the cell in `elements`, whose switches `GATE` drives with this `period` (s)."""
     inductor = _main_inductor(elements, period)
     others = [each for each in elements if isinstance(each, Branch) and each is not inductor]
     nearest = None
@@ -144,9 +144,9 @@ def _interval(
     gate: bool,
     current: float,
 ) -> Interval | None:
-    """With `current` (A) in the inductor, which is the last of the `ports`. None if it has no path.
+    """The inductor's voltage with `current` (A) in it, or None if that current has no path.
 
-    `winding` is the inductor's own resistance (Ω).
+    The inductor is the last of the `ports`, and `winding` is its resistance (Ω).
     """
     point = np.array([_VOLTS, gain * _VOLTS, current, 1.0])
     diodes = [each for each in branches if isinstance(each, Diode)]
@@ -179,7 +179,7 @@ def _interval(
 def _solve(
     conducting: list[Branch], diodes: list[Diode], ports: tuple[Rails, Rails, Rails]
 ) -> tuple[dict[str, NDArray[np.float64]], dict[str, NDArray[np.float64]]]:
-    """Node voltages and branch currents, each as its terms in Vin, Vout, the current and 1."""
+    """Node voltages and branch currents, each as coefficients of Vin, Vout, the current and 1."""
     laws = [("input", *ports[0], 0.0, [1.0, 0, 0, 0]), ("output", *ports[1], 0.0, [0, 1.0, 0, 0])]
     for each in conducting:
         ohms = getattr(each, "on_resistance" if isinstance(each, Switch | Diode) else "resistance")

@@ -1,4 +1,4 @@
-"""What all DC-DC converters share."""
+"""`Converter`, the base class of DC-DC converters."""
 
 import inspect
 import itertools
@@ -24,7 +24,8 @@ Resistance = Annotated[Ohms, Field(ge=0)]
 Capacitance = Annotated[Farads, Field(ge=0)]
 OFF_RESISTANCE = 1e6  # Ω
 _SOLVED = 1e-6
-# Of the output, less their means: the charge given (C), and the current just before (A).
+# The ripple at the start of a period: the output charge (C) and the output current just before
+# it (A), each less its mean.
 Ripple = tuple[float, float]
 
 
@@ -46,7 +47,7 @@ class AveragedConverter(Block):
 class OperatingPoint:
     """A steady state of the averaged equations, in V, A and W.
 
-    Where none has what was asked for, it is the nearest, and not `reached`.
+    If no steady state meets the request, this is the nearest one and `reached` is False.
     """
 
     duty: float
@@ -60,7 +61,7 @@ class OperatingPoint:
 
 @dataclass(frozen=True)
 class Ports:
-    """Where a converter's circuit goes. Its elements and inner nodes start with `name`."""
+    """A converter's connections. The names of its elements and inner nodes start with `name`."""
 
     name: str
     source: Link
@@ -72,8 +73,8 @@ class Converter(Variant):
     """A DC-DC converter with one controlled switch."""
 
     equations: ClassVar[type[AveragedConverter]]
-    output_element: ClassVar[str] = "D1"  # which carries all that it gives to the bus
-    # The keys that grow, and those that shrink, when several work in parallel.
+    output_element: ClassVar[str] = "D1"  # the element that carries the whole output current
+    # The keys that are multiplied, and those that are divided, by the number of parallel units.
     capacitances: ClassVar[tuple[str, ...]] = ("input_capacitance", "output_capacitance")
     impedances: ClassVar[tuple[str, ...]] = (
         "inductance",
@@ -86,31 +87,31 @@ class Converter(Variant):
     frequency: Annotated[Hertz, Field(gt=0)]
     """Switching frequency, Hz."""
     input_capacitance: Capacitance = 0.0
-    """F. A source that is not an ideal voltage needs it."""
+    """Input capacitance, F. Required unless the source is an ideal voltage."""
     output_capacitance: Capacitance = 0.0
-    """F."""
+    """Output capacitance, F."""
     esr: Resistance = 0.0
-    """In series with each capacitor but the input's, Ω."""
+    """ESR of each capacitor except the input capacitor, Ω."""
     inductor_resistance: Resistance = 0.0
-    """Ω. For a coupled inductor, that of the primary; the secondary's is n² times as much."""
+    """Winding resistance, Ω. For a coupled inductor, the primary's; the secondary's is n² times it."""
     switch_resistance: Resistance = 1e-3
-    """When on, Ω."""
+    """On-resistance of the switch, Ω."""
     diode_resistance: Resistance = 1e-3
-    """When conducting, Ω."""
+    """On-resistance of each diode, Ω."""
     diode_drop: Annotated[Volts, Field(ge=0)] = 0.0
-    """Forward voltage, V."""
+    """Forward voltage of each diode, V."""
     max_duty: Annotated[Fraction, Field(gt=0)] = 0.9
-    """The most that a controller may ask for."""
+    """The upper limit of the controller's duty."""
     switch_data: Datasheet | None = None
-    """For the switch's switching loss and temperature."""
+    """Datasheet values for the switch's switching loss and temperature."""
     diode_data: Datasheet | None = None
-    """The same for each diode."""
+    """Datasheet values for each diode's switching loss and temperature."""
     rated_power: Annotated[Watts, Field(gt=0)] | None = None
-    """At its input, W. A year counts the hours beyond this and the next two; nothing is clipped."""
+    """Rated input power, W. A year counts the hours above each rating; nothing is clipped."""
     max_input_voltage: Annotated[Volts, Field(gt=0)] | None = None
-    """V."""
+    """Rated input voltage, V."""
     max_input_current: Annotated[Amperes, Field(gt=0)] | None = None
-    """A."""
+    """Rated input current, A."""
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
@@ -123,7 +124,7 @@ class Converter(Variant):
             cls.model_fields["type"] = FieldInfo(annotation=str, default=cls.__name__)
 
     def in_parallel(self, units: float) -> Self:
-        """One converter that acts as this many, switching in step. Datasheets do not carry over."""
+        """The equivalent of `units` converters in parallel, switching in phase. Datasheets are dropped."""
         if units == 1:
             return self
         changes: dict[str, Any] = {"switch_data": None, "diode_data": None}
@@ -132,28 +133,28 @@ class Converter(Variant):
         return self.model_copy(update=changes)
 
     def output_current(self, name: str, switched: bool) -> Signal:
-        """Into the bus and the output capacitor."""
+        """The current into the bus and the output capacitor, A."""
         element = Current(f"{name}.{self.output_element}")
         return Signal.of(element if switched else f"{name}.converter.output_current")
 
     def circuit(self, ports: Ports, start: Mapping[str, float]) -> list[Element]:
-        """The elements, less the input and output capacitors. `start` holds averaged states."""
+        """Return the elements, without input and output capacitors. `start` holds averaged states."""
         raise NotImplementedError
 
     def constants(self) -> dict[str, float]:
-        """The fields of `equations` that are particular to the topology."""
+        """Return values for the fields of `equations` that are specific to the topology."""
         raise NotImplementedError
 
     def ideal_duty(self, gain: float) -> float:
-        """For a ratio of output to input voltage, in continuous conduction and without loss."""
+        """Return the duty for a voltage gain Vout/Vin, in CCM and without losses."""
         raise NotImplementedError
 
     def guess_states(self, duty: float, input_voltage: float, power: float) -> dict[str, float]:
-        """The averaged states, roughly, from which the operating point is sought."""
+        """Return an initial guess of the averaged states, for the operating point search."""
         raise NotImplementedError
 
     def inner_signals(self, name: str, switched: bool) -> dict[str, tuple[Signal, str]]:
-        """Its own currents and voltages, with units, alike in both fidelities."""
+        """Return internal currents and voltages with their units, by the same names in both fidelities."""
         raise NotImplementedError
 
     def input_return(self, name: str) -> str:
@@ -165,28 +166,30 @@ class Converter(Variant):
         return 0.0
 
     def output_ripple(self, duty: float, volts: tuple[float, float], mean: float) -> Ripple:
-        """At the start of a period, given the input and output `volts` and the `mean` output (A).
+        """The `Ripple` at a period's start, from the input and output `volts` and `mean` output (A).
 
         By default, the whole charge is taken to arrive in a triangle while the switch is on.
         """
         return -mean * (0.5 - duty / 2) / self.frequency, -mean
 
     def input_ripple(self, duty: float, volts: tuple[float, float], mean: float) -> float:
-        """Of the input capacitor's charge (C, peak to peak), given the `mean` input current (A).
+        """The input capacitor's charge ripple (C, peak to peak), given the `mean` input current (A).
 
         By default, the current is taken to flow only while the switch is on.
         """
         return mean * (1 - duty) / self.frequency
 
     def switch(self, ports: Ports, plus: str, minus: str) -> Switch:
+        """The controlled switch S1, driven by the converter's gate."""
         name = f"{ports.name}.S1"
         return Switch(name, plus, minus, ports.gate, self.switch_resistance, OFF_RESISTANCE)
 
     def diode(self, name: str, anode: str, cathode: str) -> Diode:
+        """A diode with the converter's forward voltage and on-resistance."""
         return Diode(name, anode, cathode, self.diode_resistance, OFF_RESISTANCE, self.diode_drop)
 
     def design_duty(self, input_voltage: float, output_voltage: float) -> float:
-        """The ideal duty between these voltages (V). It is an error if there is none."""
+        """The ideal duty between these voltages (V). Raises InputError if it is out of range."""
         duty = self.ideal_duty(output_voltage / input_voltage)
         task = f"A {self.type} converter cannot turn {input_voltage:g} V into {output_voltage:g} V"
         if not 0 < duty < 1:
@@ -206,7 +209,7 @@ class Converter(Variant):
     def _check_nodes(
         self, elements: list[Element], builder: ModelBuilder, links: tuple[Link, Link]
     ) -> None:
-        """Two converters whose inner nodes had one name would be joined there."""
+        """Reject an inner node whose name another part uses, since the two would be connected."""
         own, taken = (
             {node for each in group if isinstance(each, Branch) for node in (each.plus, each.minus)}
             for group in (elements, builder.model.elements)
@@ -226,7 +229,7 @@ class Converter(Variant):
         duty: Signal | float,
         start: Mapping[str, float],
     ) -> None:
-        """Join the source's link to the bus."""
+        """Add the converter to the model, between the source's link and the bus."""
         source, bus = links
         builder.model.periods.append(1 / self.frequency)
         builder.capacitor(source, f"{name}.Cin", self.input_capacitance)
@@ -284,7 +287,7 @@ class Converter(Variant):
         ]
         methods = ["hybr"]
         if len(names) > 1:
-            # In discontinuous conduction the duty falls, but capacitors' voltages hardly move.
+            # In DCM the duty falls, but the capacitor voltages hardly change.
             guesses += [[share * ideal, *guesses[0][1:]] for share in (0.7, 0.4, 0.2, 0.08, 0.03)]
             methods.append("lm")
         for method, guess in itertools.product(methods, guesses):
@@ -332,7 +335,7 @@ class Converter(Variant):
         return np.column_stack(columns)
 
     def input_response(self, point: OperatingPoint, speed: float) -> tuple[complex, complex]:
-        """Of the input current to the input voltage and to the duty, at `speed` (rad/s)."""
+        """The input current's responses to input voltage and to duty, at the frequency `speed` (rad/s)."""
         jacobian, n = self.linearised(point), len(point.states)
         states = np.linalg.solve(1j * speed * np.eye(n) - jacobian[:n, :n], jacobian[:n, n:])
         by_duty, by_voltage, _ = jacobian[n, :n] @ states + jacobian[n, n:]

@@ -13,18 +13,18 @@ from sunwind.converters.three_phase import ThreePhaseBridge
 
 
 class GridFilter(Parameters):
-    """Values are per phase. With a capacitance it is an LC filter, and with both an LCL."""
+    """Values are per phase. `capacitance` makes it an LC filter, and `grid_inductance` an LCL."""
 
     inductance: Annotated[Henries, Field(gt=0)]
-    """On the inverter's side, H."""
+    """Inverter-side inductance, H."""
     resistance: Annotated[Ohms, Field(ge=0)] = 0.0
-    """In series with that, Ω."""
+    """Series resistance of the inverter-side inductor, Ω."""
     capacitance: Annotated[Farads, Field(ge=0)] = 0.0
-    """In star, F."""
+    """Star-connected capacitance, F."""
     damping: Annotated[Ohms, Field(gt=0)] | None = None
-    """In series with the capacitor, Ω. By default, a third of its reactance at resonance."""
+    """Resistance in series with the capacitor, Ω. By default, a third of its reactance at resonance."""
     grid_inductance: Annotated[Henries, Field(ge=0)] = 0.0
-    """On the grid's side, H."""
+    """Grid-side inductance, H."""
 
     @model_validator(mode="after")
     def _check_kind(self) -> Self:
@@ -73,14 +73,14 @@ class GridFilter(Parameters):
         )
         if spec.resonance and spec.kind != "LCL":
             raise InputError("resonance: only that of an LCL filter can be chosen.")
-        voltage, speed = spec.grid_voltage * math.sqrt(2 / 3), math.tau * spec.grid_frequency
+        voltage, omega = spec.grid_voltage * math.sqrt(2 / 3), math.tau * spec.grid_frequency
         current = spec.power / (1.5 * voltage)
         inner = spec.bus_voltage / (8 * spec.frequency * spec.current_ripple * current)
-        capacitance = spec.reactive_share * spec.power / (speed * spec.grid_voltage**2)
+        capacitance = spec.reactive_share * spec.power / (omega * spec.grid_voltage**2)
         capacitance *= spec.kind != "L"
         outer = _grid_inductance(spec, inner, capacitance) if spec.kind == "LCL" else 0.0
-        middle = complex(voltage, speed * outer * current)
-        bridge = middle + 1j * speed * inner * (current + 1j * speed * capacitance * middle)
+        middle = complex(voltage, omega * outer * current)
+        bridge = middle + 1j * omega * inner * (current + 1j * omega * capacitance * middle)
         needed = (
             abs(bridge) / ThreePhaseBridge.from_table({"modulation": modulation}).modulation_limit
         )
@@ -94,14 +94,14 @@ class GridFilter(Parameters):
         return cls(**with_parts(sized, parts))
 
     def damping_resistance(self, outer_inductance: float) -> float:
-        """Ω, given all the inductance between the capacitor and the grid's EMF."""
+        """The damping resistance (Ω), given the total inductance (H) from capacitor to grid EMF."""
         parallel = 1 / (1 / self.inductance + 1 / (outer_inductance or self.inductance))
         return self.damping or math.sqrt(parallel / (self.capacitance or 1.0)) / 3
 
 
 def _grid_inductance(spec: FilterSpecification, inner: float, capacitance: float) -> float:
-    """H, for a resonance clear of both the grid's harmonics and the switching."""
-    # However large the grid's side, the resonance is above that of the inner inductor alone.
+    """The grid-side inductance (H) that puts the resonance between grid harmonics and switching."""
+    # For any grid-side inductance, the resonance is above that of the inner inductor alone.
     alone = 1 / (math.tau * math.sqrt(inner * capacitance))
     low, high = max(10 * spec.grid_frequency, alone), spec.frequency / 2
     resonance = spec.resonance or math.sqrt(low * high)
@@ -119,7 +119,7 @@ def _grid_inductance(spec: FilterSpecification, inner: float, capacitance: float
 
 
 class AveragedFilter(Block):
-    """Bridge and filter, in a frame that turns at `speed`. "Outer" includes the grid's impedance."""
+    """Bridge and filter in a dq frame rotating at `speed` (rad/s). "Outer" includes the grid impedance."""
 
     speed: float
     inductance: float

@@ -1,7 +1,7 @@
 """The coupled-inductor high step-up converter (after R. Nagaraj, 2019).
 
 A floating switch feeds the primary. While it is off, D1 charges C1 and D2 charges C2. While it is
-on, the source, C1, the secondary and C2 stand in series and feed the output through D3.
+on, the source, C1, the secondary and C2 are in series and feed the output through D3.
 """
 
 from collections.abc import Mapping
@@ -21,7 +21,7 @@ from sunwind.converters.specification import HighStepUpSpecification, Quantity, 
 
 
 def ideal_gain(duty: float, turns_ratio: float) -> float:
-    """Output over input voltage in continuous conduction, without leakage."""
+    """Vout/Vin in CCM, without leakage: (1 + n)/(1 − D)."""
     return (1 + turns_ratio) / (1 - duty)
 
 
@@ -36,9 +36,9 @@ class HighStepUp(Converter):
     turns_ratio: Annotated[Number, Field(gt=0)]
     """n, secondary turns over primary."""
     inductance: Annotated[Henries, Field(gt=0)]
-    """Of the primary, H."""
+    """Inductance of the primary, H."""
     coupling: Annotated[Fraction, Field(gt=0)] = 0.995
-    """k, which sets the leakage."""
+    """Coupling coefficient k, which sets the leakage inductance."""
     c1: Annotated[Farads, Field(gt=0)]
     """The clamp capacitor, F."""
     c2: Annotated[Farads, Field(gt=0)]
@@ -58,7 +58,7 @@ class HighStepUp(Converter):
         capacitor_ripple: Quantity = 0.02,
         **parts: Any,
     ) -> Self:
-        """The turns ratio for `duty` at the lowest input, and the least inductance and capacitors.
+        """Size the turns ratio for `duty` at the lowest input, and the minimum inductor and capacitors.
 
         The inductance is D·Vin/(fs·Iin) there, with Iin at the assumed `efficiency`. Ripples are
         peak to peak: `capacitor_ripple` is that of C1 and C2, each over its own voltage. `parts`
@@ -95,8 +95,8 @@ class HighStepUp(Converter):
                 f"{1 - lowest / highest:.3f}."
             )
         input_current = spec.power / (spec.efficiency * lowest)
-        # A period's output passes through C1 and C2, and reaches the output capacitor in one pulse.
-        # Leakage sets how short that is, so it is taken as an instant.
+        # One period's output charge passes through C1 and C2, and reaches the output capacitor in
+        # one pulse. Leakage sets the pulse's width, which is taken as zero here.
         charge = spec.output_current / spec.frequency
         c1 = charge / (spec.capacitor_ripple * least_vc1)
         sized = {
@@ -150,7 +150,7 @@ class HighStepUp(Converter):
             "d1_path": self.diode_resistance + self.esr + copper,
             "d2_path": secondary + self.esr,
             "d3_path": secondary + 3 * self.esr,
-            # No faster than C1 can be recharged once a period.
+            # C1 is recharged only once a period, which sets a lower limit on this resistance.
             "inrush_path": max(series, 1 / (self.frequency * self.c1)),
         }
 

@@ -1,9 +1,9 @@
 """The high step-up converter's averaged equations.
 
 The coupled inductor is its primary inductance, an ideal transformer of ratio k·n, and a leakage in
-the secondary. With the capacitors' voltages held, a period is up to six intervals, whose lengths
-depend on when the diodes' currents reach zero. Following the two currents through them gives the
-charge of each capacitor and the currents' own change, in either conduction mode.
+the secondary. With the capacitor voltages held constant, a period has up to six intervals, whose
+lengths depend on when the diode currents reach zero. Integrating the two currents through them
+gives each capacitor's charge and each current's net change, in CCM or DCM.
 """
 
 import math
@@ -26,7 +26,7 @@ class Winding(NamedTuple):
 
 
 class IntervalCurrent(NamedTuple):
-    """A current in an interval: its start, and its slope in two parts that each die away."""
+    """A current within an interval: its initial value, and a slope made of two decaying exponentials."""
 
     start: float
     fast_slope: float
@@ -49,19 +49,21 @@ def _mean_growth(exponent: float) -> float:
 
 @compiled
 def _after(current: IntervalCurrent, time: float) -> float:
+    """The current (A) at `time` s into the interval."""
     fast, slow = _growth(current.fast * time), _growth(current.slow * time)
     return current.start + time * (current.fast_slope * fast + current.slow_slope * slow)
 
 
 @compiled
 def _charge(current: IntervalCurrent, time: float) -> float:
+    """The integral of the current (C) over the first `time` s of the interval."""
     fast, slow = _mean_growth(current.fast * time), _mean_growth(current.slow * time)
     return time * (current.start + time * (current.fast_slope * fast + current.slow_slope * slow))
 
 
 @compiled
 def _time_to_zero(current: IntervalCurrent, sign: float, limit: float) -> float:
-    """When a current of this sign first reaches zero, or else `limit`."""
+    """The time (s) at which a current of this sign first reaches zero, or else `limit`."""
     early, late = 0.0, limit
     if current.fast_slope * current.slow_slope < 0 and current.fast < current.slow:
         turn = math.log(-current.fast_slope / current.slow_slope) / (current.slow - current.fast)
@@ -85,7 +87,7 @@ def _time_to_zero(current: IntervalCurrent, sign: float, limit: float) -> float:
 
 @inlined
 def _secondary_loop(cell: Any, primary_voltage: float) -> Winding:
-    """Through D3 (positive current), through D2 (negative), or open (no turns)."""
+    """The secondary's loop: through D3 (positive current), through D2 (negative), or open (0 turns)."""
     lifting = cell.output_voltage + cell.diode_drop - cell.vc1 - cell.vc2
     charging = -(cell.vc2 + cell.diode_drop)
     if cell.j > 0 or (cell.j == 0 and (cell.ratio + 1) * primary_voltage > lifting):
@@ -171,7 +173,7 @@ def _share_out(cell: Any, primary: float, secondary: float, lifting: bool, on: b
 
 @compiled
 def _follow(cell: Any, left: float, on: bool) -> None:
-    """Carry the currents through `left` s, stopping wherever a diode's current reaches zero."""
+    """Integrate the currents over `left` s, starting a new interval at each diode turn-off."""
     first = Winding(cell.input_voltage, cell.switch_path, 1.0)
     if not on:
         first = Winding(-(cell.vc1 + cell.diode_drop), cell.d1_path, 1.0)
@@ -196,7 +198,7 @@ def _follow(cell: Any, left: float, on: bool) -> None:
         primary_charge, secondary_charge = _charge(primary, time), _charge(j, time)
         _share_out(cell, primary_charge / cell.period, secondary_charge / cell.period, lifting, on)
         cell.mean_magnetising += _charge(im, time) / cell.period
-        # The resistances take whatever work the windings do not store.
+        # The resistances dissipate whatever energy the windings do not store.
         work = first.voltage * primary_charge - second.voltage * secondary_charge
         work += _magnetic_energy(cell)
         cell.im, cell.j = _after(im, time), _after(j, time)
@@ -207,6 +209,8 @@ def _follow(cell: Any, left: float, on: bool) -> None:
 
 
 class AveragedHighStepUp(AveragedConverter):
+    """The averaged model. Its states are the two winding currents and the voltages of C1 and C2."""
+
     inductance: float
     ratio: float
     leakage: float
@@ -226,8 +230,8 @@ class AveragedHighStepUp(AveragedConverter):
     vc2: float
     vc2_rate: float
     mean_magnetising: float
-    im: float  # the two currents, as they move through the period
-    j: float
+    im: float  # A, the magnetising current as it evolves through the period
+    j: float  # A, the secondary current as it evolves through the period
 
     def step(self) -> None:
         self.input_current = self.output_current = self.loss = 0.0

@@ -1,4 +1,4 @@
-"""What a design is asked to meet."""
+"""Specifications for the `design` methods."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
@@ -18,6 +18,8 @@ Range = Quantity | tuple[Quantity, Quantity] | list[Quantity]
 
 
 class Specification(Parameters):
+    """The requirements common to every DC-DC converter design."""
+
     input_voltage: Annotated[Many[Voltage], Field(min_length=1, max_length=2)]
     output_voltage: Voltage
     power: Power
@@ -26,7 +28,7 @@ class Specification(Parameters):
 
     @property
     def input_voltages(self) -> list[float]:
-        """The range from its lowest, finely, because the worst case may lie inside it."""
+        """A fine grid over the input range, ascending, because the worst case may lie inside it."""
         voltages = np.linspace(min(self.input_voltage), max(self.input_voltage), 201)
         return list(map(float, voltages))
 
@@ -35,21 +37,27 @@ class Specification(Parameters):
         return self.power / self.output_voltage
 
     def output_capacitance(self, charge: float) -> float:
-        """F, that takes and gives back `charge` (C) within the ripple."""
+        """The capacitance (F) that keeps a charge swing of `charge` (C) within the voltage ripple."""
         return charge / (self.voltage_ripple * self.output_voltage)
 
 
 class CellSpecification(Specification):
+    """The requirements for a converter with one inductor."""
+
     current_ripple: Share
 
 
 class HighStepUpSpecification(Specification):
+    """The requirements for the high step-up converter."""
+
     duty: Annotated[Share, Field(lt=1)]
     efficiency: Share
     capacitor_ripple: Share
 
 
 class FilterSpecification(Parameters):
+    """The requirements for a grid filter."""
+
     kind: Literal["L", "LC", "LCL"]
     power: Power
     grid_voltage: Voltage

@@ -19,7 +19,7 @@ from sunwind.converters.converter import OFF_RESISTANCE, Resistance
 
 
 class Modulator(Block):
-    """The legs' duties for the coming half period, from a vector in the turning frame."""
+    """The legs' duties for the next half period, from a modulation vector in the dq frame."""
 
     speed: float
     hold: float
@@ -34,28 +34,28 @@ class Modulator(Block):
     def step(self) -> None:
         vector, angle = complex(self.d, self.q), self.speed * (self.time + self.hold / 2)
         a, b, c = to_phases(vector, angle)
-        # What is common to the legs drives no current, but makes room for more voltage.
+        # Zero-sequence injection drives no current, but extends the linear modulation range.
         common = self.third_harmonic * abs(vector) / 6 * math.cos(3 * (angle + cmath.phase(vector)))
         common += self.space_vector * (max(a, b, c) + min(a, b, c)) / 2
         self.a, self.b, self.c = 0.5 + a - common, 0.5 + b - common, 0.5 + c - common
 
 
 class TrianglePwm(Block):
-    """One leg against a triangle, sampled at its peaks and troughs, with dead time at turn-on."""
+    """Triangle-carrier PWM of one leg, sampled at peaks and troughs, with dead time at turn-on."""
 
     discrete = True
     half_period: float
     dead_time: float
     duty: float
-    halves: float  # begun so far
-    edge: float  # when the leg changes over in this half
+    halves: float  # half periods begun so far
+    edge: float  # s, the time at which the leg switches in this half period
     level: float
     changed: float
     upper: float
     lower: float
 
     def step(self) -> None:
-        now = self.time + 0.6 * self.tick  # past the rounding of a wake to a tick
+        now = self.time + 0.6 * self.tick  # allows for the rounding of the wake time to a tick
         if now >= self.halves * self.half_period:
             duty = clip(self.duty, 0.0, 1.0)
             self.edge = (self.halves + (duty if self.halves % 2 else 1 - duty)) * self.half_period
@@ -72,20 +72,22 @@ class TrianglePwm(Block):
 
 
 class ThreePhaseBridge(Parameters):
+    """A two-level three-phase bridge with carrier PWM."""
+
     frequency: Annotated[Hertz, Field(gt=0)] = 5000.0
-    """Of the carrier, Hz. The controller samples at twice this."""
+    """Carrier frequency, Hz. The controller samples at twice this."""
     modulation: Literal["sine", "third-harmonic", "space-vector"] = "sine"
-    """The last two reach 15 % more voltage."""
+    """Third-harmonic and space-vector PWM reach 15 % more voltage than sine PWM."""
     dead_time: Annotated[Seconds, Field(ge=0)] = 0.0
-    """s. Only the switched fidelity has it."""
+    """Dead time, s. It is modelled only in the switched fidelity."""
     switch_resistance: Resistance = 1e-3
-    """When on, Ω. The diodes have the same."""
+    """On-resistance of each switch and diode, Ω."""
     diode_drop: Annotated[Volts, Field(ge=0)] = 0.8
-    """Of the diodes that conduct in the dead time, V."""
+    """Forward voltage of the diodes that conduct in the dead time, V."""
     switch_data: Datasheet | None = None
-    """For each switch's switching loss and temperature."""
+    """Datasheet values for each switch's switching loss and temperature."""
     diode_data: Datasheet | None = None
-    """The same for each diode."""
+    """Datasheet values for each diode's switching loss and temperature."""
 
     @property
     def sample_period(self) -> float:
@@ -93,7 +95,7 @@ class ThreePhaseBridge(Parameters):
 
     @property
     def modulation_limit(self) -> float:
-        """The greatest peak phase voltage, over the bus's."""
+        """The maximum peak phase voltage, as a fraction of the bus voltage."""
         return 0.5 if self.modulation == "sine" else 1 / math.sqrt(3)
 
     def add_legs(
@@ -104,9 +106,9 @@ class ThreePhaseBridge(Parameters):
         speed: float,
         vector: tuple[Signal, Signal],
     ) -> tuple[list[str], Signal]:
-        """The switches, driven by a modulation vector that turns at `speed`.
+        """Add the switches, driven by a modulation vector in a frame rotating at `speed` (rad/s).
 
-        Gives the legs' nodes, and the current that they draw from the bus.
+        Returns the legs' nodes, and the current that they draw from the bus.
         """
         half = self.sample_period
         duties = builder.diagram.add(f"{name}.modulator", Modulator, half, speed=speed, hold=half)
@@ -121,7 +123,7 @@ class ThreePhaseBridge(Parameters):
             leg = f"{name}.{phase}"
             for side, high, low in (("upper", bus.plus, leg), ("lower", leg, bus.minus)):
                 devices += [Switch(f"{name}.S{phase}_{side}", high, low, pwm.slot(side), *ohms)]
-                # A switch conducts both ways, so only dead time leaves its diode anything to do.
+                # A switch conducts both ways, so its diode is needed only in the dead time.
                 if self.dead_time:
                     devices += [Diode(f"{name}.D{phase}_{side}", low, high, *ohms, self.diode_drop)]
         builder.add(devices)

@@ -1,1 +1,1 @@
-"""Solvers for circuits and block diagrams. They know no topology."""
+"""Solvers for circuits and block diagrams, independent of any converter topology."""

@@ -46,7 +46,7 @@ def _rates(program: Program, states: Any, time: float, values: Floats, rates: Fl
 def _read(
     program: Program, states: Any, times: Floats, values: Floats, slots: Any, out: Floats
 ) -> None:
-    """The given slots at each time. `values` holds a row of states for each, and is used up."""
+    """Evaluate `slots` at each time. `values` has a row of states per time, and is overwritten."""
     for row in range(len(times)):
         _rates(program, states, times[row], values[row], values[row])
         for column in range(len(slots)):
@@ -56,7 +56,7 @@ def _read(
 class _RestartingLsoda(LSODA):
     """LSODA that stops after a number of steps, so that it can be restarted.
 
-    Near a kink it can keep to its non-stiff method, or to too high an order, and take tiny steps.
+    Near a discontinuity it can stay in its non-stiff method, or at too high an order, with tiny steps.
     A restart cures both, and bounds the memory that its dense output takes.
     """
 
@@ -73,6 +73,8 @@ class _RestartingLsoda(LSODA):
 
 
 class AveragedSolver(Solver):
+    """Integrates an averaged model's block diagram with LSODA."""
+
     def __init__(self, model: Model) -> None:
         self.model, self.periods = model, list(model.periods)
         self.tick = choose_tick(self.periods, model.duration)
@@ -205,7 +207,7 @@ class AveragedSolver(Solver):
                 self._emit(np.array([self._now * self.tick]), self.state[:, None])
 
     def _integrate(self, stop: int, dense: bool) -> Iterator[Any]:
-        """Solutions, one after another, up to a tick."""
+        """Yield successive `solve_ivp` solutions up to the tick `stop`."""
         time, end, state = self._now * self.tick, stop * self.tick, self.state
         first_step = None
         while time < end:
@@ -229,7 +231,7 @@ class AveragedSolver(Solver):
                 raise self._stalled(time, state, rates)
             if len(solution.t) > 1:
                 yield solution
-            # A step this long shows LSODA at once how stiff the equations are.
+            # A first step this long lets LSODA detect stiffness at once.
             first_step = min(min(self.periods, default=1e-6), end - time)
 
     def _check_progress(self, time: float, state: Floats, rates: Floats) -> None:
@@ -279,7 +281,7 @@ class AveragedSolver(Solver):
     def _add_to(
         self, tally: Tally, solution: Any, integrands: Sequence[Signal], watched: Sequence[Signal]
     ) -> None:
-        """Measure by Simpson's rule inside each step, finely enough for a grid's sine as well."""
+        """Add to `tally` by Simpson's rule within each step, finely enough to resolve the grid's sine."""
         steps = solution.t
         finest = (self.model.line_period or np.inf) / _POINTS_PER_CYCLE
         finest = max(finest, np.ptp(steps) / _MOST_POINTS, self.model.duration / _MOST_POINTS / 5)

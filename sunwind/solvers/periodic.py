@@ -24,10 +24,10 @@ from sunwind.solvers.switched.solver import SwitchedSolver
 _WARM_UP = 400  # cycles of the fastest source, to get past the inrush
 _WARM_UP_STEPS = 400_000
 _BOLD_ITERATIONS, _MOST_ITERATIONS = 50, 200
-_CONVERGED = 1e-7  # the Newton step, over the state, in the norm of stored energy
+_CONVERGED = 1e-7  # the Newton step relative to the state, in the stored-energy norm
 _NOISE_FLOOR = 1e-5  # accepted instead, should rounding keep the step from shrinking further
 _ROUNDING = 3e-13  # a mismatch that an undamped mode would magnify into a step of any size
-_LONGEST_LEAP = 1e9  # periods; slower modes, such as leakage alone drives, keep their initial value
+_LONGEST_LEAP = 1e9  # periods; slower modes, such as those of leakage, keep their initial value
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,16 +37,19 @@ class Orbit:
     ticks: int
     start: object
     segments: list[Segment]
-    multipliers: np.ndarray  # the factors by which disturbances grow in a period
+    multipliers: np.ndarray  # Floquet multipliers: the growth of disturbances in one period
     iterations: int
-    mismatch: float  # between the period's start and end, over the state
+    mismatch: float  # between the states at the period's start and end, relative
 
 
 def saltation(
     solver: SwitchedSolver, before: Segment, after: Segment
 ) -> tuple[Matrix, Matrix] | None:
-    """For a switch tripped by its control: how much earlier it trips for a change of z, as a row,
-    and the jump in dz/dt then. A diode needs neither, since nothing jumps where it trips."""
+    """The two factors of the saltation matrix at a state-controlled switching, or None.
+
+    They are the row that gives how much earlier the switch trips for a change of z, and the jump in
+    dz/dt. A diode needs neither, since dz/dt is continuous where it trips.
+    """
     if before.guard < 0 or not isinstance(solver.network.devices[before.guard], Switch):
         return None
     rate = before.mode.equations.dynamics @ before.end
@@ -57,7 +60,7 @@ def saltation(
 
 
 def monodromy(solver: SwitchedSolver, segments: list[Segment]) -> Matrix:
-    """The derivative of the circuit's own states at a period's end by those at its start."""
+    """The Jacobian of the circuit's states at a period's end with respect to those at its start."""
     own = slice(solver.network.sources.size, None)
     product = np.eye(solver.network.size)[:, own]
     ticks = 0.0
@@ -72,7 +75,7 @@ def monodromy(solver: SwitchedSolver, segments: list[Segment]) -> Matrix:
 
 
 def find_orbit(solver: SwitchedSolver, period: float) -> Orbit:
-    """Start from the solver's initial state, and leave it at the start of the orbit.
+    """Find the orbit from the solver's initial state, and leave the solver at the orbit's start.
 
     Far from the orbit the diodes conduct in the wrong order, and Newton's step overshoots. So each
     step is an implicit leap over some number of periods, which grows while the leaps go well.
@@ -90,7 +93,7 @@ def find_orbit(solver: SwitchedSolver, period: float) -> Orbit:
         return solver.segments(ticks), solver.state[own].copy()
 
     def run_on(states: Matrix, cycles: int) -> Matrix:
-        """Plain time stepping, which costs far less a period than a step of Newton's."""
+        """Plain time stepping, which costs far less per period than a Newton step."""
         solver.restart(first, states)
         periods = math.ceil(cycles * min(solver.periods) / period)
         solver.advance(ticks)
@@ -122,7 +125,7 @@ def find_orbit(solver: SwitchedSolver, period: float) -> Orbit:
         matrix = identity * (1 + 1 / leap) - jacobian
         step = np.linalg.solve(matrix, residual)
         trial_segments, trial_end = run_period(states + step)
-        # What the linear model missed, seen as the correction that it would call for.
+        # The linear model's error, measured as the correction that it would require.
         missed = size(np.linalg.solve(matrix, trial_end - states - step * (1 + 1 / leap))) / size(
             step
         )

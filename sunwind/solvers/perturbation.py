@@ -17,12 +17,12 @@ from sunwind.solvers.switched.solver import SwitchedSolver
 
 FITTED_BAND = 0.3  # of the orbit's frequency
 _FAST_POLES = (0.5, 1.0, 2.0)  # of that frequency; they stand in for sidebands and fast modes
-_FORGOTTEN = 0.02  # a mode with a smaller multiplier is gone within a period
+_FORGOTTEN = 0.02  # a mode with a smaller multiplier decays within one period
 
 
 @dataclass(frozen=True, eq=False)
 class Stimulus:
-    """A unit of input. It raises the sources' states by `levels`, a row for each segment.
+    """A unit input perturbation. It raises the sources' states by `levels`, a row per segment.
 
     `slopes` picks the states that are those levels' rates of change.
     """
@@ -36,7 +36,7 @@ class Stimulus:
 def frequency_response(
     solver: SwitchedSolver, orbit: Orbit, stimulus: Stimulus, output: Signal, speeds: Matrix
 ) -> np.ndarray:
-    """The output's component at each input frequency (rad/s).
+    """The output's complex response at each angular frequency in `speeds` (rad/s).
 
     The states' deviation is p(t)·e^(jωt) with p periodic. Through each segment p is carried as an
     affine function of its value at the start, and so is the integral of the output.
@@ -93,11 +93,11 @@ def linear_model(
         [poles[np.abs(poles) * period > 1e-9], -2 * np.pi / period * np.array(_FAST_POLES)]
     )
     top = FITTED_BAND * 2 * np.pi / period
-    speeds = np.geomspace(min(np.abs(poles).min() / 10, top / 100), top, 60)
-    speeds = np.union1d(
-        np.linspace(0, top, 21)[1:], [*speeds, *poles.imag[(poles.imag > 0) & (poles.imag < top)]]
+    omegas = np.geomspace(min(np.abs(poles).min() / 10, top / 100), top, 60)
+    omegas = np.union1d(
+        np.linspace(0, top, 21)[1:], [*omegas, *poles.imag[(poles.imag > 0) & (poles.imag < top)]]
     )
-    response = frequency_response(solver, orbit, stimulus, output, speeds)
+    response = frequency_response(solver, orbit, stimulus, output, omegas)
     order = len(poles) + int(np.count_nonzero(poles.imag))
     a, b, index = np.zeros((order, order)), np.zeros((order, 1)), 0
     for pole in poles:
@@ -105,9 +105,9 @@ def linear_model(
         block = np.array([[pole.real, pole.imag], [-pole.imag, pole.real]])
         a[index : index + width, index : index + width] = block[:width, :width]
         b[index], index = abs(pole), index + width
-    basis = np.linalg.solve(1j * speeds[:, None, None] * np.eye(order) - a, b[None])[:, :, 0]
+    basis = np.linalg.solve(1j * omegas[:, None, None] * np.eye(order) - a, b[None])[:, :, 0]
     sizes = np.abs(response) + 1e-9 * np.abs(response).max() + 1e-300
-    weighted = np.column_stack([basis, np.ones(len(speeds)), response]) / sizes[:, None]
+    weighted = np.column_stack([basis, np.ones(len(omegas)), response]) / sizes[:, None]
     rows = np.vstack([weighted.real, weighted.imag])
     norms = np.linalg.norm(rows[:, :-1], axis=0)
     fitted = np.linalg.lstsq(rows[:, :-1] / norms, rows[:, -1], rcond=1e-10)[0] / norms

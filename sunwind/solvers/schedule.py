@@ -129,7 +129,7 @@ class Schedule:
         if step is None:
             return int(compiled_step(block.kind).address)
         fields = self._memory[task["offset"] :][: len(block.fields)]
-        # A replay reuses the answers, so that the user's code sees each sample once.
+        # A replay reuses the stored results, so that the user's code sees each sample once.
         answers: list[float] = []
 
         def call(pointer: int) -> None:
@@ -158,7 +158,7 @@ def _call(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
 
 @inlined
 def run_block(program: Program, task: Any, time: float) -> None:
-    """Bring in a block's inputs and take its step."""
+    """Evaluate a block's input wires, then call its `step`."""
     memory = program.memory
     for index in range(task.first_wire, task.end_wire):
         wire = program.wires[index]
@@ -180,9 +180,9 @@ def _reschedule(program: Program, task: Any, now: int, tick: float) -> None:
 
 @compiled
 def run_due(program: Program, now: int, tick: float, only_discrete: bool) -> int:
-    """Run the blocks that are due at tick `now`. Gives the next such tick, or −1 on a fault.
+    """Run the blocks that are due at tick `now`. Returns the next such tick, or −1 on a fault.
 
-    With `only_discrete`, the other blocks are the integrator's: they are evaluated, not advanced.
+    With `only_discrete`, continuous blocks are evaluated but not advanced: the integrator does that.
     """
     memory = program.memory
     for task in program.tasks:

@@ -23,7 +23,7 @@ _MOST_TICKS = 2.0**51  # so that a float holds any tick, and the half ticks betw
 
 @dataclass(frozen=True)
 class Tally:
-    """Over a span of a run: the `integrals` of some signals, and the extremes of others."""
+    """The integrals of some signals, and the minima and maxima of others, over a span of a run."""
 
     integrals: Floats
     lows: Floats
@@ -64,7 +64,7 @@ class Solver(ABC):
     ) -> Tally:
         """Run to tick `until`. Events scheduled for that very tick are left for the next call.
 
-        Gives the time integrals of `integrands` and the extremes of `watched`, over this span only.
+        Returns the time integrals of `integrands` and the extremes of `watched`, over this span only.
         """
 
     @abstractmethod
@@ -115,10 +115,10 @@ class Solver(ABC):
 
 
 def choose_tick(periods: Sequence[float], duration: float, resolution: float = 1e-7) -> float:
-    """A power of ten, so that times as people type them fall on ticks.
+    """The tick (s): a power of ten, so that times written in decimal fall exactly on ticks.
 
-    Where anything repeats, the duration matters only in runs of days, so a run split in two has
-    the same ticks as the whole. `resolution` is a share of the shortest period.
+    With any periodic source, the duration matters only in runs of days, so a run split in two has
+    the same ticks as the whole. `resolution` is a fraction of the shortest period.
     """
     finest = (
         min(min(periods) * resolution, 1e-3 * resolution)

@@ -18,19 +18,20 @@ from sunwind.tuning.margins import (
     with_delay,
 )
 
-LEAST_GAIN_MARGIN = 6.0  # dB, at any corner of a design whose crossover is left open
-CORNER_SHARE = 0.7  # of the phase margin asked for, likewise
-MOST_OVERSHOOT = 0.25  # of a step at the first operating point, likewise
-_LEAST_STIFFNESS = 0.1  # of the most integral gain: no more is given up for less overshoot
-_HIGHEST_CROSSOVER = 0.05  # of the sample rate, likewise
+# These five limits apply when no crossover is specified.
+LEAST_GAIN_MARGIN = 6.0  # dB, at every corner
+CORNER_SHARE = 0.7  # of the requested phase margin, at every corner
+MOST_OVERSHOOT = 0.25  # of a step at the first operating point
+_LEAST_STIFFNESS = 0.1  # of the highest feasible ki: the least accepted in order to cut overshoot
+_HIGHEST_CROSSOVER = 0.05  # of the sample rate
 _CANDIDATES = 10 ** -np.arange(0, 5, 0.05)
-# At the crossover, the sizes of the integral and derivative terms over the proportional.
+# Ratios of the integral and derivative terms to the proportional term, at the crossover.
 _LAGS, _LEADS = 2 * 0.6 ** np.arange(14), (0.25, 0.5, 1.0, 2.0)
-_INTEGRAL_CORNERS = (0.15, 0.4, 0.04)  # of a PID, over the crossover, in order of preference
+_INTEGRAL_CORNERS = (0.15, 0.4, 0.04)  # a PID's ki/kp over the crossover, in order of preference
 
 
 class Designer:
-    """For one loop at one operating point. With a `delay` of zero, the controller is continuous."""
+    """Designs gains for one loop at one operating point. A `delay` of 0 means a continuous controller."""
 
     def __init__(self, loop: ControlLoop, delay: float | None) -> None:
         self.loop, self.delay = loop, loop.delay if delay is None else delay
@@ -57,7 +58,7 @@ class Designer:
         )
 
     def closed_loop(self, gains: Gains) -> ct.StateSpace:
-        """From the reference to the output."""
+        """The closed-loop system, from the reference to the output."""
         closed = ct.feedback(with_delay(self.loop.plant, self.delay), self.controller(gains))
         return closed * self.controller(gains, self.loop.differentiates_reference)
 
@@ -74,17 +75,17 @@ class Designer:
         return times, response, final
 
     def overshoot(self, gains: Gains) -> float:
-        """Of a stable loop, over the final value."""
+        """The step overshoot of a stable loop, as a fraction of the final value."""
         _, response, final = self.step(gains, self.margins(gains).crossover_hz or 1.0)
         return float(response.max() / final - 1)
 
     def too_fast(self, gains: Gains) -> bool:
-        """Whether the loop has gain above its highest crossover, as at a resonance."""
+        """Whether the loop gain exceeds 1 above the highest allowed crossover, as at a resonance."""
         above = self._responses[:, self.speeds > 1.001 * math.tau * self.loop.highest_crossover]
         return bool((np.abs(np.array([gains.kp, gains.ki, gains.kd]) @ above) > 1).any())
 
     def plainly_fails(self, gains: Gains, margin: float) -> bool:
-        """A quick screen: a stretch of the grid over which the loop lacks this or a gain margin."""
+        """A quick screen: whether the frequency grid shows too little phase `margin` or gain margin."""
         response = np.array([gains.kp, gains.ki, gains.kd]) @ self._responses
         size, short = np.abs(response), np.abs(np.degrees(np.angle(-response))) < margin
         near = (np.abs(20 * np.log10(size)) < LEAST_GAIN_MARGIN) & (response.real < 0)
@@ -93,22 +94,22 @@ class Designer:
 
     def solutions(self, crossover: float, margin: float, derivative: bool) -> Iterator[Gains]:
         """Gains, none negative, that give the loop this phase margin (°) at this crossover (Hz)."""
-        speed = math.tau * crossover
-        p, i, d = self._term_responses(np.array([speed]))[:, 0]
-        wanted = -np.exp(1j * math.radians(margin))
+        omega = math.tau * crossover
+        p, i, d = self._term_responses(np.array([omega]))[:, 0]
+        target = -np.exp(1j * math.radians(margin))
         for corner in _INTEGRAL_CORNERS if derivative else (0.0,):
-            first, second = (p + corner * speed * i, d) if derivative else (p, i)
+            first, second = (p + corner * omega * i, d) if derivative else (p, i)
             matrix = [[first.real, second.real], [first.imag, second.imag]]
-            kp, other = np.linalg.solve(matrix, [wanted.real, wanted.imag]).tolist()
+            kp, other = np.linalg.solve(matrix, [target.real, target.imag]).tolist()
             if min(kp, other) >= 0:
                 yield (
-                    Gains(kp=kp, ki=corner * speed * kp, kd=other)
+                    Gains(kp=kp, ki=corner * omega * kp, kd=other)
                     if derivative
                     else Gains(kp=kp, ki=other)
                 )
 
     def meeting(self, crossover: float, margin: float, derivative: bool) -> Gains | None:
-        """Those solutions for which that is also the worst crossing, and the loop is stable."""
+        """The first of `solutions` that is stable and has its worst phase margin at this crossover."""
         for gains in self.solutions(crossover, margin, derivative):
             found = self.margins(gains)
             if found.stable and abs((found.phase_margin_deg or 0.0) - margin) < 0.5:
@@ -116,11 +117,11 @@ class Designer:
         return None
 
     def shapes(self, crossover: float, margin: float, derivative: bool) -> Iterator[Gains]:
-        """Gains of many proportions that cross over here (Hz) with at least this margin (°)."""
-        speed = math.tau * crossover
-        terms = self._term_responses(np.array([speed]))[:, 0]
+        """Candidate gains, in many ratios, with this crossover (Hz) and at least this margin (°)."""
+        omega = math.tau * crossover
+        terms = self._term_responses(np.array([omega]))[:, 0]
         leads = _LEADS if derivative else (0.0,)
-        mixes = [(1.0, lag * speed, lead / speed) for lag in _LAGS for lead in leads]
+        mixes = [(1.0, lag * omega, lead / omega) for lag in _LAGS for lead in leads]
         for mix in mixes if derivative else [*mixes, (0.0, 1.0, 0.0)]:
             gain = terms @ mix
             if np.degrees(np.angle(-gain)) >= margin:
@@ -132,7 +133,7 @@ class Designer:
 def nearest_crossover(
     designer: Designer, crossover: float, margin: float, kinds: Sequence[bool]
 ) -> tuple[float, Gains] | None:
-    """The crossover (Hz) nearest to that asked for at which the margin can be had."""
+    """The crossover (Hz) nearest to the request at which the margin is achievable, and its gains."""
     nyquist = 0.5 / designer.loop.sample_period
     factors = sorted(
         [*_CANDIDATES, *(1 / _CANDIDATES[1:])], key=lambda factor: abs(math.log(factor))
@@ -147,10 +148,10 @@ def nearest_crossover(
 
 
 def stiffest_robust(designers: Sequence[Designer], margin: float, derivative: bool) -> Gains | None:
-    """The most integral gain with the margin for the first designer, and good margins for all.
+    """The gains with the highest ki that give the first designer `margin`, and all good margins.
 
-    The integrated error after any step of input or load is inversely as that gain. Some of it is
-    given up where that brings the overshoot within `MOST_OVERSHOOT`.
+    The integrated error after a step of input or load is inversely proportional to ki. A lower ki
+    is accepted if it brings the overshoot within `MOST_OVERSHOOT`.
     """
     nominal, order = designers[0], list(designers)
 
@@ -172,7 +173,7 @@ def stiffest_robust(designers: Sequence[Designer], margin: float, derivative: bo
             continue
         failing = next((designer for designer in order if not holds(designer, gains)), None)
         if failing:
-            order.insert(0, order.pop(order.index(failing)))  # It will likely fail the next too.
+            order.insert(0, order.pop(order.index(failing)))  # It will likely reject the next too.
         elif nominal.overshoot(gains) <= MOST_OVERSHOOT:
             return gains
         else:

@@ -48,14 +48,14 @@ class ControlLoop(LoopModel):
     step_test: Callable[[Gains, float], StepTest] = field(kw_only=True)
 
     def terms(self, sampled: bool) -> tuple[ct.TransferFunction, ...]:
-        """What kp, ki and kd each multiply. Sampled, the states advance by Euler's method."""
+        """The transfer functions that kp, ki and kd multiply. If `sampled`, they model forward Euler."""
         s, half = ct.tf("s"), self.sample_period / 2 * sampled
         lag = 1 / derivative_filter_bandwidth(self.sample_period) - half
         return ct.tf(1, 1), (1 - s * half) / s, s / (1 + s * lag)
 
 
 def _owners(system: System) -> dict[str, tuple[str, Component]]:
-    """For each loop that can be tuned, its component with that one's name."""
+    """Map each tunable loop's name to its component's name and the component."""
     on_grid = any(role.grid for role in roles_of(system))
     return {
         loop: (name, part)
@@ -66,6 +66,7 @@ def _owners(system: System) -> dict[str, tuple[str, Component]]:
 
 
 def choose_loop(system: System, name: str | None) -> str:
+    """Check a loop's name and return it. The default is the system's first tunable loop."""
     names = list(_owners(system))
     if not names:
         raise InputError(

@@ -15,7 +15,7 @@ _PADE_ORDER = 3
 
 @dataclass(frozen=True)
 class Margins:
-    """The worst of each, where the loop crosses over more than once. None where it never does."""
+    """Stability margins: the worst of each if there are several crossings, and None if there is none."""
 
     crossover_hz: float | None
     phase_margin_deg: float | None
@@ -24,23 +24,24 @@ class Margins:
 
 
 def frequency_grid(system: ct.LTI, lowest: float, highest: float) -> Floats:
-    """rad/s, closer together around each resonance."""
-    speeds = np.geomspace(
+    """A logarithmic grid of angular frequencies (rad/s), refined around each resonance."""
+    omegas = np.geomspace(
         lowest, highest, math.ceil(_POINTS_PER_DECADE * math.log10(highest / lowest))
     )
     for pole in system.poles():
         if pole.imag > 2 * abs(pole.real):
             width = max(abs(pole.real), 1e-5 * pole.imag)
-            speeds = np.union1d(speeds, pole.imag + width * np.sinh(np.linspace(-3, 3, 20)))
-    return speeds[(lowest <= speeds) & (speeds <= highest)]
+            omegas = np.union1d(omegas, pole.imag + width * np.sinh(np.linspace(-3, 3, 20)))
+    return omegas[(lowest <= omegas) & (omegas <= highest)]
 
 
 def response_of(system: ct.LTI, speeds: Floats) -> np.ndarray:
+    """The complex frequency response at the angular frequencies `speeds` (rad/s)."""
     return np.asarray(system(1j * speeds))
 
 
 def bode(system: ct.LTI, speeds: Floats, delay: float = 0.0) -> tuple[Floats, Floats]:
-    """Gain in dB and phase in degrees, at rising `speeds` (rad/s).
+    """Gain in dB and phase in degrees, at the increasing angular frequencies `speeds` (rad/s).
 
     The phase is continuous. It starts, far below any corner, at −90° for each integrator, and 180°
     lower if the gain there is negative.
@@ -57,7 +58,7 @@ def bode(system: ct.LTI, speeds: Floats, delay: float = 0.0) -> tuple[Floats, Fl
 
 
 def with_delay(system: ct.LTI, delay: float) -> ct.StateSpace:
-    """Padé's approximation, for poles and step responses."""
+    """The system in series with a Padé approximation of the delay, for poles and step responses."""
     if not delay:
         return ct.ss(system)
     unit = ct.ss(ct.tf(*ct.pade(1.0, _PADE_ORDER)))  # scaled afterwards, for its conditioning
@@ -69,7 +70,7 @@ def is_stable(loop: ct.LTI, delay: float) -> bool:
 
 
 def margins_from(speeds: Floats, response: np.ndarray, stable: bool) -> Margins:
-    """From the loop's response, delay included, at `speeds` (rad/s)."""
+    """The margins from the loop's frequency response, delay included, at `speeds` (rad/s)."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         found = ct.stability_margins(ct.frd(response, speeds, smooth=True), returnall=True)
@@ -93,6 +94,6 @@ def margins(loop: ct.LTI, delay: float = 0.0) -> Margins:
     corners = np.abs(np.concatenate([loop.poles(), loop.zeros(), ct.feedback(loop).poles()]))
     corners = corners[corners > 0] if corners.any() else np.ones(1)
     highest = min(100 * corners.max(), 10 / delay if delay else np.inf)
-    speeds = frequency_grid(loop, min(max(corners.min(), 1e-9 * highest), highest) / 100, highest)
-    response = response_of(loop, speeds) * np.exp(-1j * speeds * delay)
-    return margins_from(speeds, response, is_stable(loop, delay))
+    omegas = frequency_grid(loop, min(max(corners.min(), 1e-9 * highest), highest) / 100, highest)
+    response = response_of(loop, omegas) * np.exp(-1j * omegas * delay)
+    return margins_from(omegas, response, is_stable(loop, delay))

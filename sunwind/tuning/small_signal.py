@@ -28,15 +28,15 @@ _PROBE = "output#probe"
 class SmallSignal:
     """Responses about a steady state with the loop open, in continuous time.
 
-    The control is the duty, taken at the instant that it moves the edge, so sampling adds its own
-    delay. They hold up to 0.3 of the switching frequency.
+    The control input is the duty at the instant that it moves the PWM edge, so any sampling delay
+    is extra. The models are valid up to 0.3 of the switching frequency.
     """
 
     control_to_output: ct.StateSpace
     control_to_samples: (
         ct.StateSpace
     )  # of the output at each period's start, as a controller reads it
-    line_to_output: ct.StateSpace | None  # None if no line was named, or could be guessed
+    line_to_output: ct.StateSpace | None  # None if no line source was named or could be guessed
     output_impedance: ct.StateSpace | None  # None unless the output is a voltage
     duty: float | None
     output: float  # in the steady state
@@ -126,7 +126,7 @@ def find_source(elements: Sequence[Element], name: str) -> VoltageSource | Curre
 def _switched(model: Model, gates: list[str], output: Signal, line: str | None) -> SmallSignal:
     drivers = [find_source(model.elements, name) for name in gates]
     supply = find_source(model.elements, line) if line else None
-    # A constant has no state of its own to perturb; a flat line has.
+    # A constant source has no state to perturb, so it is replaced by a flat PWL source.
     elements = [
         replace(e, waveform=PiecewiseLinear((0.0,), (e.waveform,)))
         if isinstance(e, VoltageSource | CurrentSource)
@@ -182,6 +182,7 @@ def _port(output: Signal) -> Voltage | None:
 
 
 def _raising(settled: OnOrbit, name: str) -> Stimulus:
+    """The stimulus that raises a DC source's level."""
     sources = settled.solver.network.sources
     index = sources.first_state[name]
     if index not in (ramp.index for ramp in sources.ramps):
@@ -193,7 +194,7 @@ def _raising(settled: OnOrbit, name: str) -> Stimulus:
 def _widening(
     settled: OnOrbit, drivers: list[VoltageSource | CurrentSource], main: Pulse
 ) -> Stimulus:
-    """A wider pulse: its trailing edge comes later, and so does the nearest edge of each other gate."""
+    """The stimulus that widens a pulse: it delays the trailing edge, and each other gate's nearest edge."""
     sources, segments = settled.solver.network.sources, settled.orbit.segments
     period = main.period or 0.0
     trailing = main.delay + main.rise + main.width
@@ -216,7 +217,7 @@ def _widening(
 
 
 def _averaged(opened: System, name: str, output: str) -> SmallSignal:
-    """By differences of the ODEs' right-hand side, with the three inputs made into profiles."""
+    """Linearise the ODEs by finite differences. The three inputs become profiles, to be perturbed."""
     source = next(each for each in opened.source if each.name == name)
     duty = opened.get(f"source.{name}.control.duty")
     changes = {

@@ -17,12 +17,13 @@ from sunwind.tuning.loops import (
 from sunwind.tuning.margins import Margins
 
 _MOST_STEP_SAMPLES = 100_000
-_ASTRAY = 0.25  # of the step, on average over the second half of its response
+_MOST_MISMATCH = 0.25  # of the step, averaged over the second half of the response
 
 
 def step_response(
     designer: Designer, gains: Gains, found: Margins, notes: list[str]
 ) -> tuple[pd.DataFrame, dict[str, float]]:
+    """The linear and switched step responses, and the linear rise time, overshoot and settling time."""
     loop, period = designer.loop, designer.loop.sample_period
     if not found.stable or not found.crossover_hz:
         return pd.DataFrame(columns=["time", "linear", "switched"]), {}
@@ -40,7 +41,9 @@ def step_response(
     table = pd.DataFrame(
         {"time": times, "linear": ct.step_response(closed, times).outputs, "switched": switched}
     )
-    if (gap := (table["linear"] - table["switched"]).tail(len(table) // 2).abs().mean()) > _ASTRAY:
+    if (
+        gap := (table["linear"] - table["switched"]).tail(len(table) // 2).abs().mean()
+    ) > _MOST_MISMATCH:
         notes.insert(
             0,
             f"The switched circuit does not follow the linear model: it ends {gap:.0%} of the step "
@@ -51,7 +54,7 @@ def step_response(
 
 
 def _switched_step(loop: ControlLoop, gains: Gains, times: Floats) -> Floats:
-    """The difference between a run with the step and one without, which share ripple and start."""
+    """The difference between runs with and without the step, which cancels ripple and start-up."""
     kick = (
         gains.kp
         + gains.kd * derivative_filter_bandwidth(loop.sample_period) * loop.differentiates_reference
@@ -68,7 +71,7 @@ def _switched_step(loop: ControlLoop, gains: Gains, times: Floats) -> Floats:
         step_test.model.diagram.blocks[loop.step.block].set(
             **dict.fromkeys(loop.step.fields, step["level"])
         )
-        # A tick far finer than usual, or rounding of the duty would show beside so small a step.
+        # Use a very fine tick, or duty quantisation would be visible beside so small a step.
         solver, rows = SwitchedSolver(step_test.model, resolution=1e-7), list[Floats]()
         solver.advance(solver.ticks(wait))
         # A bridge's ripple drifts out of phase between the two runs, and would swamp the step.

@@ -38,7 +38,7 @@ MOST_CORNERS = 200
 
 @dataclass(frozen=True, eq=False)
 class Tuning:
-    """Gains for one loop, and how they do. The margins are at the first operating point.
+    """Gains for one loop, and their performance. The margins are at the first operating point.
 
     `plant` and `controller` are python-control objects; the loop is their product and `delay` (s).
     `corners` has a row for each operating point. `step` has `time`, and the `linear` and
@@ -57,7 +57,7 @@ class Tuning:
     overshoot_percent: float | None
     settling_time: float | None
     lines: str = field(repr=False)  # to paste into the system file
-    present: Margins | None = field(repr=False)  # of the gains that the file has now
+    present: Margins | None = field(repr=False)  # with the gains that the file has now
     plant: ct.StateSpace = field(repr=False)
     controller: ct.StateSpace = field(repr=False)
     delay: float = field(repr=False)
@@ -68,7 +68,7 @@ class Tuning:
     solve_seconds: float = field(repr=False)
 
     def summary(self) -> dict[str, Any]:
-        """What summary.json holds."""
+        """The contents of summary.json."""
         names = (
             "name",
             "loop",
@@ -93,7 +93,7 @@ class Tuning:
         }
 
     def plot_bode(self) -> "Figure":
-        """Of the plant and the loop."""
+        """Draw the Bode plot of the plant and of the loop gain."""
         from sunwind.figures.style import MUTED, label_axis, legend, new_figure
 
         figure, (gain, phase) = new_figure(f"Bode plot of the {self.loop}", 2, 2.4)
@@ -110,7 +110,7 @@ class Tuning:
         return figure
 
     def plot_step(self) -> "Figure":
-        """The linear step response over that of the switched circuit."""
+        """Draw the step responses of the linear model and of the switched circuit."""
         from sunwind.figures.style import label_axis, legend, new_figure
 
         figure, (axes,) = new_figure("Response to a small step of the reference")
@@ -143,13 +143,13 @@ def tune(
     """
     started = time.perf_counter()
     given = {key: value for key, value in request.items() if value is not None}
-    aim = Tune(**(dict(subject.tune) if isinstance(subject, System) else {}) | given)
+    settings = Tune(**(dict(subject.tune) if isinstance(subject, System) else {}) | given)
     notes: list[str] = []
-    loops = _loops(subject, aim, gate, output, notes)
-    designers = {title: Designer(loop, aim.delay) for title, loop in loops.items()}
+    loops = _loops(subject, settings, gate, output, notes)
+    designers = {title: Designer(loop, settings.delay) for title, loop in loops.items()}
     nominal = next(iter(designers.values()))
     loop = nominal.loop
-    gains, met = _choose(list(designers.values()), aim, notes)
+    gains, met = _choose(list(designers.values()), settings, notes)
     gains = Gains(**{name: float(f"{getattr(gains, name):.5g}") for name in ("kp", "ki", "kd")})
     corners = pd.DataFrame(
         [{"corner": title, **vars(d.margins(gains))} for title, d in designers.items()]
@@ -199,19 +199,19 @@ def tune(
 
 
 def _loops(
-    subject: System | Circuit, aim: Tune, gate: Any, output: str | None, notes: list[str]
+    subject: System | Circuit, settings: Tune, gate: Any, output: str | None, notes: list[str]
 ) -> dict[str, ControlLoop]:
     """The loop at its first operating point, then at each corner that can be reached."""
     if isinstance(subject, System):
         if gate or output:
             raise InputError("A gate and an output are for netlists. In a system, name the loop.")
-        name = choose_loop(subject, aim.loop)
+        name = choose_loop(subject, settings.loop)
         ranges: Mapping[str, Sequence[Any]] = (
-            default_corners(subject, name) if aim.corners is None else aim.corners
+            default_corners(subject, name) if settings.corners is None else settings.corners
         )
         still = subject.with_events(subject.simulation.duration or 0.0)
     else:
-        ranges = aim.corners or {}
+        ranges = settings.corners or {}
     if math.prod(map(len, ranges.values())) > MOST_CORNERS:
         raise InputError(f"tune.corners: there may be at most {MOST_CORNERS} combinations.")
     loops = {}
@@ -255,21 +255,21 @@ def _netlist_notes(loops: list[ControlLoop]) -> list[str]:
     return notes
 
 
-def _choose(designers: list[Designer], aim: Tune, notes: list[str]) -> tuple[Gains, bool]:
+def _choose(designers: list[Designer], settings: Tune, notes: list[str]) -> tuple[Gains, bool]:
     """The gains, and whether they meet the request."""
-    nominal, margin = designers[0], aim.phase_margin
-    if aim.check:
+    nominal, margin = designers[0], settings.phase_margin
+    if settings.check:
         if nominal.loop.present is None or not (nominal.loop.present.kp or nominal.loop.present.ki):
             raise InputError("There are no gains to check. Leave out --check to find some.")
         return nominal.loop.present, nominal.margins(nominal.loop.present).stable
-    if aim.controller == "pid" and not nominal.loop.allows_derivative:
+    if settings.controller == "pid" and not nominal.loop.allows_derivative:
         raise InputError(f"The {nominal.loop.title} is a PI, and takes no derivative.")
     kinds = {
         "pi": [False],
         "pid": [True],
         "auto": [False, True][: 1 + nominal.loop.allows_derivative],
-    }[aim.controller]
-    if aim.crossover is None:
+    }[settings.controller]
+    if settings.crossover is None:
         options = {
             kind: found for kind in kinds if (found := stiffest_robust(designers, margin, kind))
         }
@@ -280,20 +280,20 @@ def _choose(designers: list[Designer], aim: Tune, notes: list[str]) -> tuple[Gai
         calm = [kind for kind in options if nominal.overshoot(options[kind]) <= MOST_OVERSHOOT]
         best = max(calm or options, key=lambda kind: options[kind].ki / (2 if kind else 1))
         return options[best], True
-    nearest = nearest_crossover(nominal, aim.crossover, margin, kinds)
-    if nearest and nearest[0] == aim.crossover:
+    nearest = nearest_crossover(nominal, settings.crossover, margin, kinds)
+    if nearest and nearest[0] == settings.crossover:
         return nearest[1], True
-    asked = f"{margin:g}° of phase margin cannot be had at {engineering(aim.crossover, 'Hz')}."
+    asked = f"{margin:g}° of phase margin cannot be had at {engineering(settings.crossover, 'Hz')}."
     lower = (
         np.arange(margin - 1, 4, -1).tolist()
-        if aim.crossover * nominal.loop.sample_period < 0.3
+        if settings.crossover * nominal.loop.sample_period < 0.3
         else []
     )
     for other in sorted(
         [*lower, *np.arange(margin + 1, 120).tolist()] if lower else [],
         key=lambda m: abs(m - margin),
     ):
-        if any(nominal.meeting(aim.crossover, other, kind) for kind in kinds):
+        if any(nominal.meeting(settings.crossover, other, kind) for kind in kinds):
             asked += f" There, the nearest margin is {other:g}°."
             break
     if nearest:

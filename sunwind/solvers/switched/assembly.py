@@ -31,7 +31,7 @@ _PLACE_BITS = 6, 15  # the table of modes has between 2^6 and 2^15 places
 def build_machine(
     model: Model, network: Network, reader: Reader, schedule: Schedule, tick: float
 ) -> Machine:
-    """At time zero, with nothing recorded or integrated."""
+    """Build the `Machine` at time zero, with nothing recorded or integrated."""
     clock = np.zeros(1, layout.CLOCK)
     clock["tick"], clock["unsettled"] = tick, 1
     clock["longest_step"] = max(_longest_step(model, network) / tick, 1.0)
@@ -91,7 +91,7 @@ def build_machine(
 
 
 def _longest_step(model: Model, network: Network) -> float:
-    """In s. It keeps the envelope of a smooth waveform close to its peaks."""
+    """The maximum step (s), short enough to keep a smooth waveform's envelope close to its peaks."""
     sources = network.sources, network.gates
     periods = [*model.periods, *(period for each in sources for period in each.periods)]
     sines = [abs(oscillator.sine.frequency) for each in sources for oscillator in each.oscillators]
@@ -169,9 +169,9 @@ def _lay_out_devices(
 
 
 def _lay_out_factors(network: Network, regions: list[int]) -> tuple[Factors, Stamps]:
-    """For a network whose devices are in these regions."""
+    """Allocate the sparse matrix, its LU factors and the device stamps, for these initial regions."""
     count, matrix = network.unknowns, network.matrix(regions)
-    # Only the pattern sets the order, so the values are ones that cannot be singular by chance.
+    # Only the sparsity pattern sets the ordering, so random values avoid a chance singularity.
     pattern = matrix[:, :count]
     pattern.data = np.random.default_rng(0).uniform(1, 2, pattern.nnz)
     try:

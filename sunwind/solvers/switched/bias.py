@@ -33,7 +33,7 @@ _REMEDY = "Add `uic` to the .tran line, to start from the initial values instead
 
 def at_dc_operating_point(model: Model) -> Model:
     """The model with its capacitors, inductors and switches starting from the DC solution."""
-    Network(model).initial_state(model.initial_voltages)  # for its plainer refusals
+    Network(model).initial_state(model.initial_voltages)  # for its clearer error messages
     held_currents = {name.lower(): value for name, value in model.initial_currents.items()}
     resistive: list[Element] = []
     for element in model.elements:

@@ -21,15 +21,15 @@ from sunwind.blocks.compiled import compiled, floats_at, inlined
 from sunwind.solvers.switched.layout import Floats, Machine, poles_at
 from sunwind.solvers.switched.panels import multiply
 
-_DEAD = 1e-10  # V or A
+_DEAD = 1e-10  # V or A: a transient below this amplitude is dropped
 _SAFETY = 5.0  # 4 would be the parabola itself
 _SWINGS = 3.0  # amplitudes: two for a ring itself, and one for what it adds to the parabola
-_VISIBLE = 0.01  # of a signal's peak: ringing that the envelope follows
+_VISIBLE = 0.01  # of a signal's peak: the smallest ringing that the envelope resolves
 
 
 @inlined
 def find_transients(machine: Machine, mode: Any) -> None:
-    """The amplitude of each fast pole in the present state."""
+    """Find each fast pole's amplitude in the present state, and list those that matter."""
     clock, count, found = machine.clock[0], mode.pole_count, machine.scratch
     poles = poles_at(mode.poles, count)
     multiply(mode.amplitudes, 2 * count + 1, mode.size, machine.here, found)
@@ -66,7 +66,7 @@ def decay_transients(clock: Any, transients: Any, mode: Any, level: int, share: 
 def span_for_guards(machine: Machine, mode: Any, span: float) -> float:
     """Shorten a step until the poles that it skips cannot take a guard out of bounds at its start.
 
-    It leaves their sums in `strays`.
+    The summed bounds of the skipped poles are left in `strays`.
     """
     poles, guarded = poles_at(mode.poles, mode.pole_count), machine.guarded
     for index in range(guarded):
@@ -91,7 +91,7 @@ def span_for_guards(machine: Machine, mode: Any, span: float) -> float:
             clear &= max(guard - device.low, 0.0) + spare >= stray.fall
             clear &= max(device.high - guard, 0.0) + spare >= stray.rise
         if not clear:
-            # The faster poles passed together. This one is followed, so it is taken out again.
+            # The faster poles can be skipped together. This one must be resolved, so remove its part.
             for index in range(uint64(guarded)):
                 stray, part = machine.strays[index], reach[index] * transient.amplitude
                 if pole.rings:
@@ -123,7 +123,7 @@ def add_bends(machine: Machine, mode: Any, level: int, span: float) -> None:
 def lowest(start: float, end: float, sag: float) -> float:
     """A lower bound on a smooth signal that lies `sag` below its chord midway."""
     depth, rise = _SAFETY * sag, end - start
-    # A parabola that never turns is trusted, or none could leave a bound with no slope at first.
+    # A monotonic parabola is trusted; otherwise no signal could leave a bound with zero slope.
     if 4 * sag <= abs(rise):
         return min(start, end)
     return start - (depth - rise) ** 2 / (4 * depth)
@@ -131,7 +131,7 @@ def lowest(start: float, end: float, sag: float) -> float:
 
 @compiled
 def span_for_probes(machine: Machine, mode: Any, span: float, extremes: bool) -> float:
-    """Shorten a step until it follows each pole that matters to the recorder.
+    """Shorten a step until it resolves each pole that matters to the recorder.
 
     For `extremes`, that is a pole that could take a watched signal to a new one. For the envelope,
     it is ringing that is large enough to see in a shown signal.
@@ -170,5 +170,5 @@ def span_for_probes(machine: Machine, mode: Any, span: float, extremes: bool) ->
 
 @inlined
 def peak_tolerance(probe: Any) -> float:
-    """How closely a watched signal's extremes are found."""
+    """The tolerance to which a watched signal's extremes are found."""
     return 1e-8 * (probe.high - probe.low) + 1e-11 * probe.peak + _DEAD

@@ -21,12 +21,12 @@ from sunwind.solvers.switched.layout import (
 from sunwind.solvers.switched.panels import multiply
 from sunwind.solvers.switched.series import STRAIGHT
 
-WAYS = 8  # places in the table of modes that one key may take
+WAYS = 8  # associativity of the hash table of modes: the places that one key may take
 _MOST_NOISE = 1e-3  # V or A
 MOST_CAUTION = 1e9
 # A mode is solved sparsely this often, and once more for each state, before a ladder is built.
 SPARSE_VISITS = 100
-_TRUSTED = 1e-2  # V or A: how far a diode at a located event may be out of bounds, and stay
+_TRUSTED = 1e-2  # V or A: how far a diode may be out of bounds at a located event without flipping
 
 
 @inlined
@@ -42,14 +42,15 @@ def move(clock: Any, device: Any, regions: Any, region: int) -> None:
 
 @inlined
 def toggle(clock: Any, device: Any, regions: Any) -> None:
+    """Move a switch to the other of its two regions."""
     move(clock, device, regions, device.first + device.last - device.region)
 
 
 @inlined
 def _find_mode(modes: Any, key: int) -> int:
-    """The place that holds this mode. If none does, it takes that of the least visited.
+    """The mode's place in the hash table. A new mode takes the least visited place.
 
-    Should Python have to free a ladder there first, the result is −1 less the place.
+    If Python must first free a ladder there, the result is −1 − place.
     """
     first = key & (len(modes) - 1 - WAYS)
     place = first
@@ -69,7 +70,7 @@ def _find_mode(modes: Any, key: int) -> int:
 
 @inlined
 def fire_scheduled_events(machine: Machine) -> None:
-    """Do all that is scheduled for now. A block's fault leaves `clock.due` negative."""
+    """Fire all events scheduled for the present tick. A block's fault leaves `clock.due` negative."""
     clock, sources, gates = machine.clock[0], machine.sources, machine.gates
     devices, memory = machine.devices, machine.program.memory
     if clock.blocks_due <= clock.now:
@@ -94,7 +95,7 @@ def fire_scheduled_events(machine: Machine) -> None:
             turn_corner(sources.corners, ramp, machine.state, clock.now, clock.tick)
             clock.unsettled = 1
         clock.due = min(clock.due, ramp.due)
-        if machine.state[ramp.state + 1]:  # A ramp bends the state without any pole to show it.
+        if machine.state[ramp.state + 1]:  # A ramp curves the state, and no pole reveals that.
             straight = max(STRAIGHT * (ramp.due - ramp.since), 1.0)
             clock.longest_straight = min(clock.longest_straight, straight)
     for kick in sources.kicks:
@@ -123,16 +124,16 @@ def fire_scheduled_events(machine: Machine) -> None:
 def _next_region(device: Any, regions: Any, guard: float, leaping: bool) -> int:
     """The region to try for a diode whose guard is out of bounds.
 
-    A junction leaps to the region that holds its charge or its current, which limits the step as
-    SPICE's Newton iteration does. It stops at the region that blocks.
+    A junction jumps to the region that holds its charge or its current, which limits the step as
+    SPICE's Newton iteration does. It never jumps past the blocking region.
     """
     direction = 1 if guard > device.high else -1
     region, own = device.region + direction, regions[device.region]
-    wanted = own.slope * guard + own.offset
+    target = own.slope * guard + own.offset
     while leaping and region != device.rest and device.first < region < device.last:
         entry = regions[region]
         edge = entry.slope * (entry.high if direction > 0 else entry.low) + entry.offset
-        if (wanted - edge) * direction <= 0:
+        if (target - edge) * direction <= 0:
             break
         region += direction
     return region
@@ -142,10 +143,10 @@ def _next_region(device: Any, regions: Any, guard: float, leaping: bool) -> int:
 def _flip_violators(machine: Machine) -> bool:
     """Move the diode that is furthest out of bounds or, if none is, every such switch.
 
-    Diodes go first, because until they agree the voltages are not those that a switch will see.
+    Diodes go first, because until they are consistent the switches' control voltages are not final.
     """
     clock, devices, guards = machine.clock[0], machine.devices, machine.here[machine.size :]
-    # Taking the worst can go round in circles; taking the first cannot (Murty's rule).
+    # Flipping the worst violator can cycle; flipping the first cannot (Murty's rule).
     cautious = clock.flips > 10 + 4 * machine.guarded
     worst, depth = -1, 0.0
     for index in range(machine.guarded):
@@ -159,7 +160,7 @@ def _flip_violators(machine: Machine) -> bool:
         device, clock.culprit = devices[worst], worst
         region = _next_region(device, machine.regions, guards[worst], not cautious)
         direction = 1 if region > device.region else -1
-        if cautious and direction != device.direction:  # Rounding can keep even this going.
+        if cautious and direction != device.direction:  # Rounding can make even this cycle.
             device.caution = min(4 * device.caution, MOST_CAUTION)
         device.direction = direction
         move(clock, device, machine.regions, region)

@@ -14,7 +14,7 @@ from sunwind.blocks.compiled import compiled, inlined
 from sunwind.solvers.switched.layout import Factors, Floats, Stamps
 from sunwind.solvers.switched.panels import leading_zeros
 
-_PIVOT_SHARE = 0.5  # of the column's largest entry; among such, the sparsest row is taken
+_PIVOT_SHARE = 0.5  # of the column's largest entry; the sparsest row above this is the pivot
 STAMP_SIZE = 7  # entries that a device can set
 UNPIVOTED = 2**62
 
@@ -112,9 +112,9 @@ def refactor(factors: Factors, stamps: Stamps, devices: Any) -> bool:
 
 @compiled
 def solve(factors: Factors, state: Floats, unknowns: Floats, refined: bool) -> float:
-    """The unknowns for a state z. Gives the relative size of the correction, if `refined`.
+    """Solve for the unknowns at a state z. If `refined`, returns the correction's relative size.
 
-    One refinement recovers the small entries beside conductances 1e15 times larger.
+    One step of iterative refinement recovers small entries beside conductances 1e15 times larger.
     """
     work, count, last = factors.work, len(factors.work), factors.pivots[-1]
     starts, rows, values = factors.starts, factors.rows, factors.values
@@ -144,6 +144,6 @@ def solve(factors: Factors, state: Floats, unknowns: Floats, refined: bool) -> f
 
 @compiled
 def solve_columns(factors: Factors, states: Any, unknowns: Any) -> None:
-    """A row of `unknowns` for each row of `states`."""
+    """Solve for a row of `unknowns` from each row of `states`."""
     for index in range(len(states)):
         solve(factors, states[index], unknowns[index], index >= 0)

@@ -1,4 +1,4 @@
-"""Compiled evaluation of sources over time, and the schedule of the switches that gates work."""
+"""Compiled evaluation of gate sources over time, and scheduling of the switches that they drive."""
 
 import math
 from typing import Any
@@ -7,14 +7,14 @@ from sunwind.blocks.compiled import compiled, inlined
 from sunwind.solvers.schedule import NEVER
 from sunwind.solvers.switched.layout import Floats, Gates
 
-THRESHOLD_NOISE = 1e-9  # V: a control this near to its threshold is on it
+THRESHOLD_NOISE = 1e-9  # V: a control this close to its threshold counts as on it
 _GAUSS = (0.1127016653792583, 0.5, 0.8872983346207417), (5 / 18, 8 / 18, 5 / 18)
 _GAUSS_ANGLE = 0.1  # rad of a sine in one piece of an integral
 
 
 @compiled
 def turn_corner(corners: Any, ramp: Any, state: Floats, now: int, tick: float) -> None:
-    """Put a ramp on its corner and aim it at the next. A jump takes one tick."""
+    """Set a ramp to its corner's level, with the slope to the next corner. A jump takes one tick."""
     level = corners[ramp.next].value
     state[ramp.state], state[ramp.state + 1], ramp.due, ramp.since = level, 0.0, NEVER, now
     while True:
@@ -34,9 +34,9 @@ def turn_corner(corners: Any, ramp: Any, state: Floats, now: int, tick: float) -
 
 @inlined
 def gate_at(gates: Gates, index: int, clock: Any, later: float) -> tuple[float, float, float]:
-    """A gate source `later` ticks after `clock.now`, which must be before its next corner.
+    """Evaluate a gate source `later` ticks after `clock.now`, which must be before its next corner.
 
-    Gives its voltage, its slope, and a bound on its curvature until that corner, all per tick.
+    Returns its voltage, its slope, and a bound on its curvature until that corner, all per tick.
     """
     if index < 0:
         return 1.0, 0.0, 0.0
@@ -80,7 +80,7 @@ def next_switching(gates: Gates, terms: Any, device: Any, clock: Any) -> int:
 
     Each advance stops short of where the sines' curvature could first bring it there, so no
     crossing is missed. It looks as far as the next corner of its sources. As in SPICE, a control
-    that only touches the threshold works the switch if there is no hysteresis.
+    that only touches the threshold operates the switch if there is no hysteresis.
     """
     closed = device.region > device.first
     sense, level = (1.0, device.low) if closed else (-1.0, device.high)
@@ -119,11 +119,11 @@ def add_gate_values(gates: Gates, terms: Any, clock: Any, later: float, values: 
 def add_gate_integrals(gates: Gates, terms: Any, clock: Any, ticks: float, totals: Floats) -> None:
     """Add the integrals of products of gate sources over the last `ticks`, by Gauss's rule."""
     for term in terms:
-        speed = 0.0
+        omega = 0.0
         for index in (term.gate, term.other):
             if index >= 0:
-                speed += abs(gates.table[index].omega) + abs(gates.table[index].damping)
-        pieces = 1 + int(min(speed * ticks / _GAUSS_ANGLE, 1e4))
+                omega += abs(gates.table[index].omega) + abs(gates.table[index].damping)
+        pieces = 1 + int(min(omega * ticks / _GAUSS_ANGLE, 1e4))
         width = ticks / pieces
         for piece in range(pieces):
             for point in range(3):

@@ -1,4 +1,4 @@
-"""How closely each junction is fitted, from a pilot run with rough fits.
+"""Chooses the tolerance of each junction's piecewise-linear fit, from a pilot run with rough fits.
 
 Lines that a diode never reaches cost nothing, but each one that it sweeps through is an event, and
 the combinations among diodes are modes. So the tolerance follows what the pilot finds:
@@ -26,10 +26,10 @@ from sunwind.circuit.model import Model, current_through, voltage_across
 from sunwind.solvers.switched.library import TooManyModes
 from sunwind.solvers.switched.solver import SwitchedSolver
 
-_WINDOWS, _LAST_WINDOW = 8, 1 / 200  # equal ones, and the share of the run in one more at its end
+_WINDOWS, _LAST_WINDOW = 8, 1 / 200  # equal windows, and a final one as a fraction of the run
 _MOST_MEASURED = 8  # measurements whose windows the pilot looks at too
 _NEIGHBOURS = 1e-3  # of the RMS current at its terminals: the mean current taken for an idle diode
-_IDLE = 0.3  # of the median current among many junctions, likewise
+_IDLE = 0.3  # of the median current among many junctions: the least mean current assumed
 _FEW_SWEEPS = 12
 _FINEST = 1 / 16  # of the usual gaps
 _FULL_SWEEP = 8.0  # of N·kT/q: an RMS swing that crosses much of the forward curve
@@ -48,32 +48,32 @@ Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
-class _Duty:
-    """What a diode does in the pilot, in A and V."""
+class _Conditions:
+    """A diode's operating conditions in the pilot run, in A and V."""
 
     mean_current: float  # the least in any window
-    mean_reverse: float  # likewise, counted from the knee
+    mean_reverse: float  # the least in any window, measured from the knee
     blocking: float  # the reverse voltage at which it mostly blocks in the last window
-    swing: float  # RMS, about the mean; the largest but for that of one window
+    swing: float  # RMS about the mean, in the window where it is second largest
     bias: float  # its mean current at the end
     switchings: int
     sweeps: float  # across its curve and back, in the whole run
 
 
 def with_fitted_junctions(model: Model, start: Callable[[Model], Model]) -> Model:
-    """`start` gives a model its initial state."""
+    """The model with its junctions fitted. `start` gives a model its initial state."""
     junctions = {e: e.junction for e in model.elements if isinstance(e, Diode) and e.junction}
     if not junctions:
         return model
     rough = {diode.name: rough_fit(junction) for diode, junction in junctions.items()}
     with stage("Fitting the junctions"):
         pilot = SwitchedSolver(start(replace(model, junction_fits=rough)))
-        duties = _duties(pilot, list(junctions))
-        if len(duties) > _MANY:  # Stages that are idle at first must not get the closest lines.
-            least = _IDLE * float(np.median([abs(duty.bias) for duty in duties]))
-            duties = [replace(d, mean_current=max(d.mean_current, least)) for d in duties]
-        by_diode = dict(zip(junctions, duties, strict=True))
-        busiest = max(duty.sweeps for duty in duties)
+        observed = _measure_conditions(pilot, list(junctions))
+        if len(observed) > _MANY:  # Stages that are idle at first must not get the closest lines.
+            least = _IDLE * float(np.median([abs(seen.bias) for seen in observed]))
+            observed = [replace(d, mean_current=max(d.mean_current, least)) for d in observed]
+        by_diode = dict(zip(junctions, observed, strict=True))
+        busiest = max(seen.sweeps for seen in observed)
         tolerances = {diode: _tolerance(pilot, diode, by_diode, busiest) for diode in junctions}
         fits, *coarser = (
             {d.name: fit_junction(junctions[d], each) for d, each in grade.items()}
@@ -94,7 +94,7 @@ def with_fitted_junctions(model: Model, start: Callable[[Model], Model]) -> Mode
 def affordably(solver: SwitchedSolver, analysis: Callable[[SwitchedSolver], Result]) -> Result:
     """Run an analysis, and start it again with coarser junctions if it meets too many modes.
 
-    Junctions that ring independently meet a new mode at almost every event. Only the run can tell.
+    Independently ringing junctions reach a new mode at almost every event, which only a run reveals.
     """
     while solver.model.coarser_fits:
         solver.library.limit = _MOST_LADDERS
@@ -110,9 +110,9 @@ def affordably(solver: SwitchedSolver, analysis: Callable[[SwitchedSolver], Resu
 
 
 def _grades(
-    pilot: SwitchedSolver, tolerances: dict[Diode, Tolerance], duties: dict[Diode, _Duty]
+    pilot: SwitchedSolver, tolerances: dict[Diode, Tolerance], observed: dict[Diode, _Conditions]
 ) -> list[dict[Diode, Tolerance]]:
-    """Tolerances with ever fewer lines of charge, from the first that is worth trying."""
+    """Successively coarser tolerances for the charge fit, starting at the first affordable one."""
     charged = {d: d.junction for d in tolerances if d.junction and d.junction.capacitance}
     if len(charged) <= 2:
         return [tolerances]
@@ -120,7 +120,9 @@ def _grades(
     rings = bool(pilot.network.inductors.size)
     wider, constant = dict(tolerances), dict(tolerances)
     for diode, junction in charged.items():
-        charge = _WIDE_CHARGE if rings else _by_conduction(junction, duties[diode], _period(pilot))
+        charge = (
+            _WIDE_CHARGE if rings else _by_conduction(junction, observed[diode], _period(pilot))
+        )
         wider[diode] = replace(tolerances[diode], charge=charge)
         constant[diode] = replace(tolerances[diode], charge=_CONSTANT_CHARGE)
     costly = len(charged) * pilot.network.size > _MOST_WORK if rings else len(charged) > _FEW
@@ -128,29 +130,29 @@ def _grades(
     return [grade for index, grade in enumerate(grades) if grade not in grades[:index]]
 
 
-def _by_conduction(junction: Junction, duty: _Duty, period: float) -> float:
+def _by_conduction(junction: Junction, seen: _Conditions, period: float) -> float:
     """The tolerance of the charge, from what the diode conducts in a `period` (s)."""
-    swept = -float(JunctionLaw(junction).charge(-junction.potential - max(duty.blocking, 0.0)))
-    return max(_rounded(_CHARGE_SHARE * duty.mean_current * period / swept), USUAL_CHARGE)
+    swept = -float(JunctionLaw(junction).charge(-junction.potential - max(seen.blocking, 0.0)))
+    return max(_rounded(_CHARGE_SHARE * seen.mean_current * period / swept), USUAL_CHARGE)
 
 
 def _tolerance(
-    pilot: SwitchedSolver, diode: Diode, duties: dict[Diode, _Duty], busiest: float
+    pilot: SwitchedSolver, diode: Diode, observed: dict[Diode, _Conditions], busiest: float
 ) -> Tolerance:
-    """`busiest` is the most sweeps of any diode."""
-    every = [each.junction for each in duties if each.junction]
-    junction, duty, count = diode.junction, duties[diode], len(duties)
+    """The tolerance of one diode's fit. `busiest` is the largest number of sweeps of any diode."""
+    every = [each.junction for each in observed if each.junction]
+    junction, seen, count = diode.junction, observed[diode], len(observed)
     assert junction
     law = JunctionLaw(junction)
-    depth = junction.potential + max(duty.blocking, 0.0)
-    # Diodes that work together are treated alike, or a bridge would become lopsided.
-    seldom = duty.sweeps <= 1 or (count <= _FEW and busiest <= _FEW_SWEEPS)
-    fineness = _FINEST if seldom else (duty.swing / law.thermal_slope / _FULL_SWEEP) ** 2
+    depth = junction.potential + max(seen.blocking, 0.0)
+    # Diodes that work together are treated alike, or a bridge would become unbalanced.
+    seldom = seen.sweeps <= 1 or (count <= _FEW and busiest <= _FEW_SWEEPS)
+    fineness = _FINEST if seldom else (seen.swing / law.thermal_slope / _FULL_SWEEP) ** 2
     fineness = float(np.clip(_rounded(fineness), _FINEST if count <= _MANY else 1 / 2, 1.0))
-    if duty.switchings > 2 * _FEW_SWEEPS or (count > _MANY and duty.switchings > 1):
+    if seen.switchings > 2 * _FEW_SWEEPS or (count > _MANY and seen.switchings > 1):
         fineness = 1.0
 
-    charge = USUAL_CHARGE * float(np.clip(_rounded((2 * duty.swing / depth) ** 2), 1 / 128, 1.0))
+    charge = USUAL_CHARGE * float(np.clip(_rounded((2 * seen.swing / depth) ** 2), 1 / 128, 1.0))
     if sum(each.capacitance > 0 for each in every) <= 2:
         # The phase of long ringing depends on the charge, and with so few, lines add few modes.
         rings = bool(pilot.network.inductors.size)
@@ -160,16 +162,17 @@ def _tolerance(
         for each in pilot.model.elements
         if isinstance(each, Capacitor) and {each.plus, each.minus} == {diode.plus, diode.minus}
     )
-    closest = Tolerance(0.0, 0.0, charge, across, _rounded(max(duty.blocking, 0.1), 8), fineness)
+    closest = Tolerance(0.0, 0.0, charge, across, _rounded(max(seen.blocking, 0.1), 8), fineness)
     if fineness < 1:
-        biased = duty.swing < law.thermal_slope
-        return replace(closest, bias=biased * math.copysign(_rounded(abs(duty.bias), 8), duty.bias))
+        biased = seen.swing < law.thermal_slope
+        return replace(closest, bias=biased * math.copysign(_rounded(abs(seen.bias), 8), seen.bias))
     _, share, widest = next(grade for grade in _VOLTAGE_GAPS if count <= grade[0])
-    voltage = min(_rounded(share * duty.mean_reverse), widest * law.thermal_slope)
-    return replace(closest, voltage=voltage, mean_current=_rounded(duty.mean_current))
+    voltage = min(_rounded(share * seen.mean_reverse), widest * law.thermal_slope)
+    return replace(closest, voltage=voltage, mean_current=_rounded(seen.mean_current))
 
 
-def _duties(pilot: SwitchedSolver, diodes: list[Diode]) -> list[_Duty]:
+def _measure_conditions(pilot: SwitchedSolver, diodes: list[Diode]) -> list[_Conditions]:
+    """Run the pilot, and measure each diode's operating conditions."""
     branches, count = pilot.network.branches, len(diodes)
     ends = [[_at_node(branches, n) for n in (d.plus, d.minus) if n != GROUND] for d in diodes]
     near = sorted({index for pair in ends for members in pair for index in members})
@@ -191,14 +194,14 @@ def _duties(pilot: SwitchedSolver, diodes: list[Diode]) -> list[_Duty]:
     blocking = np.minimum(squares / np.maximum(-drops, 1e-9), 3 * np.sqrt(np.abs(squares)))
     names = (device.name for device in pilot.network.devices)
     switchings = dict(zip(names, pilot.machine.devices["switchings"].tolist(), strict=True))
-    duties = []
+    observed = []
     for index, diode in enumerate(diodes):
         passing = np.min([heating[members].max(axis=0) for members in ends[index]] or [0.0], axis=0)
         swing, reverse = swings[index, -min(2, len(windows))], blocking[index, -1] - knees[index]
         # A diode that never conducts can still swing through its curve in every period.
         swept = min(3 * swing / (1 + max(reverse, 0.0)), 1) * pilot.model.duration / _period(pilot)
-        duties.append(
-            _Duty(
+        observed.append(
+            _Conditions(
                 mean_current=np.maximum(np.abs(flows[index]), _NEIGHBOURS * np.sqrt(passing)).min(),
                 mean_reverse=max(-drops[index].max(), 0.0),
                 blocking=reverse,
@@ -208,11 +211,11 @@ def _duties(pilot: SwitchedSolver, diodes: list[Diode]) -> list[_Duty]:
                 sweeps=max(switchings[diode.name] / 2, swept),
             )
         )
-    return duties
+    return observed
 
 
 def _window_ends(pilot: SwitchedSolver) -> list[int]:
-    """In ticks. A window of whole cycles of the slowest source sees every diode take its turn."""
+    """The windows' end ticks. Each spans whole cycles of the slowest source, to include every diode."""
     duration = pilot.model.duration
     cycle = max((period for period in pilot.periods if period <= duration), default=duration / 1e3)
     cycles = int(duration / cycle * (1 + 1e-9))
@@ -235,5 +238,5 @@ def _at_node(branches: list[Branch], node: str) -> list[int]:
 
 
 def _rounded(value: float, steps: int = 1) -> float:
-    """Down to one of so many `steps` in each octave, so that like diodes get the same fit."""
+    """Round down to one of `steps` values per octave, so that similar diodes get the same fit."""
     return float(2 ** (math.floor(steps * math.log2(value)) / steps)) if value > 1e-30 else 0.0

@@ -20,14 +20,14 @@ def find_local_coordinates(remaining: Any, to_local: Any, to_circuit: Any, fast_
     """Replace each fast state by its distance from the value to which it decays.
 
     `remaining` is A in 1/s, and is overwritten. The two changes of coordinates start as identities.
-    Gives the number of `fast_states`, which are listed fastest first.
+    Returns the number of `fast_states`, which are listed fastest first.
     """
     size, count = len(remaining), 0
     while True:
         fast, decay = -1, -_STIFF
         for state in range(size):
             if remaining[state, state] < decay:
-                # A state that rings with another has no value to decay to.
+                # A state that resonates with another has no quasi-static value to decay to.
                 ringing = 0.0
                 for other in range(size):
                     ringing -= min(remaining[state, other] * remaining[other, state], 0.0)
@@ -42,7 +42,7 @@ def find_local_coordinates(remaining: Any, to_local: Any, to_circuit: Any, fast_
                     remaining[row, column] -= share * remaining[fast, column]
                 remaining[row, fast] = 0.0
         for column in range(size):
-            # A large weight would bury the state itself instead.
+            # With a large weight, the state itself would be lost to rounding.
             weight, remaining[fast, column] = remaining[fast, column] / decay, 0.0
             to_local[fast, column] = weight if abs(weight) < 1e4 else 0.0
         fast_states[count] = fast

@@ -15,7 +15,7 @@ from sunwind.solvers.schedule import Program, record_type
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
-# Why the compiled loop hands control back.
+# Status codes with which the compiled loop returns to Python.
 ARRIVED, PAUSED, NEW_MODE, INCONSISTENT, CHATTER, FAULT, SINGULAR = range(7)
 
 CLOCK = record_type(
@@ -24,19 +24,19 @@ CLOCK = record_type(
     "blocks_due "
     "key place "  # the hash of the devices' regions, and its place in the table of modes
     "mode "  # the place of the mode being stepped: `place`, or that of the series
-    "unsettled flips "  # whether devices may be inconsistent, and flips made so far to mend that
+    "unsettled flips "  # whether devices may be inconsistent, and the flips made so far to fix that
     "after_event "  # whether a signal may have jumped since the recorder last looked
     "culprit "  # the device that flipped last
-    "last_event chatter_count "  # the last located event, and how many in a row came at once
+    "last_event chatter_count "  # the last located event, and the count of rapid ones in a row
     "steps "  # whole steps taken so far
-    "budget "  # work left before Python gets a turn, for progress and Ctrl-C
-    "alive "  # fast poles that have not yet died away
+    "budget "  # work left before returning to Python, for progress and Ctrl-C
+    "alive "  # the number of fast poles that have not yet decayed
     "logged",
     "tick "  # in s
     "longest_step "
-    "longest_straight drives_straight "  # the longest steps that sloping sources leave straight
+    "longest_straight drives_straight "  # the longest steps over which ramps allow linear interpolation
     "phase "  # the fraction of a tick by which the time is past `now`
-    "age",  # since the mode was entered
+    "age",  # ticks since the mode was entered
 )
 DEVICE = record_type(
     "region first last rest "  # places in the table of regions; `rest` is the one that blocks
@@ -44,7 +44,7 @@ DEVICE = record_type(
     "switchings "  # changes between blocking and conducting, either way
     "stamped "  # the region whose entries the matrix holds
     "plus minus branch "  # the unknowns that make its guard
-    "command "  # the slot of the diagram that works it, if one does
+    "command "  # the diagram slot that drives it, if any
     "due first_term end_term "  # for a scheduled switch: its next change, and its gate terms
     "located "  # whether it has just been flipped by a located event, and so must stay
     "armed "  # whether a switch's control has left the threshold since the switch changed
@@ -61,14 +61,14 @@ MODE = record_type(
     "key ready used visits entries size levels below pole_count "
     "poles decays amplitudes reach entry exit ladder starts worst_entry "
     "sensed shown watched shown_reach watched_reach",
-    "longest "  # step
+    "longest "  # the longest step allowed
     "straight "  # the longest step over which the slow poles leave the state a straight line
     "worst_leak worst_at",  # the largest current in open devices on entry, and its time
 )
 POLE = record_type(
     "rings",
     "speed decay "  # |λ| and −Re λ, per tick
-    "resolved",  # the longest step that follows it
+    "resolved",  # the longest step that resolves it
 )
 poles_at = array_reader(POLE)
 RAMP = record_type(
@@ -101,6 +101,8 @@ PIVOT = record_type("row lower_end upper_end", "inverse")
 
 @by_reference
 class Sources(NamedTuple):
+    """The sources' scheduled changes: ramp corners, delayed starts, and levels driven by blocks."""
+
     ramps: NDArray[Any]
     corners: NDArray[Any]
     kicks: NDArray[Any]
@@ -124,7 +126,7 @@ class Factors(NamedTuple):
     starts: Integers
     rows: Integers
     values: Floats
-    unknown: Integers  # that each of M's columns stands for
+    unknown: Integers  # the unknown that each of M's columns stands for
     pivots: NDArray[Any]
     pivot_of: Integers  # for each row, the column that it is the pivot of
     crowding: Integers  # each row's number of entries
@@ -168,7 +170,7 @@ class Recorder(NamedTuple):
 
 @by_reference
 class Machine(NamedTuple):
-    """`here` holds y and then the guards; `ahead` the same after a step, then the guards midway."""
+    """The solver's state. `here` is y and the guards; `ahead` is both after a step, then guards midway."""
 
     clock: NDArray[Any]
     state: Floats
@@ -202,7 +204,7 @@ class Machine(NamedTuple):
     recorder: Recorder
 
 
-# A fast pole that is alive: its amplitude now, in V or A.
+# A fast pole that has not yet decayed, and its present amplitude in V or A.
 TRANSIENT = record_type("pole", "amplitude")
 # How far the poles that a step does not follow can move a guard from its straight path.
 STRAY = record_type("", "fall rise swing bend")

@@ -34,7 +34,7 @@ class TooManyModes(Exception):
 class ModeLibrary:
     """Builds a ladder when the compiled loop asks, and evicts modes one at a time to bound memory.
 
-    `on_moments` is told of each mode's moments, with its entry in the table, as they are taken.
+    `on_moments` is called with each mode, its table entry and its moments (∫ y·yᵀ dt) when taken.
     """
 
     def __init__(self, machine: Machine, on_moments: Callable[[Mode, Any, Matrix], None]) -> None:
@@ -42,7 +42,7 @@ class ModeLibrary:
         self.modes: dict[int, Mode] = {}  # by place, oldest first
         self.limit, self._built, self._bytes = math.inf, 0, 0
         self._arrays: dict[int, dict[str, Matrix]] = {}  # kept alive for their addresses
-        self._entries: dict[int, int] = {}  # each mode's, when it was last spared
+        self._entries: dict[int, int] = {}  # each mode's entry count when eviction last spared it
         self._make_series(exit=machine.size, ladder=machine.guarded, starts=TERMS)
         self._make_series(sensed=machine.sensed)
 

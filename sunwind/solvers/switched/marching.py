@@ -32,11 +32,11 @@ from sunwind.solvers.switched.panels import (
 from sunwind.solvers.switched.recording import passes_extreme, show, watch
 from sunwind.solvers.switched.series import STRAIGHT, step_series
 
-# Below one tick, a step counts as straight over this share of a time constant.
+# Below one tick, linear interpolation is allowed over this fraction of a time constant.
 STRAIGHT_WITHIN_TICK = 1 / 256
 REACHED, EXPIRED = -1, -2  # outcomes other than a device's number
 _SAFE, _DOUBTFUL, _TRIPPED, _AT_EVENT = range(4)
-_ENVELOPE_SHARE = 16  # steps this much shorter than usual only home in on an event
+_ENVELOPE_SHARE = 16  # steps this many times shorter than usual only locate an event
 _FAR = 2.0  # steps: a guard this far from its bounds needs no closer look
 _BRIEF_STAY = 3  # steps
 _CHATTER_PER_REGION = 10  # events in a row, with no time between them
@@ -77,7 +77,7 @@ def _judge(machine: Machine, size: int, span: float, straying: bool) -> tuple[in
             first, last = (middle, end) if late else (start, middle)
             share = late + (first - bound) / (first - last)
             trip = min(trip, max(1 / 16, min(share / 2, 1.0)) * span)
-            # A guard that creeps across is there already: shorter steps would round its drift away.
+            # A guard that creeps across is at the event: shorter steps would round its drift away.
             creeps = abs(end - start) < min(device.noise / 2, 1e-9)
             verdict = max(verdict, _AT_EVENT if creeps else _TRIPPED)
             continue
@@ -102,7 +102,7 @@ def _judge(machine: Machine, size: int, span: float, straying: bool) -> tuple[in
 def _cross(machine: Machine, size: int, span: float, limit: float) -> tuple[float, int]:
     """Move the device whose guard trips first, if it does within a share `limit` of the step.
 
-    Gives the share of the step up to that event, and the device; or `limit` and REACHED.
+    Returns the fraction of the step up to that event, and the device; or `limit` and REACHED.
     """
     clock, here, ahead = machine.clock[0], machine.here[size:], machine.ahead[size:]
     share, first = limit, REACHED
@@ -134,7 +134,7 @@ def _cross(machine: Machine, size: int, span: float, limit: float) -> tuple[floa
                 continue
             share = min(max(share, crossing), limit)
         if device.is_diode:
-            # A diode that turns straight back is following rounding, so it is given more margin.
+            # A diode that flips straight back is following rounding noise, so widen its margin.
             brief = direction != device.direction and clock.steps - device.flipped_at <= _BRIEF_STAY
             brief |= stuck > 0
             device.caution = (
@@ -158,15 +158,15 @@ def _straight_span(machine: Machine, mode: Any) -> float:
 
 @inlined
 def march(machine: Machine, mode: Any, stop: int, watching: bool) -> int:
-    """Go on in one mode. Gives the device that tripped, REACHED, or EXPIRED for a spent series."""
+    """Step within one mode. Returns the device that tripped, REACHED, or EXPIRED if a series ran out."""
     clock, size, here, ahead = machine.clock[0], mode.size, machine.here, machine.ahead
     rows = size + 2 * machine.guarded
     ladder_stride = 8 * size * (-(-rows // LANES) * LANES)
     starts_stride = 8 * size * (-(-size // LANES) * LANES)
     enveloping = machine.recorder.recording[0].kind == ENVELOPE
-    aim = bracket = ceiling = math.inf  # ticks to a likely event, to a certain one, and to try
+    aim = bracket = ceiling = math.inf  # ticks to a likely event, to a certain one; step limit
     outcome, level, shown = REACHED, 0, True
-    # Samples may be many to an event, so they are reached exactly, lest small errors add up.
+    # There may be many samples per event, so they are reached exactly to avoid accumulating error.
     coarsest = mode.longest if stop == clock.due or not mode.levels else 1.0
     straight = _straight_span(machine, mode)
     while clock.now < stop and clock.budget > 0:
@@ -216,7 +216,7 @@ def march(machine: Machine, mode: Any, stop: int, watching: bool) -> int:
             if verdict >= _TRIPPED:
                 share, outcome = _cross(machine, size, span, share)
         if share < 1:
-            # The sums hold whole steps, so this part counts as a share of one centred on it.
+            # The sums hold whole steps, so count this partial step as a fraction of one centred on it.
             for row in range(size + machine.guarded):
                 change = ahead[row] - here[row]
                 machine.scratch[row] = math.sqrt(share) * (here[row] + (share - 1) / 2 * change)

@@ -19,7 +19,7 @@ _MOST_LEVELS_BELOW = 200
 
 @dataclass(frozen=True)
 class Equations:
-    """One mode, in terms of the circuit's states z."""
+    """One mode's linear equations, in terms of the circuit's states z."""
 
     dynamics: Matrix  # dz/dt = dynamics·z
     solution: Matrix  # node voltages, branch currents and the constant 1 = solution·z
@@ -27,7 +27,7 @@ class Equations:
 
 
 class Mode:
-    """Built from a machine whose factors are those of the mode.
+    """A mode's matrices, built from a machine whose LU factors are those of the mode.
 
     It works in coordinates y = `to_local`·z. There, a small difference of large states, such as
     the current through an open switch between two inductors, is a state of its own. The network is
@@ -76,7 +76,7 @@ class Mode:
         self.bytes = self.ladder.nbytes + self.starts.nbytes + 3 * self.solution.nbytes
 
     def take_moments(self) -> Matrix:
-        """∫ y·yᵀ dt over the steps taken since the last call: every mean, RMS and energy."""
+        """∫ y·yᵀ dt over the steps since the last call. Every mean, RMS and energy follows from it."""
         work = np.zeros((5, self.size, self.size))
         take_moments(self.ladder, self.starts, work)
         return work[0] * (self.tick * 2.0 ** (1 - self.below))

@@ -38,7 +38,7 @@ def unpack(panels: Matrix, rows: int) -> Matrix:
 
 
 def _spread(builder: Any, pointer: Any) -> Any:
-    """The float at `pointer`, in every lane."""
+    """Broadcast the float at `pointer` to every SIMD lane."""
     lane = ir.IntType(32)
     single = builder.insert_element(_VECTOR(ir.Undefined), builder.load(pointer), lane(0))
     return builder.shuffle_vector(single, single, ir.VectorType(lane, LANES)([0] * LANES))

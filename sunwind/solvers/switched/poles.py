@@ -1,4 +1,4 @@
-"""A mode's fast poles: those that its longest step does not follow. `bounds.py` uses them."""
+"""A mode's fast poles: those that its longest step does not resolve. `bounds.py` uses them."""
 
 import numpy as np
 from scipy.linalg import lapack
@@ -43,7 +43,7 @@ class FastPoles:
         projection, right = left[back, columns].T, right[back, columns]
         if len(columns):
             *_, solved, singular = lapack.dgesv(projection @ right, projection)
-            # Equal poles can share one vector. Huge amplitudes then make the steps follow them.
+            # Repeated poles can share an eigenvector. Huge amplitudes then force steps that resolve them.
             projection = projection * 1e30 if singular else solved
         first = np.flatnonzero(imaginary[columns] >= 0)
         first = first[np.argsort(-speeds[columns[first]])]

@@ -61,7 +61,7 @@ class Reader:
         return self._known[name]
 
     def can_integrate(self, signal: Signal) -> bool:
-        """False for a product of a gate source and the power circuit, which no moment holds."""
+        """False for a product of a gate source and a power-circuit quantity, which the moments lack."""
         return not any(
             one.gates and other.constant is None
             for product in signal.terms
@@ -70,7 +70,7 @@ class Reader:
         )
 
     def readings(self, signals: Sequence[Signal]) -> Readings:
-        """For signals of degree two at most. Only integrals use the terms' second factors."""
+        """The terms of signals of degree two at most. Only integrals use the second factors."""
         terms, gate_terms = [], []
         for owner, signal in enumerate(signals):
             for product, gain in signal.terms.items():

@@ -16,6 +16,7 @@ _PROBE_GROWTH = 16
 
 @inlined
 def _stretch(probe: Any, value: float, now: int) -> None:
+    """Extend a probe's minimum, maximum and peak to include `value`."""
     if value < probe.low:
         probe.low, probe.low_at, probe.peak = value, now, max(probe.peak, -value)
     if value > probe.high:
@@ -24,7 +25,7 @@ def _stretch(probe: Any, value: float, now: int) -> None:
 
 @compiled
 def show(machine: Machine, mode: Any) -> None:
-    """Take the shown signals at the present time into the envelope, or else into a new row."""
+    """Record the shown signals at the present time, into the envelope or else into a new row."""
     recorder, recording, clock = machine.recorder, machine.recorder.recording[0], machine.clock[0]
     shown, values, memory = recorder.shown, recorder.values, machine.program.memory
     multiply(mode.shown, len(shown), mode.size, machine.here, values)
@@ -59,26 +60,26 @@ def close_bin(recorder: Recorder, now: int) -> None:
 
 @inlined
 def plan_recording(recorder: Recorder, clock: Any) -> tuple[bool, int]:
-    """Whether the shown signals are to be taken now, and the tick at which to be asked next."""
+    """Whether to record the shown signals now, and the tick at which to call this again."""
     recording, now = recorder.recording[0], clock.now
-    wanted = sampled = now >= recording.due
+    record_now = sampled = now >= recording.due
     if recording.kind == ENVELOPE:
-        wanted = sampled or clock.after_event > 0
+        record_now = sampled or clock.after_event > 0
         if sampled and recording.samples:
             close_bin(recorder, now)
     if sampled:
         recording.samples += 1
         recording.due = recording.origin + round(recording.samples * recording.step)
     if recording.kind != TRACE:
-        return wanted, int(recording.due)
-    wanted |= clock.after_event > 0 or recording.probe > 0
+        return record_now, int(recording.due)
+    record_now |= clock.after_event > 0 or recording.probe > 0
     if clock.after_event and clock.alive:
         recording.probe = max(int(recording.step) // _PROBE_GROWTH**2, 1)
     else:
         recording.probe *= _PROBE_GROWTH
     if 2 * recording.probe > recording.step:
         recording.probe = 0
-    return wanted, int(min(recording.due, now + recording.probe if recording.probe else NEVER))
+    return record_now, int(min(recording.due, now + recording.probe if recording.probe else NEVER))
 
 
 @inlined
@@ -105,7 +106,7 @@ def passes_extreme(machine: Machine, mode: Any, span: float) -> bool:
 
 @compiled
 def watch(machine: Machine, mode: Any, ticks: float) -> None:
-    """Take in the watched signals at the end of a step. Only a diagram's need their areas."""
+    """Update the watched signals' extremes after a step, and the integrals of those from blocks."""
     recorder, clock = machine.recorder, machine.clock[0]
     watched, values = recorder.watched, recorder.values
     multiply(mode.watched, len(watched), mode.size, machine.here, values)

@@ -1,4 +1,4 @@
-"""What a switched run checks about itself, beyond its energy balance.
+"""The switched solver's self-checks, in addition to the energy balance.
 
 The balance cannot see a missed event, because the energy is dissipated in an off resistance. So
 the run also reports any device that was found in a state that its own voltage or current forbids,
@@ -30,8 +30,10 @@ _LISTED = 4
 
 @dataclass(frozen=True)
 class _Interruption:
+    """An inductor current that an open device interrupted."""
+
     current: float  # A, forced through the open device
-    voltage: float  # V, that this takes
+    voltage: float  # V, across the device at that current
     inductor: str
     time: float  # s
 
@@ -43,7 +45,7 @@ class SelfCheck:
         self._network = network
         powers = [voltage_across(device) * current_through(device) for device in network.devices]
         self._powers = reader.readings(powers).terms
-        self._burnt = np.zeros(len(powers))  # J, in each device while it carried a spike
+        self._burnt = np.zeros(len(powers))  # J, dissipated in each device while it carried a spike
         self._worst: dict[int, _Interruption] = {}
 
         def unknowns(signals: list[Any]) -> np.ndarray:
@@ -61,7 +63,7 @@ class SelfCheck:
         self._worst.clear()
 
     def take(self, mode: Mode, entry: Any, moments: Matrix) -> None:
-        """Look at the entry to a mode at which its open devices carried most current."""
+        """Check for an interrupted current, at the mode entry with the most current in open devices."""
         if not (entry["worst_leak"] and self._inductors):
             return
         values = mode.solution @ mode.worst_entry
@@ -81,7 +83,7 @@ class SelfCheck:
                 self._worst[index] = _Interruption(current, voltages[index], inductor, time)
 
     def findings(self, machine: Machine, supplied: float) -> list[Note]:
-        """`supplied` (J) is the energy that the run has turned over."""
+        """The failed checks, as notes. `supplied` is the run's energy throughput, J."""
         return [*self._wrong_states(machine), *self._interruptions(supplied)]
 
     def _wrong_states(self, machine: Machine) -> list[Note]:

@@ -2,7 +2,7 @@
 
 Each term of z(t) is one sparse solve, which also gives that term of every voltage and current. The
 series then serves as a mode whose local state is y = (1, t, t², ...), with t in ticks. It holds for
-a fraction of the fastest time constant, so it suits circuits that are not stiff, and brief stays.
+a fraction of the fastest time constant, so it suits non-stiff circuits and short-lived modes.
 """
 
 import math
@@ -54,7 +54,7 @@ def add_integrals(terms: Any, solution: Any, moments: int, work: Floats, totals:
 
 @inlined
 def expand(machine: Machine) -> float:
-    """Find the series about the present state. Gives the fastest speed in it, per tick."""
+    """Expand the series about the present state. Returns an estimate of the largest |λ|, per tick."""
     series, unknowns, term = machine.series, machine.unknowns, machine.scratch
     mode, tick = machine.modes[-1], machine.clock[0].tick
     states = floats_at(mode.exit, -(-machine.size // LANES) * LANES * TERMS)
@@ -83,7 +83,7 @@ def expand(machine: Machine) -> float:
 
 @inlined
 def enter_series(machine: Machine, room: float, expansions: int) -> bool:
-    """Make the series the mode to step. False if so many `expansions` would not end the stay."""
+    """Make the series the current mode. False if `expansions` series would not reach the mode's end."""
     mode, recorder, series, here = machine.modes[-1], machine.recorder, machine.series, machine.here
     if not expand(machine) < math.inf:
         return False
@@ -99,7 +99,7 @@ def enter_series(machine: Machine, room: float, expansions: int) -> bool:
             guards[first + LANES * order] = guard + region.by_current * series[device.branch, order]
         value, slope = guards[first], guards[first + LANES]
         here[TERMS + index] = value
-        # A guard's tangent says when the stay will end, if that is before a fast pole has died.
+        # A guard's tangent predicts when the mode ends, if that is before a fast pole has decayed.
         leaves = ((device.high if slope > 0 else device.low) - value) / slope
         if 0 <= leaves < 5 * mode.longest:
             room = min(room, leaves)
@@ -117,7 +117,7 @@ def enter_series(machine: Machine, room: float, expansions: int) -> bool:
 def step_series(
     mode: Any, guarded: int, start: float, span: float, out: Floats, work: Floats
 ) -> None:
-    """As a rung of a ladder: y at the end of a step, the guards there, and the guards midway."""
+    """Step the series as a ladder rung would: y at the step's end, the guards there, and midway."""
     for half in range(2):
         time, power = start + span * (half + 1) / 2, 1.0
         for order in range(TERMS):
@@ -130,7 +130,7 @@ def step_series(
 
 @inlined
 def integrate_series(machine: Machine) -> None:
-    """Add what has been stepped since the series was found to the integrals."""
+    """Add the integrals over the time stepped since the series was expanded."""
     mode, elapsed = machine.modes[-1], machine.here[1]
     moments = floats_at(mode.starts, TERMS * TERMS)
     power = elapsed * machine.clock[0].tick

@@ -36,8 +36,11 @@ _KINDS = {"samples": layout.SAMPLES, "trace": layout.TRACE, "envelope": layout.E
 
 
 class SwitchedSolver(Solver):
-    """`resolution` is the tick, as a share of the shortest period. Without `schedule_gates`, gate
-    sources are states like any other, so that a small-signal analysis can perturb them."""
+    """Steps a piecewise-linear circuit exactly, from event to event.
+
+    `resolution` is the tick, as a fraction of the shortest period. Without `schedule_gates`, gate
+    sources are states like any other, so that a small-signal analysis can perturb them.
+    """
 
     def __init__(
         self, model: Model, resolution: float | None = None, schedule_gates: bool = True
@@ -87,7 +90,7 @@ class SwitchedSolver(Solver):
         return self.machine.devices["region"] > self.machine.devices["rest"]
 
     def own_period(self) -> float:
-        """Roughly, that of a circuit with no periodic source, from its switching so far (s)."""
+        """Estimate the period (s) of a circuit with no periodic source, from its switching so far."""
         cycles = self.machine.devices["switchings"].sum() / max(2 * len(self.network.devices), 1)
         return float(self.now * self.tick / max(cycles, 1))
 
@@ -120,7 +123,7 @@ class SwitchedSolver(Solver):
         return Tally(totals, probes["low"][: len(watched)], probes["high"][: len(watched)])
 
     def segments(self, until: int) -> list[Segment]:
-        """Run to a tick, and give every stretch between events."""
+        """Run to a tick, and return the segments between events."""
         log, states = np.zeros(_LOGGED, layout.SEGMENT), np.zeros((_LOGGED, self.network.size))
         self._refit(log=log, logged_states=states)
         self._segments = []
@@ -154,7 +157,7 @@ class SwitchedSolver(Solver):
         return self.values([signal])[0]
 
     def values(self, signals: Sequence[Signal]) -> list[float]:
-        """Of several signals at the present time."""
+        """The values of several signals at the present time."""
         machine = self.machine
         quantities = list({quantity for signal in signals for quantity in signal.quantities})
         self._refactor()
@@ -213,7 +216,7 @@ class SwitchedSolver(Solver):
         self.restart(snapshot)
 
     def restart(self, snapshot: Any, states: np.ndarray | None = None) -> None:
-        """Go back to a snapshot or, with the devices as they are, to its time with other `states`."""
+        """Return to a snapshot. Given `states`, use those and keep the guarded devices' regions."""
         machine = self.machine
         devices = machine.devices.copy()
         for array, saved in zip(self._changing_arrays(), snapshot, strict=True):
@@ -232,7 +235,7 @@ class SwitchedSolver(Solver):
         return self.schedule.slots[quantity] if isinstance(quantity, str) else ZERO
 
     def _follow(self, use: str, signals: Sequence[Signal], **parts: Any) -> np.ndarray:
-        """Change the signals that are "shown" or "watched", and give their probes."""
+        """Change the signals that are "shown" or "watched", and return their probes."""
         recorder = self.machine.recorder
         probes = np.zeros(len(signals), layout.PROBE)
         if not (signals or parts or len(getattr(recorder, use))):
@@ -257,7 +260,7 @@ class SwitchedSolver(Solver):
         self.machine = self.machine._replace(**parts)
 
     def _run_integrating(self, until: int, signals: Sequence[Signal], watching: bool) -> Floats:
-        """The signals' integrals follow those of the energy accounts, for this run only."""
+        """Run to `until` and return the signals' integrals, stored meanwhile after the energy accounts'."""
         self.library.hand_over_moments(self.machine)
         count = len(self._accounts)
         extra = self._reader.readings([Signal({})] * count + list(signals))
@@ -274,6 +277,7 @@ class SwitchedSolver(Solver):
         return totals[count:]
 
     def _drain(self) -> None:
+        """Empty the compiled loop's buffers of segments and recorded rows."""
         count, self.clock["logged"] = self.clock["logged"], 0
         ends = self.machine.logged_states[:count].copy()
         for (place, guard, ticks), end in zip(self.machine.log[:count].tolist(), ends, strict=True):

@@ -38,7 +38,7 @@ from sunwind.solvers.switched.recording import plan_recording, show, watch
 from sunwind.solvers.switched.series import enter_series, integrate_series
 
 SPARE_ROWS = 4
-# Events within so many ticks of each other, for a switch and for a diode, and so many in a row.
+# Chatter: events within this many ticks of each other (switch, diode), this many times in a row.
 _CHATTER_TICKS, _MOST_CHATTER = (100, 2), 20_000
 
 
@@ -69,10 +69,10 @@ def _enter(machine: Machine) -> int:
 
 @inlined
 def _check_stay(machine: Machine, mode: Any) -> None:
-    """The self-check: look at the guards at every power of two of the time since entry.
+    """Self-check: evaluate the guards at every power of two of the time since the mode was entered.
 
     It uses neither the eigenvectors nor the steps that were taken. A missed event would recur with
-    its mode, so the entries that are checked can thin out.
+    its mode, so later entries need be checked only occasionally.
     """
     clock, size, found = machine.clock[0], mode.size, machine.scratch
     stride = 8 * size * (-(-(size + 2 * machine.guarded) // LANES) * LANES)
@@ -92,6 +92,7 @@ def _check_stay(machine: Machine, mode: Any) -> None:
 
 @compiled
 def _leave(machine: Machine) -> None:
+    """On leaving a mode, integrate its series or, on some entries, run the self-check."""
     mode = machine.modes[machine.clock[0].mode]
     if not mode.levels:
         if machine.clock[0].age > 0:
@@ -146,8 +147,8 @@ def advance(machine: Machine, until: int, inclusive: bool, watching: bool) -> in
             if clock.due < 0:
                 return FAULT
         else:
-            wanted, stop = plan_recording(recorder, clock)
-            if wanted:
+            record_now, stop = plan_recording(recorder, clock)
+            if record_now:
                 show(machine, mode)
             clock.after_event = 0
             if clock.now >= until:

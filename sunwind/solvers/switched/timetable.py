@@ -1,4 +1,4 @@
-"""The sources' corners and starts, laid out for compiled code."""
+"""The sources' corners and start times, laid out for compiled code."""
 
 import math
 
@@ -12,7 +12,7 @@ from sunwind.solvers.switched.layout import CORNER, DRIVE, GATE, KICK, RAMP, Gat
 def lay_out_sources(
     sources: SourceStates, schedule: Schedule, tick: float, state: Matrix
 ) -> Sources:
-    """Also puts each ramp's level and slope at time zero into `state`."""
+    """Lay out the sources' events, and put each ramp's level and slope at time zero into `state`."""
     kicks = []
     for oscillator in sources.oscillators:
         if oscillator.sine.delay > 0:
@@ -29,7 +29,7 @@ def lay_out_sources(
 
 
 def lay_out_gates(sources: SourceStates, tick: float) -> Gates:
-    """The table has a row for each source, in their order."""
+    """Lay out the gate sources, with one table row for each, in order."""
     table, levels = np.zeros(len(sources.values), GATE), np.zeros(sources.size)
     row = {state: index for index, state in enumerate(sources.first_state.values())}
     table["ramp"] = -1
