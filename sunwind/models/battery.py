@@ -13,6 +13,7 @@ from sunwind.base.sizes import Size, middle_of
 from sunwind.blocks.block import Block
 from sunwind.blocks.compiled import floats_at
 from sunwind.blocks.numerics import look_up
+from sunwind.models.storage import charge_rate
 
 Efficiency = Annotated[Fraction, Field(ge=0.01)]
 HOURS_A_MONTH = 730
@@ -136,7 +137,7 @@ class CellLaw(Block):
         self.resistance = look_up(table[half:], 0.0, 1.0, self.soc)
         self.current = (self.open_circuit - self.voltage) / self.resistance
         power = self.open_circuit * self.current
-        drawn = power / self.discharge_efficiency if power > 0 else power * self.charge_efficiency
+        drawn = -charge_rate(-power, self.charge_efficiency, self.discharge_efficiency)
         self.stored = self.capacity * self.soc
         drawn += self.leak * self.stored
         self.soc_rate = -drawn / self.capacity

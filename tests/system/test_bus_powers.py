@@ -92,8 +92,8 @@ def test_a_large_store_does_not_hide_an_imbalance(monkeypatch):
     # Lose a tenth of what the battery takes, as a fault in its account would.
     store = battery.ModelBuilder.store
 
-    def faulty(plant, name, energy, is_port=False):
-        store(plant, name, energy * (0.9 if is_port else 1.0), is_port)
+    def faulty(builder, name, energy, is_port=False, *others):
+        store(builder, name, energy * (0.9 if is_port else 1.0), is_port, *others)
 
     monkeypatch.setattr(battery.ModelBuilder, "store", faulty)
     run = sunwind.simulate(sunwind.load(CASE, {"battery.kwh": 500}), duration=0.1)
