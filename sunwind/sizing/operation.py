@@ -79,7 +79,8 @@ def operate(problem: Problem, sizes: Sizes, count: int) -> dict[str, Floats]:
     totals = {field: np.zeros(count) for field in (*TOTALS, "start_stored", "start_level")}
     left, last = np.arange(count), (start, start)
     for attempt in range(_MOST_YEARS + 1):
-        gain = (fleet.year_from(start) - start) * free
+        # A store of no capacity drifts by rounding alone, which no relative tolerance would pass.
+        gain = (fleet.year_from(start) - start) * free * (fleet.capacities > 0)
         for field in TOTALS:
             totals[field][left] = fleet[field]
         totals["start_stored"][left], totals["start_level"][left] = start

@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sunwind
+from sunwind.sizing.operation import Fleet
 
 LOSSLESS = {"min_soc": 0, "charge_efficiency": 1, "discharge_efficiency": 1}
 
@@ -102,6 +103,18 @@ def test_a11_the_year_ends_with_the_charge_that_it_began_with(weather, kw, kwh, 
         pv={"kw": kw, "series": weather["pv"]}, load=weather["load"], battery=battery
     ).hourly
     assert hourly["end_soc"].iloc[-1] == pytest.approx(hourly["start_soc"].iloc[0], abs=1e-8)
+
+
+def test_a_design_with_no_battery_is_not_run_again_to_settle_its_charge(monkeypatch):
+    years, year_from = [], Fleet.year_from
+
+    def counted(fleet, start, first_hour=0):
+        years.extend([fleet.count] * (first_hour == 0))
+        return year_from(fleet, start, first_hour)
+
+    monkeypatch.setattr(Fleet, "year_from", counted)
+    designs = sunwind.size(sunwind.load("island-village", {"battery.kwh": 0})).designs
+    assert len(designs) <= sum(years) <= len(designs) + 1  # The best is run for its hours.
 
 
 def test_a12_a_diesel_set_keeps_its_minimum_and_the_excess_goes_somewhere():
