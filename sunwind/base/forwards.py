@@ -53,6 +53,7 @@ FORWARDS = {
     "controllers.control:Ceiling": "controllers.control:CurtailmentLimit",
     "controllers.control:Harvest": "controllers.control:MpptSource",
     "controllers.control:RotorView": "controllers.control:RotorMeasurements",
+    "controllers.control:Stage.ceiling": "curtailment",
     "controllers.control:Stage.harvest": "mppt",
     "controllers.control:Stage.plant": "builder",
     "controllers.pi:PiLaw": "controllers.pi:PiController",

@@ -186,21 +186,21 @@ class ModelBuilder:
         self.show(name, sampled, "W", featured=True)
         self.model.instantaneous[name] = instantaneous
 
-    def check(self, wanted: Limit | Settling | Regulation) -> None:
+    def check(self, criterion: Limit | Settling | Regulation) -> None:
         """Register a criterion to check after the run. A violation becomes a finding."""
         model = self.model
         name = f"check{len(model.limits) + len(model.settling) + len(model.regulation)}"
         signals: dict[str, Any] = {
             key: self.recordable(f"{name}.{key}", value)
-            for key, value in vars(wanted).items()
+            for key, value in vars(criterion).items()
             if isinstance(value, Signal) and self.switched
         }
-        if isinstance(wanted, Limit):
-            model.limits.append(replace(wanted, **signals))
-        elif isinstance(wanted, Regulation):
-            model.regulation.append(replace(wanted, **signals))
+        if isinstance(criterion, Limit):
+            model.limits.append(replace(criterion, **signals))
+        elif isinstance(criterion, Regulation):
+            model.regulation.append(replace(criterion, **signals))
         else:
-            model.settling.append(replace(wanted, **signals))
+            model.settling.append(replace(criterion, **signals))
 
     def modulated(self, name: str, duty: Signal, period: float, trailing_edge: bool) -> Signal:
         """An averaged converter's duty, registered so that its loop is checked for sampling delay."""

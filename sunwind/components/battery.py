@@ -37,7 +37,15 @@ from sunwind.components.shared.checks import (
 )
 from sunwind.controllers.bus_holder import BusHolder, HalfBridge
 from sunwind.controllers.control import CurtailmentLimit
-from sunwind.controllers.supervisor import CEILING, DROOP, NEARLY, Charger, Easing, Shedding, latch
+from sunwind.controllers.supervisor import (
+    CURTAILMENT_LIMIT,
+    DROOP,
+    NEARLY,
+    Charger,
+    Easing,
+    Shedding,
+    latch,
+)
 from sunwind.converters.bidirectional import Bidirectional
 from sunwind.models.battery import CellLaw, Cells
 from sunwind.models.cost import Priced
@@ -45,7 +53,7 @@ from sunwind.models.cost import Priced
 _TAIL = 0.02  # of the capacity an hour: the current at which absorption ends
 _FULL, _RECHARGE = 0.995, 0.05  # where it ends at the latest, and the fall that starts bulk again
 _SENSING = 0.05  # s, over which the supervisor averages power
-_DUMP = 1.03  # of the ceiling
+_DUMP = 1.03  # of the curtailment limit
 
 
 class Battery(BusHolder, Cells, Priced, Component):
@@ -98,14 +106,14 @@ class Battery(BusHolder, Cells, Priced, Component):
             )
 
     def prepare(self, assembly: Assembly) -> None:
-        voltage, nominal = assembly.shared("ceiling"), assembly.bus_voltage
+        voltage, nominal = assembly.shared("curtailment_limit"), assembly.bus_voltage
         assembly.supervised, assembly.regulated = True, bool(self.converter)
         if self.converter:
-            assembly.ceiling = CurtailmentLimit(voltage, nominal, DROOP * nominal)
+            assembly.curtailment = CurtailmentLimit(voltage, nominal, DROOP * nominal)
         else:
             ohms = float(self.resistance_at(0.5, middle_of(self.kwh)))
             droop = 0.02 * ohms * self.most_current
-            assembly.ceiling = CurtailmentLimit(voltage, nominal, droop, 1 / ohms)
+            assembly.curtailment = CurtailmentLimit(voltage, nominal, droop, 1 / ohms)
 
     def open_loop(self, name: str, bus_voltage: float, demand: float) -> list[StandIn]:
         return []
@@ -144,8 +152,8 @@ class Battery(BusHolder, Cells, Priced, Component):
         full = self._full_soc(kwh)
         floating = soc >= full
         room = min((self.stage_voltages[floating] - emf) / ohms, most)
-        wanted = 0.0 if builder.from_rest else (connected * assembly.demand - supplied) / emf
-        start = float(np.clip(wanted, -max(room, 0.0), most))
+        balancing = 0.0 if builder.from_rest else (connected * assembly.demand - supplied) / emf
+        start = float(np.clip(balancing, -max(room, 0.0), most))
 
         link = builder.link(f"{name}.in", emf - ohms * start) if self.converter else assembly.bus
         cells = builder.diagram.add(
@@ -166,12 +174,12 @@ class Battery(BusHolder, Cells, Priced, Component):
         else:
             builder.model.bus_powers[name] = link.voltage * current
         _check_cells(builder, name, cells, most, self.stage_voltages[0])
-        ceiling = CEILING * assembly.bus_voltage if self.converter else charger["voltage"]
-        assembly.wire("ceiling", ceiling)
+        limit = CURTAILMENT_LIMIT * assembly.bus_voltage if self.converter else charger["voltage"]
+        assembly.wire("curtailment_limit", limit)
         assembly.wire("spare", -cells["power"])
         self._shed(assembly, name, cells, connected, supplied)
         if assembly.rated_supply:
-            assembly.add_chopper("dump load", _DUMP * ceiling, 2 * assembly.rated_supply)
+            assembly.add_chopper("dump load", _DUMP * limit, 2 * assembly.rated_supply)
         assembly.builder.show_power(f"p_{name}", cells["power"], link.voltage * current)
         assembly.builder.show(f"v_{name}", link.voltage, "V")
         assembly.builder.show(f"i_{name}", current, "A")
@@ -286,7 +294,7 @@ class Battery(BusHolder, Cells, Priced, Component):
             f"Lower the gains of {name}.bus_loop, which holds the bus, or else of "
             f"{name}.current_loop. Left out, they are set from the parts."
         )
-        check_bus(builder, assembly.bus, assembly.bus_voltage, remedy, rise=CEILING - 1)
+        check_bus(builder, assembly.bus, assembly.bus_voltage, remedy, rise=CURTAILMENT_LIMIT - 1)
         check_duty(builder, name, duty, converter.max_duty)
         check_ratings(builder, name, converter, 1.0, (link.voltage, current))
 

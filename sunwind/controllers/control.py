@@ -110,7 +110,7 @@ class Stage:
     # The converter's Jacobian at an input voltage (V) and power (W); see `Converter.linearised`.
     linearised: Callable[[float, float], NDArray[np.float64]]
     input_capacitance: float = 0.0
-    ceiling: CurtailmentLimit | None = None
+    curtailment: CurtailmentLimit | None = None
     settled_trackers: bool = False
 
 

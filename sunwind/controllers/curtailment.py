@@ -25,7 +25,9 @@ _POINTS = ((1.0, 1.0, 1.5), (1.0, 1.0, 10.0), (1.1, 0.5, 10.0), (1.15, 0.1, 10.0
 _MODULUS_MARGIN = 0.55  # the least distance allowed between the loop's Nyquist curve and −1
 
 
-def curtail(stage: Stage, mppt: MpptSource, loop: Instance, ceiling: CurtailmentLimit) -> Signal:
+def curtail(
+    stage: Stage, mppt: MpptSource, loop: Instance, curtailment: CurtailmentLimit
+) -> Signal:
     """Limit the duty of the input voltage `loop`. Returns a signal that is positive while curtailed."""
     builder, name, period = stage.builder, stage.name, loop.period or stage.period
     lag = builder.diagram.add(f"{name}.duty_lag", LowPass, period, input=loop["output"])
@@ -35,7 +37,7 @@ def curtail(stage: Stage, mppt: MpptSource, loop: Instance, ceiling: Curtailment
         f"{name}.curtailment",
         PiController,
         period,
-        error=ceiling.voltage - bus - ceiling.droop * lag["value"],
+        error=curtailment.voltage - bus - curtailment.droop * lag["value"],
         differentiated=-bus,
         filtered=-stage.bus.start_voltage,
         filter_bandwidth=derivative_filter_bandwidth(period),
@@ -52,12 +54,12 @@ def curtail(stage: Stage, mppt: MpptSource, loop: Instance, ceiling: Curtailment
         ]
         capacitances = stage.input_capacitance, stage.bus.capacitance or 1.0
         plants = [
-            _duty_to_bus(stage.linearised(v, p), (g, ceiling.conductance), capacitances)
+            _duty_to_bus(stage.linearised(v, p), (g, curtailment.conductance), capacitances)
             for v, p, g in points
         ]
-        if not (found := _gains(plants, bandwidth, period, ceiling.nominal)):
+        if not (found := _gains(plants, bandwidth, period, curtailment.nominal)):
             raise InputError(
-                f"{name}: no gains let it hold the bus at {ceiling.nominal:g} V. Check that its "
+                f"{name}: no gains let it hold the bus at {curtailment.nominal:g} V. Check that its "
                 "converter can reach that voltage, and add to bus.capacitance."
             )
         limit.set(kp=found.kp, kd=found.kd)

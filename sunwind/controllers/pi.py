@@ -111,9 +111,9 @@ def integrator_plant_gains(gain: float, crossover: float, delay: float, margin: 
 
 
 def input_voltage_gains(
-    capacitance: float, by_voltage: complex, by_duty: complex, speed: float
+    capacitance: float, by_voltage: complex, by_duty: complex, bandwidth: float
 ) -> Gains:
-    """Gains that damp a converter's input capacitor, and put the loop's poles near `speed` (rad/s).
+    """Gains that damp a converter's input capacitor, and put the loop's poles near `bandwidth` (rad/s).
 
     `by_voltage` and `by_duty` are the input current's responses at that frequency. From its input
     the converter then looks like R + sL in series with K·duty, and the plant is K/(LC·s² + RC·s +
@@ -121,14 +121,16 @@ def input_voltage_gains(
     """
     impedance = 1 / by_voltage
     resistance = max(impedance.real, 0.0) or 1e-3 * abs(impedance)
-    inductance = max(impedance.imag, 1e-3 * abs(impedance)) / speed
-    gain, lc, friction = abs(by_duty * impedance), inductance * capacitance, 1.6 * speed
-    third = max(speed, resistance / inductance - friction)  # the real pole, beside a damped pair
+    inductance = max(impedance.imag, 1e-3 * abs(impedance)) / bandwidth
+    gain, lc, friction = abs(by_duty * impedance), inductance * capacitance, 1.6 * bandwidth
+    third = max(
+        bandwidth, resistance / inductance - friction
+    )  # the real pole, beside a damped pair
     return Gains(
-        kp=max(lc * (speed**2 + friction * third) - 1, 0.0) / gain,
-        ki=max(lc * third * speed**2, speed / 8) / gain,
+        kp=max(lc * (bandwidth**2 + friction * third) - 1, 0.0) / gain,
+        ki=max(lc * third * bandwidth**2, bandwidth / 8) / gain,
         kd=max(lc * (third + friction) - resistance * capacitance, 0.0) / gain
-        if third == speed
+        if third == bandwidth
         else 0.0,
     )
 

@@ -10,7 +10,7 @@ from sunwind.blocks.block import Block
 from sunwind.blocks.numerics import clip
 from sunwind.circuit.builder import ModelBuilder
 
-CEILING = 1.02  # the curtailment limit, per unit of the nominal bus voltage
+CURTAILMENT_LIMIT = 1.02  # per unit of the nominal bus voltage
 DROOP = 0.005  # per unit of the nominal bus voltage
 _LATCH_TIME = 5e-3  # s
 _SAG_FROM, _SAG_TO = 0.92, 0.85  # per unit of the nominal voltage: loads ramp to zero between these

@@ -78,10 +78,10 @@ class InputVoltageControl(Control, Gains):
             if stage.builder.from_rest and not mppt.rotor
             else stage.start_duty,
         )
-        if stage.ceiling is None:
+        if stage.curtailment is None:
             loop.set(high=stage.max_duty)
             return loop["output"]
-        curtailed = curtail(stage, mppt, loop, stage.ceiling)
+        curtailed = curtail(stage, mppt, loop, stage.curtailment)
         tracker = stage.builder.diagram.blocks.get(f"{stage.name}.tracker")
         if tracker and issubclass(tracker.kind, MpptAlgorithm):
             tracker.set(curtailed=curtailed)

@@ -37,8 +37,8 @@ class Waterworks(Block):
             low = max(low, self.most * clip(1 - self.level / self.band, 0.0, 1.0))
             high = max(low, self.most * clip((self.tank - self.level) / self.band, 0.0, 1.0))
         droop = self.most * self.headroom / _DROOP
-        wanted = clip(self.setting + self.spare + droop, low, high)
-        self.setting_rate = (wanted - self.setting) / _TIME_CONSTANT
+        setpoint = clip(self.setting + self.spare + droop, low, high)
+        self.setting_rate = (setpoint - self.setting) / _TIME_CONSTANT
         self.needed = self.allowed * low
         self.power = self.allowed * self.share * clip(self.setting + droop, low, high)
         self.flow = self.power / self.specific_energy

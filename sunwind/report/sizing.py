@@ -237,10 +237,10 @@ def _energy(sizing: "Sizing") -> Iterator[Section]:
 
 
 def _closer(sizing: "Sizing") -> Iterator[Section]:
-    if len(troubles := sizing.converter_hours):
+    if len(violations := sizing.converter_hours):
         rows = [
             (f"{title_of(sizing, t.source, True)}: {t.trouble}", f"{t.hours:,}", t.first)
-            for t in troubles.itertuples()
+            for t in violations.itertuples()
             if t.hours
         ]
         text = "The energies above include each converter's own losses and operating point."

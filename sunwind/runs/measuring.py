@@ -148,7 +148,7 @@ class Measurements:
         self.units: dict[str, str] = {}
         self.windows: dict[str, tuple[float, float]] = {}  # s
         self.gauges: dict[str, Gauge] = {}
-        self._wanted: list[Measurement] = []
+        self._measurements: list[Measurement] = []
         self._skipped: set[str] = set()
         # Formulas come last, since they read the others.
         for each in sorted(solver.model.measurements, key=lambda each: each.kind == "formula"):
@@ -157,11 +157,11 @@ class Measurements:
             except InputError as error:
                 raise InputError(f"{each.origin or each.name}: {error}") from None
 
-    def _prepare(self, solver: Solver, wanted: Measurement) -> None:
+    def _prepare(self, solver: Solver, measurement: Measurement) -> None:
         model, end = solver.model, solver.model.duration
-        references = wanted.signal.references
-        if wanted.kind == "formula":
-            known = [*self._skipped, *(each.name for each in self._wanted)]
+        references = measurement.signal.references
+        if measurement.kind == "formula":
+            known = [*self._skipped, *(each.name for each in self._measurements)]
             for name in map(str, references):
                 if name not in known:
                     raise InputError(f"there is no measurement '{name}'. {suggestion(name, known)}")
@@ -169,71 +169,75 @@ class Measurements:
         else:
             for reference in references:
                 solver.value(model.resolve(reference))
-            stop = math.inf if wanted.stop is None else wanted.stop
-            if wanted.start < 0 or (wanted.kind != "at" and stop < wanted.start + solver.tick):
+            stop = math.inf if measurement.stop is None else measurement.stop
+            if measurement.start < 0 or (
+                measurement.kind != "at" and stop < measurement.start + solver.tick
+            ):
                 raise InputError("its window must start at 0 or later, and stop after it starts.")
-            late = solver.ticks(wanted.start) + (wanted.kind != "at") > solver.ticks(end)
+            late = solver.ticks(measurement.start) + (measurement.kind != "at") > solver.ticks(end)
             if not late and end + solver.tick < stop < math.inf:
-                self._note(f"'{wanted.name}' is measured only until the run's end.")
-            wanted = replace(wanted, stop=min(stop, end))
+                self._note(f"'{measurement.name}' is measured only until the run's end.")
+            measurement = replace(measurement, stop=min(stop, end))
         if late:
-            self._skipped.add(wanted.name)
+            self._skipped.add(measurement.name)
             self._note(
-                f"'{wanted.name}' is not measured: the run ends before, at {engineering(end, 's')}."
+                f"'{measurement.name}' is not measured: the run ends before, at {engineering(end, 's')}."
             )
             return
-        self._wanted.append(wanted)
-        self.units[wanted.name] = _unit(model, wanted)
-        window = wanted.start, wanted.stop or end
-        self.windows[wanted.name] = self._window_of(model, wanted, window)
-        if wanted.kind == "thd":
+        self._measurements.append(measurement)
+        self.units[measurement.name] = _unit(model, measurement)
+        window = measurement.start, measurement.stop or end
+        self.windows[measurement.name] = self._window_of(model, measurement, window)
+        if measurement.kind == "thd":
             if not model.elements:
                 self._note(
-                    f"'{wanted.name}' lacks the switching harmonics, as the run is averaged."
+                    f"'{measurement.name}' lacks the switching harmonics, as the run is averaged."
                 )
-        elif wanted.kind not in ("at", "formula"):
-            self.gauges[wanted.name] = Gauge(solver, wanted.signal, window, [wanted.kind])
+        elif measurement.kind not in ("at", "formula"):
+            self.gauges[measurement.name] = Gauge(
+                solver, measurement.signal, window, [measurement.kind]
+            )
 
     def _note(self, text: str) -> None:
         self.notes.append(Note(Topic.MEASUREMENT, text))
 
     def _window_of(
-        self, model: Model, wanted: Measurement, window: tuple[float, float]
+        self, model: Model, measurement: Measurement, window: tuple[float, float]
     ) -> tuple[float, float]:
         """The time window (s) that a measurement describes."""
-        names = [str(reference) for reference in wanted.signal.references]
-        if wanted.kind == "formula":
+        names = [str(reference) for reference in measurement.signal.references]
+        if measurement.kind == "formula":
             starts, stops = zip(*[self.windows[name] for name in names] or [window], strict=True)
             return min(starts), max(stops)
-        if wanted.kind == "thd":
-            hertz = fundamental_of(model, wanted.fundamental)
+        if measurement.kind == "thd":
+            hertz = fundamental_of(model, measurement.fundamental)
             return max(window[1] - whole_cycles(window, hertz) / hertz, 0.0), window[1]
-        if wanted.kind == "at":  # An energy is integrated from the start of the run.
+        if measurement.kind == "at":  # An energy is integrated from the start of the run.
             counted = any(model.units.get(name) == "J" for name in names)
-            return 0.0 if counted else wanted.start, wanted.start
+            return 0.0 if counted else measurement.start, measurement.start
         return window
 
     def finish(self, replay: Replay) -> dict[str, float]:
         """Each measurement's value by name. Call it after the run."""
         values: dict[str, float] = {}
-        for wanted in self._wanted:
-            if wanted.kind == "formula":
-                value = wanted.signal.evaluate(lambda name: np.float64(values[str(name)]))
-            elif wanted.kind == "at":
-                value = value_at_time(replay, wanted.signal, wanted.start)
-            elif wanted.kind == "thd":
-                window = wanted.start, wanted.stop or replay.model.duration
-                fundamental = fundamental_of(replay.model, wanted.fundamental)
-                _, alternating, rms = spectrum_of(replay, wanted.signal, window, fundamental)
-                value = total_harmonic_distortion(rms, alternating, wanted.max_order)
+        for measurement in self._measurements:
+            if measurement.kind == "formula":
+                value = measurement.signal.evaluate(lambda name: np.float64(values[str(name)]))
+            elif measurement.kind == "at":
+                value = value_at_time(replay, measurement.signal, measurement.start)
+            elif measurement.kind == "thd":
+                window = measurement.start, measurement.stop or replay.model.duration
+                fundamental = fundamental_of(replay.model, measurement.fundamental)
+                _, alternating, rms = spectrum_of(replay, measurement.signal, window, fundamental)
+                value = total_harmonic_distortion(rms, alternating, measurement.max_order)
             else:
-                gauge = self.gauges[wanted.name]
+                gauge = self.gauges[measurement.name]
                 found = gauge.statistics() if gauge.exact else replay_gauge(replay, gauge)
-                value = getattr(found, wanted.kind)
-            values[wanted.name] = float(value)
+                value = getattr(found, measurement.kind)
+            values[measurement.name] = float(value)
             if not math.isfinite(value):
-                self._note(f"'{wanted.name}' has no value: its expression is undefined.")
-            self.notes += _beyond_unity(wanted, value)
+                self._note(f"'{measurement.name}' has no value: its expression is undefined.")
+            self.notes += _beyond_unity(measurement, value)
         return {m.name: values[m.name] for m in replay.model.measurements if m.name in values}
 
 

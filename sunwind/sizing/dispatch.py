@@ -41,7 +41,7 @@ class Year(NamedTuple):
 
     hours: NDArray[Any]
     output: NDArray[np.float64]  # by hour and source, for each kW of its size
-    ceiling: NDArray[np.float64]  # likewise, in kW whatever its size: a river's flow
+    max_kw: NDArray[np.float64]  # likewise, in kW whatever its size: a river's flow
 
 
 class Hour(NamedTuple):
@@ -133,8 +133,8 @@ def _diesel(batch: Any, lane: int, rules: Rules, reach: Reach, load: float, shor
     inward = _within(
         greater(room * (1 / efficiency), room * efficiency), -reach.direct, batch.inverter[lane]
     )
-    wanted = load + inward if rules.charge_to >= 0 else short
-    output = runs * _within(wanted, rules.diesel_min_load * rating, rating)
+    setpoint = load + inward if rules.charge_to >= 0 else short
+    output = runs * _within(setpoint, rules.diesel_min_load * rating, rating)
     batch.running[lane] = 1.0 if output > 0 else 0.0
     batch.diesel_hours[lane] += batch.running[lane]
     batch.diesel[lane] += output
@@ -214,11 +214,11 @@ def run_hours(batches: Any, sources: Any, year: Year, rules: Rules, start: int, 
             for lane in range(LANES):
                 batch.generation[lane] = 0.0
             for source in range(sources.shape[1]):
-                output, ceiling = year.output[now, source], year.ceiling[now, source]
+                output, max_kw = year.output[now, source], year.max_kw[now, source]
                 if output:
                     for lane in range(LANES):
                         batch.generation[lane] += lesser(
-                            sources[index, source, lane] * output, ceiling
+                            sources[index, source, lane] * output, max_kw
                         )
             row = year.hours[now]
             hour = Hour(row.ordinary, row.whole, row.water, row.buy, row.sell)

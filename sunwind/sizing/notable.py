@@ -16,7 +16,7 @@ def converter_hours(problem: Problem, design: Mapping[str, float]) -> pd.DataFra
         (part.name, trouble, int(when.sum()), hour_label(when.argmax()) if when.any() else "")
         for part in problem.parts
         if part.hourly and design[part.key]
-        for trouble, when in part.hourly.troubles.items()
+        for trouble, when in part.hourly.violations.items()
     ]
     return pd.DataFrame(rows, columns=["source", "trouble", "hours", "first"])
 

@@ -18,7 +18,7 @@ _MOST_YEARS = 20
 _SETTLED = 1e-9  # of the capacity
 
 
-class Fleet:
+class DesignBatches:
     """Designs packed for the kernel. A field is read and written as an item, a value a design."""
 
     def __init__(self, problem: Problem, sizes: Sizes, count: int) -> None:
@@ -70,29 +70,31 @@ def operate(problem: Problem, sizes: Sizes, count: int) -> dict[str, Floats]:
 
     A store with no set start must end the year as it began, or it would give energy for nothing.
     """
-    fleet = Fleet(problem, sizes, count)
-    start, free = _given_start(problem, fleet.capacities)
+    designs = DesignBatches(problem, sizes, count)
+    start, free = _given_start(problem, designs.capacities)
     if free.any():
-        start = np.where(free, fleet.year_from(start, HOURS - _WARM_UP), start)
+        start = np.where(free, designs.year_from(start, HOURS - _WARM_UP), start)
     # From here a year cannot gain by its start, should no start repeat itself exactly.
-    safe = np.where(free, np.minimum(start, fleet.floors), start)
+    safe = np.where(free, np.minimum(start, designs.floors), start)
     totals = {field: np.zeros(count) for field in (*TOTALS, "start_stored", "start_level")}
     left, last = np.arange(count), (start, start)
     for attempt in range(_MOST_YEARS + 1):
         # A store of no capacity drifts by rounding alone, which no relative tolerance would pass.
-        gain = (fleet.year_from(start) - start) * free * (fleet.capacities > 0)
+        gain = (designs.year_from(start) - start) * free * (designs.capacities > 0)
         for field in TOTALS:
-            totals[field][left] = fleet[field]
+            totals[field][left] = designs[field]
         totals["start_stored"][left], totals["start_level"][left] = start
         safe = np.where((gain >= 0).all(axis=0) & (start >= safe).all(axis=0), start, safe)
-        again = (np.abs(gain) > _SETTLED * fleet.capacities).any(axis=0)
+        again = (np.abs(gain) > _SETTLED * designs.capacities).any(axis=0)
         if attempt == _MOST_YEARS or not again.any():
             break
-        following = _secant(start, gain, last, fleet) if attempt % 2 else start + gain
+        following = _secant(start, gain, last, designs) if attempt % 2 else start + gain
         following = safe if attempt == _MOST_YEARS - 1 else following
         left, last = left[again], (start[:, again], gain[:, again])
         start, safe = following[:, again], safe[:, again]
-        fleet = Fleet(problem, {key: values[left] for key, values in sizes.items()}, len(left))
+        designs = DesignBatches(
+            problem, {key: values[left] for key, values in sizes.items()}, len(left)
+        )
     return totals
 
 
@@ -109,27 +111,29 @@ def _given_start(problem: Problem, full: Floats) -> tuple[Floats, Any]:
     return start, free
 
 
-def _secant(start: Floats, gain: Floats, last: tuple[Floats, Floats], fleet: Fleet) -> Floats:
+def _secant(
+    start: Floats, gain: Floats, last: tuple[Floats, Floats], designs: DesignBatches
+) -> Floats:
     """A store so large that it drifts for years on end is sent straight to where that ends."""
     moved = start - last[0]
     slope = np.divide(gain - last[1], moved, out=np.full_like(gain, -1.0), where=moved != 0)
     # Only self-discharge takes a battery below its floor, so it stops there first.
-    least = np.where(start > fleet.floors, fleet.floors, 0.0)
-    return np.clip(start - gain / np.clip(slope, -1.0, -1e-12), least, fleet.capacities)
+    least = np.where(start > designs.floors, designs.floors, 0.0)
+    return np.clip(start - gain / np.clip(slope, -1.0, -1e-12), least, designs.capacities)
 
 
 def hour_by_hour(problem: Problem, design: Mapping[str, float]) -> dict[str, Floats]:
     """One design's totals in each hour; and `stored` and `level` at each hour's start and end."""
     sizes = {key: np.array([value]) for key, value in design.items()}
     totals = operate(problem, sizes, 1)
-    fleet = Fleet(problem, sizes, 1)
-    fleet["stored"], fleet["level"] = totals["start_stored"], totals["start_level"]
+    designs = DesignBatches(problem, sizes, 1)
+    designs["stored"], designs["level"] = totals["start_stored"], totals["start_level"]
     names = list(BATCH.names or ())
-    lane = fleet.batches.view(float)[::LANES]
+    lane = designs.batches.view(float)[::LANES]
     summed = np.array([names.index(field) for field in TOTALS])
     rows = np.tile(lane, (HOURS + 1, 1))
     for hour in range(HOURS):
-        fleet.run(hour, hour + 1)
+        designs.run(hour, hour + 1)
         rows[hour + 1] = lane
         lane[summed] = 0.0
     columns = dict(zip(names, rows.T, strict=True))

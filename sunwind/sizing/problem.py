@@ -75,7 +75,7 @@ def problem_of(system: System) -> Problem:
     year = Year(
         _hours(roles),
         np.array([each.output for each in yields]).reshape(-1, HOURS).T.copy(),
-        np.array([each.ceiling for each in yields]).reshape(-1, HOURS).T.copy(),
+        np.array([each.max_kw for each in yields]).reshape(-1, HOURS).T.copy(),
     )
     weather = system.site.year().notes if system.site.has_weather else ()
     notes = [

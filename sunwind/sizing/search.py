@@ -33,7 +33,7 @@ Progress = Callable[[float], None]
 
 
 @dataclass(frozen=True, eq=False)
-class Tried:
+class Candidates:
     """Designs' columns, the sizes of any one of them by dotted key, and what ranks them."""
 
     columns: Columns
@@ -93,7 +93,7 @@ def ranking(aims: SearchCriteria, columns: Mapping[str, Any]) -> Any:
     return np.lexsort((*ties, columns[aims.minimize], shortfall(aims, columns)))
 
 
-def search(problem: Problem, threads: int | None, progress: Progress) -> Tried:
+def search(problem: Problem, threads: int | None, progress: Progress) -> Candidates:
     """Try the designs. The best is kept, for `best_design` to find in this process or another."""
     continuous = any(is_continuous(part.size) for part in problem.parts)
     tried = _optimise(problem, progress) if continuous else _try_all(problem, threads, progress)
@@ -126,7 +126,7 @@ def _identity(problem: Problem) -> tuple[str, list[Any]]:
     return repr(about), [search, *map(type, components.values())]
 
 
-def _try_all(problem: Problem, threads: int | None, progress: Progress) -> Tried:
+def _try_all(problem: Problem, threads: int | None, progress: Progress) -> Candidates:
     shape = [count_of(part.size) for part in problem.parts]
     count = check_extent([part.size for part in problem.parts])
 
@@ -150,14 +150,14 @@ def _try_all(problem: Problem, threads: int | None, progress: Progress) -> Tried
             progress(min(start + length, count) / count)
     finally:
         pool.shutdown(cancel_futures=True)
-    return Tried(
+    return Candidates(
         columns,
         lambda row: {key: float(size) for key, size in sizes_at(row).items()},
         aims_of(problem),
     )
 
 
-def _optimise(problem: Problem, progress: Progress) -> Tried:
+def _optimise(problem: Problem, progress: Progress) -> Candidates:
     """Differential evolution: the cost has kinks and steps, and a generation is run side by side."""
     from scipy.optimize import differential_evolution
 
@@ -203,7 +203,7 @@ def _optimise(problem: Problem, progress: Progress) -> Tried:
     )
     tried = _joined(sizes)
     _, rows = np.unique(np.column_stack(list(tried.values())), axis=0, return_index=True)
-    return Tried(
+    return Candidates(
         {name: values[rows] for name, values in _joined(found).items()},
         lambda row: {key: float(values[rows[row]]) for key, values in tried.items()},
         aims,

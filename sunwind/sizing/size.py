@@ -16,7 +16,7 @@ from sunwind.sizing.costs import cash_flow, discounted_payback
 from sunwind.sizing.dispatch import TOTALS
 from sunwind.sizing.moment import runs_in_time
 from sunwind.sizing.notable import converter_hours, notable_hours
-from sunwind.sizing.operation import Fleet, hour_by_hour
+from sunwind.sizing.operation import DesignBatches, hour_by_hour
 from sunwind.sizing.problem import Problem, problem_of
 from sunwind.sizing.result import PartLabel, Sizing
 from sunwind.sizing.search import check_extent, search, shortfall
@@ -45,7 +45,9 @@ def size(
     keys = [value for _, component in system.components() for _, value in component]
     check_extent([value for value in keys if isinstance(value, Span)])  # before any slow reading
     problem = problem_of(system)
-    Fleet(problem, {part.key: np.zeros(1) for part in problem.parts}, 1)  # compiles, if need be
+    DesignBatches(
+        problem, {part.key: np.zeros(1) for part in problem.parts}, 1
+    )  # compiles, if need be
     started = time.perf_counter()
     tried = search(problem, threads, progress or (lambda _: None))
     aims, order, design = tried.aims, tried.order[: 1 + _RUNNERS_UP], tried.best
@@ -60,10 +62,10 @@ def size(
         for name, asset in assets.items()
     )
     best = {name: column.iloc[order[0]].item() for name, column in designs.items()}
-    hourly, troubles = _hourly_table(problem, design, hours), converter_hours(problem, design)
+    hourly, violations = _hourly_table(problem, design, hours), converter_hours(problem, design)
     warnings = [
         Note(Topic.LIMIT, f"The converter of '{t.source}' {t.trouble} in {t.hours:,} hours.")
-        for t in troubles.itertuples()
+        for t in violations.itertuples()
         if t.hours
     ]
     return Sizing(
@@ -76,7 +78,7 @@ def size(
         designs=designs,
         runners_up=designs.iloc[order[1:]],
         hourly=hourly,
-        converter_hours=troubles,
+        converter_hours=violations,
         notable_hours=notable_hours(problem, design, hourly, runs_in_time(problem, design, hours)),
         energy=_energy_trace(problem, design, totals, hours["stored"]),
         costs=costs[costs.iloc[:, 1:].any(axis=1)].reset_index(drop=True),

@@ -79,7 +79,7 @@ def build(system: System, fidelity: Fidelity, duration: float, linear: bool = Fa
         component.build(assembly, name)
     for finish in builder.afterwards:
         finish()
-    if assembly.ceiling and not assembly.supervised and not linear:
+    if assembly.curtailment and not assembly.supervised and not linear:
         # The sources only cap the bus. It is meant to sag when they have no power to spare.
         check_bus(builder, bus, voltage, sag=0.15)
     _name_totals(assembly, always=not system.source)

@@ -4,7 +4,7 @@ from sunwind.base.errors import InputError
 from sunwind.components.protocol.assembly import Assembly
 from sunwind.components.protocol.component import BusRole
 from sunwind.controllers.control import CurtailmentLimit
-from sunwind.controllers.supervisor import CEILING, DROOP
+from sunwind.controllers.supervisor import CURTAILMENT_LIMIT, DROOP
 from sunwind.system.system import System
 
 
@@ -49,8 +49,8 @@ def coordinate(assembly: Assembly, system: System) -> None:
     if system.bus.voltage and not absorbed:
         # Whatever else holds the bus does so at the nominal voltage, and so has the first say.
         others, nominal = assembly.flexible or _held_voltage(roles), assembly.bus_voltage
-        limit = nominal * (CEILING if others else 1.0)
-        assembly.ceiling = CurtailmentLimit(limit, nominal, DROOP * nominal)
+        limit = nominal * (CURTAILMENT_LIMIT if others else 1.0)
+        assembly.curtailment = CurtailmentLimit(limit, nominal, DROOP * nominal)
     for part in parts:
         part.prepare(assembly)
 

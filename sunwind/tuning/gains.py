@@ -39,12 +39,12 @@ class Designer:
         nyquist = math.pi / loop.sample_period
         poles = np.abs(loop.plant.poles())
         lowest = min(poles[poles > 1e-9 * nyquist].min(initial=np.inf) / 100, 1e-6 * nyquist)
-        self.speeds = frequency_grid(loop.plant, lowest, nyquist)
-        self._responses = self._term_responses(self.speeds)
+        self.omegas = frequency_grid(loop.plant, lowest, nyquist)
+        self._responses = self._term_responses(self.omegas)
 
-    def _term_responses(self, speeds: np.ndarray) -> np.ndarray:
-        plant = response_of(self.loop.plant, speeds) * np.exp(-1j * speeds * self.delay)
-        return np.array([response_of(term, speeds) * plant for term in self._terms])
+    def _term_responses(self, omegas: np.ndarray) -> np.ndarray:
+        plant = response_of(self.loop.plant, omegas) * np.exp(-1j * omegas * self.delay)
+        return np.array([response_of(term, omegas) * plant for term in self._terms])
 
     def controller(self, gains: Gains, derivative: bool = True) -> ct.StateSpace:
         weights = gains.kp, gains.ki, gains.kd * derivative
@@ -54,7 +54,7 @@ class Designer:
     def margins(self, gains: Gains) -> Margins:
         stable = is_stable(self.controller(gains) * self.loop.plant, self.delay)
         return margins_from(
-            self.speeds, np.array([gains.kp, gains.ki, gains.kd]) @ self._responses, stable
+            self.omegas, np.array([gains.kp, gains.ki, gains.kd]) @ self._responses, stable
         )
 
     def closed_loop(self, gains: Gains) -> ct.StateSpace:
@@ -81,7 +81,7 @@ class Designer:
 
     def too_fast(self, gains: Gains) -> bool:
         """Whether the loop gain exceeds 1 above the highest allowed crossover, as at a resonance."""
-        above = self._responses[:, self.speeds > 1.001 * math.tau * self.loop.highest_crossover]
+        above = self._responses[:, self.omegas > 1.001 * math.tau * self.loop.highest_crossover]
         return bool((np.abs(np.array([gains.kp, gains.ki, gains.kd]) @ above) > 1).any())
 
     def plainly_fails(self, gains: Gains, margin: float) -> bool:

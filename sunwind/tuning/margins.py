@@ -35,26 +35,26 @@ def frequency_grid(system: ct.LTI, lowest: float, highest: float) -> Floats:
     return omegas[(lowest <= omegas) & (omegas <= highest)]
 
 
-def response_of(system: ct.LTI, speeds: Floats) -> np.ndarray:
-    """The complex frequency response at the angular frequencies `speeds` (rad/s)."""
-    return np.asarray(system(1j * speeds))
+def response_of(system: ct.LTI, omegas: Floats) -> np.ndarray:
+    """The complex frequency response at the angular frequencies `omegas` (rad/s)."""
+    return np.asarray(system(1j * omegas))
 
 
-def bode(system: ct.LTI, speeds: Floats, delay: float = 0.0) -> tuple[Floats, Floats]:
-    """Gain in dB and phase in degrees, at the increasing angular frequencies `speeds` (rad/s).
+def bode(system: ct.LTI, omegas: Floats, delay: float = 0.0) -> tuple[Floats, Floats]:
+    """Gain in dB and phase in degrees, at the increasing angular frequencies `omegas` (rad/s).
 
     The phase is continuous. It starts, far below any corner, at −90° for each integrator, and 180°
     lower if the gain there is negative.
     """
     corners = np.abs(np.concatenate([system.poles(), system.zeros()]))
-    lowest = min(speeds[0], corners[corners > 1e-7 * speeds[0]].min(initial=np.inf)) / 100
-    grid = np.union1d(frequency_grid(system, lowest, speeds[-1]), speeds)
+    lowest = min(omegas[0], corners[corners > 1e-7 * omegas[0]].min(initial=np.inf)) / 100
+    grid = np.union1d(frequency_grid(system, lowest, omegas[-1]), omegas)
     response = response_of(system, grid)
     phase = np.degrees(np.unwrap(np.angle(response)))
     asymptote = 90 * round(math.log(abs(response[1] / response[0])) / math.log(grid[1] / grid[0]))
     phase -= 360 * math.floor((phase[0] - asymptote + 270) / 360)
-    asked = np.searchsorted(grid, speeds)
-    return 20 * np.log10(np.abs(response[asked])), phase[asked] - np.degrees(speeds * delay)
+    asked = np.searchsorted(grid, omegas)
+    return 20 * np.log10(np.abs(response[asked])), phase[asked] - np.degrees(omegas * delay)
 
 
 def with_delay(system: ct.LTI, delay: float) -> ct.StateSpace:
@@ -69,11 +69,11 @@ def is_stable(loop: ct.LTI, delay: float) -> bool:
     return bool(ct.feedback(with_delay(loop, delay)).poles().real.max(initial=-1.0) < 0)
 
 
-def margins_from(speeds: Floats, response: np.ndarray, stable: bool) -> Margins:
-    """The margins from the loop's frequency response, delay included, at `speeds` (rad/s)."""
+def margins_from(omegas: Floats, response: np.ndarray, stable: bool) -> Margins:
+    """The margins from the loop's frequency response, delay included, at `omegas` (rad/s)."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        found = ct.stability_margins(ct.frd(response, speeds, smooth=True), returnall=True)
+        found = ct.stability_margins(ct.frd(response, omegas, smooth=True), returnall=True)
     gains, phases, crossovers = np.asarray(found[0]), np.asarray(found[1]), np.asarray(found[4])
     decibels = 20 * np.log10(gains[(gains > 0) & np.isfinite(gains)])
     gain = float(decibels[np.abs(decibels).argmin()]) if len(decibels) else None

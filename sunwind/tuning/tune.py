@@ -312,14 +312,14 @@ def _bode_table(designer: Designer, gains: Gains, found: Margins) -> pd.DataFram
     slowest = min(
         math.tau * (found.crossover_hz or math.inf) / 30,
         poles[poles > 0.1].min(initial=np.inf) / 3,
-        designer.speeds[-1] / 1e3,
+        designer.omegas[-1] / 1e3,
     )
-    speeds = designer.speeds[
-        (designer.speeds > slowest) & (designer.speeds * loop.sample_period < 0.3 * math.tau)
+    omegas = designer.omegas[
+        (designer.omegas > slowest) & (designer.omegas * loop.sample_period < 0.3 * math.tau)
     ]
-    table = {"frequency_hz": speeds / math.tau}
-    table["plant_db"], table["plant_deg"] = bode(loop.plant, speeds)
+    table = {"frequency_hz": omegas / math.tau}
+    table["plant_db"], table["plant_deg"] = bode(loop.plant, omegas)
     table["loop_db"], table["loop_deg"] = bode(
-        designer.controller(gains) * loop.plant, speeds, designer.delay
+        designer.controller(gains) * loop.plant, omegas, designer.delay
     )
     return pd.DataFrame(table)

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sunwind
-from sunwind.sizing.operation import Fleet
+from sunwind.sizing.operation import DesignBatches
 
 LOSSLESS = {"min_soc": 0, "charge_efficiency": 1, "discharge_efficiency": 1}
 
@@ -106,13 +106,13 @@ def test_a11_the_year_ends_with_the_charge_that_it_began_with(weather, kw, kwh, 
 
 
 def test_a_design_with_no_battery_is_not_run_again_to_settle_its_charge(monkeypatch):
-    years, year_from = [], Fleet.year_from
+    years, year_from = [], DesignBatches.year_from
 
-    def counted(fleet, start, first_hour=0):
-        years.extend([fleet.count] * (first_hour == 0))
-        return year_from(fleet, start, first_hour)
+    def counted(designs, start, first_hour=0):
+        years.extend([designs.count] * (first_hour == 0))
+        return year_from(designs, start, first_hour)
 
-    monkeypatch.setattr(Fleet, "year_from", counted)
+    monkeypatch.setattr(DesignBatches, "year_from", counted)
     designs = sunwind.size(sunwind.load("island-village", {"battery.kwh": 0})).designs
     assert len(designs) <= sum(years) <= len(designs) + 1  # The best is run for its hours.
 

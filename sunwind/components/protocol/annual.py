@@ -40,9 +40,9 @@ class Yield:
 
     stages: dict[str, Floats]
     terminals: Floats  # the stage at the source's own terminals
-    ceiling: Floats = field(default_factory=lambda: np.full(HOURS, np.inf))  # kW, whatever the size
+    max_kw: Floats = field(default_factory=lambda: np.full(HOURS, np.inf))  # kW, whatever the size
     notes: tuple[Note, ...] = ()
-    troubles: dict[str, Any] = field(default_factory=dict)  # hours beyond each converter limit
+    violations: dict[str, Any] = field(default_factory=dict)  # hours beyond each converter limit
 
     @property
     def output(self) -> Floats:
@@ -51,11 +51,11 @@ class Yield:
 
     def at(self, kw: float, stage: Floats) -> Floats:
         """A stage in kW, for a source of this size."""
-        return np.minimum(kw * stage, self.ceiling)
+        return np.minimum(kw * stage, self.max_kw)
 
     def yearly(self, kw: Floats) -> Floats:
         """kWh at the terminals, for each of these sizes."""
-        if np.isinf(self.ceiling).all():
+        if np.isinf(self.max_kw).all():
             return kw * self.terminals.sum()
         sizes, places = np.unique(kw, return_inverse=True)
         return np.array([self.at(size, self.terminals).sum() for size in sizes])[places]

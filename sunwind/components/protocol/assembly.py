@@ -37,14 +37,14 @@ class Assembly:
     supervised: bool = False  # by a store, which may shed the loads
     regulated: bool = True  # False where the bus follows a battery's own voltage
     flexible: bool = False  # whether a load follows the power to spare
-    ceiling: CurtailmentLimit | None = None
+    curtailment: CurtailmentLimit | None = None
     settled_trackers: bool = False
 
     def shared(self, name: str) -> Signal:
         """A signal that components add to with `wire`, in whatever order they are built.
 
-        They are "ceiling" (V) and "share" from the supervisor; "spare", the W that battery or grid
-        is taking; and the loads' "needed" and "drawn" (W).
+        They are "curtailment_limit" (V) and "share" from the supervisor; "spare", the W that
+        battery or grid is taking; and the loads' "needed" and "drawn" (W).
         """
         return self._sum(name)["value"]
 

@@ -151,15 +151,15 @@ def check_tracking(
             remedy,
             margin=1 - _POOR_TRACKING,
             only_if=only_if,
-            unless=_near_ceiling(stage.bus, stage.ceiling),
+            unless=_near_curtailment(stage.bus, stage.curtailment),
             after_start_up=True,
         )
     )
 
 
-def _near_ceiling(bus: Link, ceiling: CurtailmentLimit | None) -> Signal | None:
+def _near_curtailment(bus: Link, curtailment: CurtailmentLimit | None) -> Signal | None:
     """Positive where the sources may be curtailed."""
-    return bus.voltage - ceiling.voltage + 2 * ceiling.droop if ceiling else None
+    return bus.voltage - curtailment.voltage + 2 * curtailment.droop if curtailment else None
 
 
 def check_ratings(

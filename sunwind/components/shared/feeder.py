@@ -259,7 +259,7 @@ class Feeder(Component):
             input_gains=input_gains,
             linearised=lambda volts, watts: converter.linearised(drawing(volts, watts)),
             input_capacitance=converter.input_capacitance,
-            ceiling=assembly.ceiling,
+            curtailment=assembly.curtailment,
             settled_trackers=assembly.settled_trackers,
         )
         duty = self.control.build(stage)

@@ -61,12 +61,12 @@ def converted(
     }
     watts, volts = 1e3 * rated_kw * terminals, found.voltage
     working = available > _IDLE
-    troubles = {"cannot reach the source's voltage": working & (found.out_of_reach > 0.5)}
+    violations = {"cannot reach the source's voltage": working & (found.out_of_reach > 0.5)}
     for name, values, limit in (
         ("power", watts, converter.rated_power),
         ("voltage", volts * working, converter.max_input_voltage),
         ("current", watts / np.maximum(volts, 1e-9), converter.max_input_current),
     ):
         if limit:
-            troubles[f"is over its rated {name}"] = values > limit
-    return Yield(stages, terminals, troubles=troubles)
+            violations[f"is over its rated {name}"] = values > limit
+    return Yield(stages, terminals, violations=violations)

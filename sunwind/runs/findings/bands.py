@@ -61,12 +61,12 @@ class Bands:
             self._extremes[column] = lows, highs
         return self._extremes[column]
 
-    def scale(self, wanted: Settling) -> float:
+    def scale(self, criterion: Settling) -> float:
         """The magnitude, in the signal's unit, to which its drift and swing are relative."""
-        if wanted.scale:
-            return wanted.scale
-        lows, highs = (side[len(side) * 4 // 5 :] for side in self.of(wanted.signal))
-        peak = np.abs(self.values(wanted.signal)[:: len(self.rows) // 256 + 1]).max()
+        if criterion.scale:
+            return criterion.scale
+        lows, highs = (side[len(side) * 4 // 5 :] for side in self.of(criterion.signal))
+        peak = np.abs(self.values(criterion.signal)[:: len(self.rows) // 256 + 1]).max()
         return float(max(-lows.min(), highs.max(), _LEAST_SCALE * peak, _NOISE))
 
     def replayed(self, replay: Replay, start: float, stop: float) -> "Bands":

@@ -50,17 +50,17 @@ def oscillation(replay: Replay, bands: Bands, inputs: Inputs) -> Note | None:
     """A finding if signals keep swinging by more than the changes of the `inputs` explain."""
     model = replay.model
     found = [
-        (wanted, swinging)
-        for wanted in model.settling
-        if wanted.swing and (swinging := _confirmed(replay, bands, wanted, inputs))
+        (criterion, swinging)
+        for criterion in model.settling
+        if criterion.swing and (swinging := _confirmed(replay, bands, criterion, inputs))
     ]
     if not found:
         return None
     first = found[0][1]
     ranges = [
-        f"{wanted.quantity} swings from {span(each.low, each.high, wanted.unit)}"
+        f"{criterion.quantity} swings from {span(each.low, each.high, criterion.unit)}"
         + (f" ({during(each.start, each.stop)})" if not _simultaneous(each, first) else "")
-        for wanted, each in found[:3]
+        for criterion, each in found[:3]
     ]
     # Every loop on a bus follows its swing, so the one that holds it is the first suspect.
     holders = [each.remedy for each in model.regulation if each.remedy]
@@ -96,25 +96,25 @@ def _simultaneous(one: _Oscillation, other: _Oscillation) -> bool:
 
 
 def _confirmed(
-    replay: Replay, bands: Bands, wanted: Settling, inputs: Inputs
+    replay: Replay, bands: Bands, criterion: Settling, inputs: Inputs
 ) -> _Oscillation | None:
     """An oscillation of one signal. The rows may alias, so a finer replay gives its frequency."""
-    least = (wanted.swing or 0.0) * bands.scale(wanted)
-    found = _last_oscillation(replay, bands, wanted, least, inputs)
-    if not found and wanted.is_bus:
+    least = (criterion.swing or 0.0) * bands.scale(criterion)
+    found = _last_oscillation(replay, bands, criterion, least, inputs)
+    if not found and criterion.is_bus:
         least *= _SMALL
-        found = _last_oscillation(replay, bands, wanted, least, inputs, growing=True)
+        found = _last_oscillation(replay, bands, criterion, least, inputs, growing=True)
     if not found:
         return None
     close = found
     for _ in range(_MOST_CLOSE_UPS):
         start = max(close.stop - _CLOSE_UP_TURNS / (2 * close.frequency), close.start)
         bands = bands.replayed(replay, start, close.stop)
-        close = _last_oscillation(replay, bands, wanted, least, None) or close
+        close = _last_oscillation(replay, bands, criterion, least, None) or close
         if bands.width <= bands.period or 2 * _RESOLVED * close.frequency * bands.width < 1:
             break
     forced = [abs(bands.values(each).mean()) for each in replay.model.ripple_frequencies]
-    if close.frequency < wanted.lowest_frequency or any(
+    if close.frequency < criterion.lowest_frequency or any(
         abs(close.frequency - hertz) < _SAME_FREQUENCY * hertz for hertz in forced
     ):
         return None
@@ -124,7 +124,7 @@ def _confirmed(
 def _last_oscillation(
     replay: Replay,
     bands: Bands,
-    wanted: Settling,
+    criterion: Settling,
     least: float,
     inputs: Inputs | None,
     growing: bool = False,
@@ -133,17 +133,17 @@ def _last_oscillation(
 
     With no `inputs`, any series counts. Otherwise it must be sustained or, if asked, `growing`.
     """
-    if replay.model.elements and wanted.signal.slot is None:
-        times, (lows, highs) = bands.edges[:-1] + bands.width / 2, bands.of(wanted.signal)
+    if replay.model.elements and criterion.signal.slot is None:
+        times, (lows, highs) = bands.edges[:-1] + bands.width / 2, bands.of(criterion.signal)
     else:  # It has no ripple, so a swing within a bin counts too.
         times = bands.rows[:, 0]
-        lows = highs = bands.values(wanted.signal)
+        lows = highs = bands.values(criterion.signal)
     turns = _turning_points(lows, highs, least)
     if len(turns) < _LEAST_TURNS:
         return None
     when, levels = times[turns], (lows[turns] + highs[turns]) / 2
     gaps = np.diff(when)
-    explained = _SENSITIVITY * bands.scale(wanted) * inputs.changes(when) if inputs else 0.0
+    explained = _SENSITIVITY * bands.scale(criterion) * inputs.changes(when) if inputs else 0.0
     disturbed = explained > np.abs(np.diff(levels))
     shortest = _LEAST_SHARE * (times[-1] - times[0])
     pause = max(_PAUSE * np.median(gaps), _PAUSE * bands.width, shortest / 2)

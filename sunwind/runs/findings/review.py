@@ -87,10 +87,12 @@ def _from_waveforms(replay: Replay, bands: Bands) -> Iterator[Note]:
         yield finding
 
 
-def _moves(bands: Bands, wanted: Settling) -> bool:
+def _moves(bands: Bands, criterion: Settling) -> bool:
     """Whether a signal varies enough to need the slower checks for settling and oscillation."""
-    if wanted.signal.slot or wanted.is_bus:
+    if criterion.signal.slot or criterion.is_bus:
         return True
-    least = min(share for share in (wanted.drift, wanted.swing) if share) * bands.scale(wanted)
-    least *= _SLOW_DRIFT if wanted.extrapolated else 1.0
-    return all(side.max() - side.min() > least for side in bands.of(wanted.signal))
+    least = min(share for share in (criterion.drift, criterion.swing) if share) * bands.scale(
+        criterion
+    )
+    least *= _SLOW_DRIFT if criterion.extrapolated else 1.0
+    return all(side.max() - side.min() > least for side in bands.of(criterion.signal))

@@ -25,32 +25,35 @@ _REMEDY = "Run for longer, or find the steady state directly."
 _SLOWEST_DECAY = 0.98  # per part, so that a constant slope is extrapolated over 2.5 run lengths
 
 
-def unsettled(bands: Bands, wanted: Settling, inputs: Inputs) -> Note | None:
+def unsettled(bands: Bands, criterion: Settling, inputs: Inputs) -> Note | None:
     """A finding if the ripple's upper and lower envelopes both drift more than the inputs explain."""
-    end, scale = bands.edges[-1], bands.scale(wanted)
+    end, scale = bands.edges[-1], bands.scale(criterion)
     length = _FINAL_SHARE * end
-    while found := _movement(bands, wanted, end - length):
+    while found := _movement(bands, criterion, end - length):
         if found[0] > _SENSITIVITY * scale * inputs.change(end - 2 * length, end):
             return _not_settled(found[1])
         length *= _SHRINK
-    return _slow_drift(bands, wanted, inputs) if wanted.extrapolated else None
+    return _slow_drift(bands, criterion, inputs) if criterion.extrapolated else None
 
 
-def _slow_drift(bands: Bands, wanted: Settling, inputs: Inputs) -> Note | None:
+def _slow_drift(bands: Bands, criterion: Settling, inputs: Inputs) -> Note | None:
     """A finding if the drift, extrapolated as a geometric series, will exceed the allowed drift."""
     end = bands.edges[-1]
     if inputs.change(end / 2, end) or not (
-        parts := _parts(bands, wanted, end - _FINAL_SHARE * end)
+        parts := _parts(bands, criterion, end - _FINAL_SHARE * end)
     ):
         return None
-    steps, drift = np.diff([parts.lows, parts.highs]), (wanted.drift or 0.0) * bands.scale(wanted)
+    steps, drift = (
+        np.diff([parts.lows, parts.highs]),
+        (criterion.drift or 0.0) * bands.scale(criterion),
+    )
     if not ((steps > 0).all() or (steps < 0).all()):
         return None
     first, *_, last = np.abs(steps).min(axis=0)
     ratio = min((last / first) ** (1 / (_FINAL_PARTS - 2)), _SLOWEST_DECAY)
     if last * ratio / (1 - ratio) <= drift:
         return None
-    return _not_settled(f"{parts.in_words(wanted)}, and is hardly slowing")
+    return _not_settled(f"{parts.in_words(criterion)}, and is hardly slowing")
 
 
 def _not_settled(what: str) -> Note:
@@ -73,14 +76,14 @@ def in_transient(bands: Bands, model: Model, inputs: Inputs) -> Note | None:
     return Note(Topic.NOT_SETTLED, text)
 
 
-def _movement(bands: Bands, wanted: Settling, start: float) -> tuple[float, str] | None:
+def _movement(bands: Bands, criterion: Settling, start: float) -> tuple[float, str] | None:
     """The signal's drift from `start` (s) on, and a description of it, if it is more than allowed."""
-    if not (parts := _parts(bands, wanted, start)):
+    if not (parts := _parts(bands, criterion, start)):
         return None
     movement = float(min(np.ptp(parts.lows), np.ptp(parts.highs)))
-    if movement <= (wanted.drift or 0.0) * bands.scale(wanted):
+    if movement <= (criterion.drift or 0.0) * bands.scale(criterion):
         return None
-    return movement, parts.in_words(wanted)
+    return movement, parts.in_words(criterion)
 
 
 class _Parts(NamedTuple):
@@ -91,22 +94,22 @@ class _Parts(NamedTuple):
     start: float
     stop: float
 
-    def in_words(self, wanted: Settling) -> str:
-        first, last = (span(self.lows[part], self.highs[part], wanted.unit) for part in (0, -1))
+    def in_words(self, criterion: Settling) -> str:
+        first, last = (span(self.lows[part], self.highs[part], criterion.unit) for part in (0, -1))
         window = during(self.start, self.stop)
-        return f"{window}, {wanted.quantity} moves from a range of {first} to one of {last}"
+        return f"{window}, {criterion.quantity} moves from a range of {first} to one of {last}"
 
 
-def _parts(bands: Bands, wanted: Settling, start: float) -> _Parts | None:
+def _parts(bands: Bands, criterion: Settling, start: float) -> _Parts | None:
     edges = bands.edges
     count = int(np.sum(edges[:-1] >= start)) // _FINAL_PARTS * _FINAL_PARTS
     if count < LEAST_BINS:
         return None
-    lows, highs = (side[-count:].reshape(_FINAL_PARTS, -1) for side in bands.of(wanted.signal))
+    lows, highs = (side[-count:].reshape(_FINAL_PARTS, -1) for side in bands.of(criterion.signal))
     return _Parts(lows.min(axis=1), highs.max(axis=1), edges[-count - 1], edges[-1])
 
 
-def off_reference(replay: Replay, bands: Bands, wanted: Regulation) -> Note | None:
+def off_reference(replay: Replay, bands: Bands, criterion: Regulation) -> Note | None:
     """A finding if the mean bus voltage over the key figures' window is off its reference."""
     model = replay.model
     if (start := model.key_figures_from) is None:
@@ -116,13 +119,13 @@ def off_reference(replay: Replay, bands: Bands, wanted: Regulation) -> Note | No
     def final(signal: Signal | float) -> list[Floats]:
         return [side[first:] for side in bands.of(signal)]
 
-    if wanted.only_if is not None and final(wanted.only_if)[0].min() <= 0:
+    if criterion.only_if is not None and final(criterion.only_if)[0].min() <= 0:
         return None
-    (lows, highs), reference = final(wanted.signal), float(np.mean(final(wanted.reference)))
+    (lows, highs), reference = final(criterion.signal), float(np.mean(final(criterion.reference)))
     if max(highs.max() - reference, reference - lows.min()) <= _RIPPLE_OFFSET * reference:
-        return None if model.elements else _ripple_neglected(replay, wanted, reference)
+        return None if model.elements else _ripple_neglected(replay, criterion, reference)
     solver = replay.seek(start)
-    area = solver.advance(solver.ticks(model.duration), [wanted.signal]).integrals[0]
+    area = solver.advance(solver.ticks(model.duration), [criterion.signal]).integrals[0]
     mean = area / (model.duration - start)
     offset = mean - reference
     figures = (
@@ -131,7 +134,7 @@ def off_reference(replay: Replay, bands: Bands, wanted: Regulation) -> Note | No
     )
     slack = abs(offset) / 4
     within_ripple = np.median(lows) - slack < reference < np.median(highs) + slack
-    if model.elements and wanted.sampled and within_ripple:
+    if model.elements and criterion.sampled and within_ripple:
         if abs(offset) <= _RIPPLE_OFFSET * reference:
             return None
         return Note(
@@ -141,7 +144,7 @@ def off_reference(replay: Replay, bands: Bands, wanted: Regulation) -> Note | No
             f"{engineering(float(np.median(highs - lows)), 'V', 3)}, not the mean. An averaged run "
             "has no such offset. Add bus capacitance, or lower the ESR.",
         )
-    if -wanted.sag < offset / reference < wanted.rise:
+    if -criterion.sag < offset / reference < criterion.rise:
         return None
     return Note(
         Topic.REGULATION,
@@ -151,12 +154,12 @@ def off_reference(replay: Replay, bands: Bands, wanted: Regulation) -> Note | No
     )
 
 
-def _ripple_neglected(replay: Replay, wanted: Regulation, reference: float) -> Note | None:
+def _ripple_neglected(replay: Replay, criterion: Regulation, reference: float) -> Note | None:
     """A finding if sampling the ripple would offset the bus, which an averaged run does not show."""
-    if not wanted.sampled:
+    if not criterion.sampled:
         return None
     solver = next(replay.visit(1))
-    offset = -wanted.sampled(solver.value)
+    offset = -criterion.sampled(solver.value)
     if not abs(offset) > _RIPPLE_OFFSET * reference:
         return None
     return Note(
