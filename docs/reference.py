@@ -228,12 +228,14 @@ MEMBERS = {
     "Surrogate": "train predict save load",
     **dict.fromkeys(("Boost", "Buck", "BuckBoost", "HighStepUp", "GridFilter"), "design"),
 }
+CONSTANTS = {"BUS": "- **`BUS`** The node of the bus's positive rail."}
 EXTENDING = {
     "Assembly": "builder bus bus_voltage demand supplies add_bus_power add_generation",
     "Bench": "step",
     "BusRole": "supplies capacitance",
     "Component": "bus_role power_at build open_loop build_year at_moment",
-    "Control": "build settles_at",
+    "Control": "build settles_at held_duty bus_voltage",
+    "Converter": "input_return",
     "Curve": "voltages currents power_at voltage_of_most_power",
     "CurveSource": "hourly_conditions curve",
     "InputVoltageControl": "voltage_reference",
@@ -275,7 +277,7 @@ def extend_section() -> list[str]:
         if name in keys:
             continue
         if not isinstance(value, type):
-            lines.append(entry(name, value))
+            lines.append(entry(name, value) if callable(value) else CONSTANTS[name])
             continue
         lines.append(f"- **`{name}`** {prose(value.__doc__)}")
         members = {m: getattr(value, m, None) for m in EXTENDING.get(name, "").split()}

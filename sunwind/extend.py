@@ -19,7 +19,7 @@ from sunwind.base.signal import Signal, as_signal
 from sunwind.base.sizes import Size, middle_of
 from sunwind.blocks.block import Bench, Block
 from sunwind.blocks.numerics import clip
-from sunwind.circuit.builder import Link, ModelBuilder
+from sunwind.circuit.builder import BUS, Link, ModelBuilder
 from sunwind.circuit.criteria import Limit
 from sunwind.components.load import Load
 from sunwind.components.protocol.annual import Storage, YearBuilder
@@ -36,6 +36,7 @@ from sunwind.tables.profile import VaryingNumber
 from sunwind.weather.site import Site
 
 __all__ = [
+    "BUS",
     "Amperes",
     "Assembly",
     "AveragedConverter",

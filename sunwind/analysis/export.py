@@ -9,8 +9,8 @@ from sunwind.circuit.circuit import Circuit, Measurement
 from sunwind.circuit.expression import parse
 from sunwind.circuit.model import Model
 from sunwind.system.build import build
-from sunwind.system.bus import needs_a_sink, roles_of
-from sunwind.system.open_loop import SINK_NOTE, open_loop
+from sunwind.system.bus import roles_of
+from sunwind.system.open_loop import open_loop, open_loop_notes
 from sunwind.system.system import System
 
 
@@ -30,7 +30,7 @@ def open_loop_circuit(system: System) -> Circuit:
     ]
     if any(role.nonlinear for role in roles):
         texts.append("Each array or turbine is its equivalent source at the operating point.")
-    notes = [Note(Topic.OPEN_LOOP, text) for text in texts] + [SINK_NOTE] * needs_a_sink(system)
+    notes = [Note(Topic.OPEN_LOOP, text) for text in texts] + open_loop_notes(system)
     if all(role.is_open_loop for role in roles):
         opened, notes = system, []  # It is an open loop already, and keeps its profiles.
     model = build(opened, "switched", duration, linear=True)

@@ -7,8 +7,8 @@ from sunwind.base.errors import InputError, SimulationError
 from sunwind.base.notes import Note, Topic
 from sunwind.circuit.model import Model
 from sunwind.system.build import build
-from sunwind.system.bus import needs_a_sink, roles_of
-from sunwind.system.open_loop import SINK_NOTE, open_loop
+from sunwind.system.bus import roles_of
+from sunwind.system.open_loop import open_loop, open_loop_notes
 from sunwind.system.system import System
 
 
@@ -26,12 +26,12 @@ def regulated(system: System) -> Model:
         )
     opened = open_loop(system)
     model = open_loop_model(opened)
-    model.notes += [SINK_NOTE] * needs_a_sink(system)
+    model.notes += open_loop_notes(system)
     controls = {name: getattr(part, "control", None) for name, part in system.installed().items()}
     for name, control in controls.items():
         if control and (reference := control.true_bus_voltage()):
             return _trimmed(opened, name, reference)
-        if control and control.held_duty() is None:
+        if control and control.has_steady_state and control.held_duty() is None:
             model.notes.append(
                 Note(
                     Topic.OPEN_LOOP,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sunwind.base.signal import Signal, as_signal
-from sunwind.blocks.block import Block, fields_of
+from sunwind.blocks.block import Block, defaults_of, fields_of
 
 PythonStep = Callable[[dict[str, float]], float]
 
@@ -87,7 +87,7 @@ class Diagram:
         """
         flat = np.ascontiguousarray(table, dtype=float).ravel()
         instance = Instance(name, kind, fields_of(kind), period, kind.discrete, flat)
-        instance.set(**inputs)
+        instance.set(**defaults_of(kind) | inputs)
         return self._register(instance)
 
     def add_python(self, name: str, step: PythonStep, period: float, inputs: list[str]) -> Instance:

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sunwind.base.errors import InputError, suggestion
 from sunwind.base.signal import Signal, as_signal
 from sunwind.blocks.diagram import Instance, Integral, Sum
 from sunwind.circuit.criteria import Estimate, Limit, Modulation, Regulation, Settling
@@ -89,6 +90,7 @@ class ModelBuilder:
 
     def account(self, name: str, role: Role, power: Signal) -> None:
         """Enter a block's power (W) in the balance, as "supplied", "delivered" or "lost"."""
+        _check_role(name, role)
         self.model.accounts.append(
             Account(name, role, energy=self.integral(f"{name}.{role}", power))
         )
@@ -255,6 +257,8 @@ class ModelBuilder:
 
         Its power enters the balance in `role`, as for `account`. With None, the caller accounts for it.
         """
+        if role:
+            _check_role(name, role)
         if link.node is None:
             waveform = (
                 Driven(self.held(f"{name}.held", current))
@@ -269,6 +273,13 @@ class ModelBuilder:
         if role:
             self.account(name, role, link.voltage * current * (1 if role == "supplied" else -1))
         return as_signal(current)
+
+
+def _check_role(name: str, role: Role) -> None:
+    if role not in get_args(Role):
+        raise InputError(
+            f"{name}: {role!r} is no role in the energy balance. {suggestion(role, get_args(Role))}"
+        )
 
 
 def capacitor_with_esr(

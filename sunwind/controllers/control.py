@@ -130,7 +130,7 @@ class Control(Variant):
     regulates: ClassVar[Literal["bus", "input"] | None] = None
 
     def build(self, stage: Stage) -> Signal | float:
-        """Add the controller's blocks, and return the duty."""
+        """Add the controller's blocks, and return the duty, from 0 to `stage.max_duty`."""
         raise NotImplementedError
 
     def bus_voltage(self) -> float | None:
@@ -146,8 +146,14 @@ class Control(Variant):
         return None
 
     def settles_at(self, curve: Curve) -> float:
-        """The source voltage (V) at which it settles. Not used if the duty is fixed."""
+        """The source voltage (V) at which it settles on this curve. By default, that of the peak."""
         return curve.voltage_of_most_power()
+
+    @property
+    def has_steady_state(self) -> bool:
+        """Whether it says where it settles: by `settles_at`, `held_duty` or `bus_voltage`."""
+        on_curve = type(self).settles_at is not Control.settles_at
+        return on_curve or self.held_duty() is not None or self.bus_voltage() is not None
 
     def held_duty(self) -> float | None:
         """The initial duty of an open-loop control, or None if feedback sets the duty."""

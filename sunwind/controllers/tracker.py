@@ -12,7 +12,7 @@ from sunwind.base.errors import InputError
 from sunwind.base.forwards import alias_members, renamed_in
 from sunwind.base.parameters import Fraction, Seconds
 from sunwind.base.signal import Signal, as_signal
-from sunwind.blocks.block import Block
+from sunwind.blocks.block import Block, fields_of
 from sunwind.blocks.compiled import shared_step
 from sunwind.blocks.numerics import clip
 from sunwind.controllers.control import Control, MpptSource, Stage
@@ -134,8 +134,12 @@ class Tracker(InputVoltageControl):
     step: Annotated[Fraction, Field(gt=0)] | None = None
     """Step size, as a fraction of the rated voltage. By default 0.5 % for PV and 1.5 % for wind."""
 
+    @property
+    def has_steady_state(self) -> bool:
+        return True  # It settles at the peak, unless it says otherwise.
+
     def settings(self, mppt: MpptSource) -> dict[str, Signal | float]:
-        """Values for the fields that `search` adds to those of `MpptAlgorithm`."""
+        """Values for fields of `search`, besides those that take the key of the same name."""
         return {}
 
     def voltage_reference(self, stage: Stage, mppt: MpptSource) -> Signal:
@@ -152,6 +156,10 @@ class Tracker(InputVoltageControl):
             "current": self.sensors.read(builder, name, "current", mppt.current, period),
             "direction": -1.0,
             "reference": max(stage.source.start_voltage, builder.from_rest * mppt.restart_voltage),
+        }
+        keys = {key: getattr(self, key) for key in type(self).model_fields}
+        fields |= {
+            k: keys[k] for k in fields_of(self.search) if isinstance(keys.get(k), int | float)
         }
         return builder.diagram.add(
             f"{name}.tracker", self.search, period, **fields | self.settings(mppt)

@@ -102,7 +102,7 @@ def read_cell(
         nearest = nearest or (
             f"its inductor has {_voltage(on)} while the gate is on, and {_voltage(off)} while it "
             "is off"
-            + " (an inverting converter needs `input_return`, as in buck_boost.py)"
+            + " (an inverting converter needs an `input_return` that gives `BUS`)"
             * (off.by_output < 0)
         )
     raise InputError(

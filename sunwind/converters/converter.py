@@ -158,7 +158,7 @@ class Converter(Variant):
         raise NotImplementedError
 
     def input_return(self, name: str) -> str:
-        """The node of the source's negative terminal."""
+        """The node of the source's negative terminal: `BUS` makes an inverting output positive."""
         return GROUND
 
     def precharge(self, bus_voltage: float) -> float:

@@ -32,6 +32,9 @@ def heat_map(axes: Axes, x: Any, y: Any, values: Any, label: str, unit: str = ""
     """Fill a panel with `values`, a row for each `y`, and put their scale beside it."""
     axes.grid(False)
     mesh = axes.pcolormesh(x, y, values, cmap="viridis")
+    low, high = mesh.get_clim()
+    if high > 0 and high - low <= 1e-9 * high:  # Matplotlib would extend the scale beyond the data.
+        mesh.set_clim(0, high)
     bar = axes.figure.colorbar(mesh, ax=axes, pad=0.02)
     bar.ax.spines[:].set_visible(False)
     bar.ax.tick_params(colors=MUTED, labelsize=9)

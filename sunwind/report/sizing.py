@@ -252,7 +252,11 @@ def _closer(sizing: "Sizing") -> Iterator[Section]:
     text = "To see them in waveforms, give the bus and any battery a voltage, and describe the converters."
     if any(hour.options for hour in hours):
         lines = [f"# {h.what}\nsunwind simulate {sizing.input_name} {h.options}" for h in hours]
-        items, text = [*items, Code("\n".join(lines))], "Each command shows one in waveforms."
+        text = "Each command shows one in waveforms."
+        if sizing.system.model_extra:  # The command line does not know a program's own tables.
+            lines = [f'sunwind.simulate(system, at="{h.time}")  # {h.what}' for h in hours]
+            text = "Each call shows one in waveforms."
+        items.append(Code("\n".join(lines)))
     if hours:
         yield Section("Hours worth a look", items, text)
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _BLUE, _RED, _GREEN, _PINK, _ORANGE, _SKY, _ = PALETTE
 _COLOURS = {"pv": _ORANGE, "wind": _BLUE, "hydro": _SKY, "diesel": "#7F7F7F", "bought": _PINK}
 # For any other kind of source: from Paul Tol's muted scheme, which is safe for colour blindness.
-_SPARE_COLOURS = ("#332288", "#999933", "#882255", "#44AA99", "#DDCC77", "#AA4499", "#117733")
+_SPARE_COLOURS = ("#999933", "#AA4499", "#44AA99", "#DDCC77", "#882255", "#117733", "#332288")
 _WEEK = 168
 _MOST_DOTS = 20_000
 _MOST_CURVES = 5

@@ -62,6 +62,7 @@ def problem_of(system: System) -> Problem:
             component.build_year(roles, name)
         except InputError as error:
             raise _blamed(system.key_of(name), error) from None
+        roles.notes += component.assumptions(name)
     if not (roles.grid or roles.loads or roles.water):
         raise InputError("There is nothing to serve. Add a [load], or a [grid] to sell to.")
     if not (roles.grid or roles.backup or roles.part("source")):

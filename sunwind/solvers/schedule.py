@@ -14,6 +14,7 @@ import numpy as np
 from llvmlite import ir
 from numpy.typing import NDArray
 
+from sunwind.base.cache import in_package
 from sunwind.base.errors import SimulationError
 from sunwind.base.signal import Signal
 from sunwind.blocks.block import Block, compiled_step, fields_of
@@ -109,13 +110,25 @@ class Schedule:
         raised, self._raised = self._raised, None
         if raised:
             raise raised
-        for block in self.blocks:
-            start = self.slots[block.slot(block.fields[0])]
-            if not np.isfinite(self._memory[start : start + len(block.fields)]).all():
-                raise SimulationError(
-                    f"At {time:.6g} s, '{block.name}' ran away. Check its parameters, and lower "
-                    "the gains of any loop around it."
-                )
+        failed = [block for block in self.blocks if not self._is_finite(block)]
+        # An undefined value spreads, and a program's own block is the likeliest to have made it.
+        if own := [block for block in failed if not in_package(block.kind)]:
+            names = " and ".join(f"'{block.name}'" for block in own)
+            steps = " and ".join(dict.fromkeys(f"{block.kind.__name__}.step" for block in own))
+            raise SimulationError(
+                f"At {time:.6g} s, a field of {names} is no longer finite. Check {steps} for a "
+                "root or logarithm of a negative number or a division by zero, and the gains of "
+                "any loop around it."
+            )
+        if failed:
+            raise SimulationError(
+                f"At {time:.6g} s, '{failed[0].name}' ran away. Check its parameters, and lower "
+                "the gains of any loop around it."
+            )
+
+    def _is_finite(self, block: Instance) -> bool:
+        start = self.slots[block.slot(block.fields[0])]
+        return bool(np.isfinite(self._memory[start : start + len(block.fields)]).all())
 
     def _wiring(self, target: int, signal: Signal) -> list[tuple[Any, ...]]:
         terms = signal.terms or {(): 0.0}

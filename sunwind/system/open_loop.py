@@ -9,7 +9,7 @@ from sunwind.system.system import System
 from sunwind.tables.profile import Profile, value_at
 
 P = TypeVar("P", bound=Parameters)
-SINK_NOTE = Note(
+_SINK_NOTE = Note(
     Topic.OPEN_LOOP,
     "An ideal source holds the bus, in place of any battery, and no source is held back.",
 )
@@ -33,6 +33,12 @@ def has_plain_circuit(system: System) -> bool:
     """Whether no component is replaced in an open loop by one with other signals."""
     roles = roles_of(system)
     return not any(role.nonlinear or role.supervises or role.needs_grid for role in roles)
+
+
+def open_loop_notes(system: System) -> list[Note]:
+    """What `open_loop` assumes."""
+    assumed = [note for name, part in system.components() for note in part.assumptions(name)]
+    return [*assumed, *[_SINK_NOTE] * needs_a_sink(system)]
 
 
 def open_loop(system: System) -> System:

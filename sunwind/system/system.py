@@ -202,6 +202,11 @@ class System(Parameters):
         kinds = {t: k for t, k in Component.tables().items() if t in data.keys() - cls.model_fields}
         system = handler({key: value for key, value in data.items() if key not in kinds})
         for table, kind in kinds.items():
+            given = (type(member) for member in as_tuple(data[table]))
+            if any(each is not kind and each.__name__ == kind.__name__ for each in given):
+                raise BadKey(
+                    table, f"{kind.__name__} has been defined again. Make the system anew."
+                )
             members = _reader(kind).validate_python({table: data[table]}, context=info.context)
             assert system.model_extra is not None
             system.model_extra.update(members)

@@ -146,6 +146,8 @@ def tune(
     settings = Tune(**(dict(subject.tune) if isinstance(subject, System) else {}) | given)
     notes: list[str] = []
     loops = _loops(subject, settings, gate, output, notes)
+    if isinstance(subject, System):
+        notes += [note for name, part in subject.components() for note in part.assumptions(name)]
     designers = {title: Designer(loop, settings.delay) for title, loop in loops.items()}
     nominal = next(iter(designers.values()))
     loop = nominal.loop

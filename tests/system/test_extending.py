@@ -10,7 +10,7 @@ import pytest
 
 import sunwind
 from sunwind.components.pv import Pv
-from sunwind.extend import Block, Component, CurveSource, Load, Number
+from sunwind.extend import BUS, Block, CellConverter, Component, CurveSource, Load, Number
 
 PAGE = (Path(__file__).parents[2] / "docs" / "extending.md").read_text(encoding="utf-8")
 SOURCE, STORE, *_ = re.findall(r"^```python\n(.*?)^```", PAGE, re.MULTILINE | re.DOTALL)
@@ -146,3 +146,29 @@ def test_what_is_missing_is_refused():
         sunwind.size(sunwind.System(test_stateful={}, **rest))
     with pytest.raises(sunwind.InputError, match="Bifacial needs a `table` of its own"):
         sunwind.System(pv=Bifacial(kw=1), **rest)
+
+
+@pytest.mark.parametrize(("resistance", "volts"), [(20, 36), (500, 72)], ids=["CCM", "DCM"])
+def test_an_inverting_converter(open_loop, resistance, volts):
+    class Inverting(CellConverter):
+        type: Literal["test-inverting"] = "test-inverting"
+
+        def input_return(self, name):
+            return BUS
+
+        def circuit(self, ports, start):
+            node = f"{ports.name}.sw"
+            return [
+                self.switch(ports, ports.source.plus, node),
+                self.inductor(ports, node, ports.bus.plus, start),
+                self.diode(f"{ports.name}.D1", ports.bus.minus, node),
+            ]
+
+        def ideal_duty(self, gain):
+            return gain / (1 + gain)
+
+    converter = Inverting(frequency="50k", inductance="200u", output_capacitance="20u")
+    system = open_loop(converter, 24, 0.6, resistance, 0.06)
+    for fidelity in ("switched", "averaged"):
+        run = sunwind.simulate(system, fidelity)
+        assert run.measure("vout", 0.055).mean == pytest.approx(volts, rel=2e-3)

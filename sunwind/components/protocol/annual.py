@@ -113,6 +113,16 @@ class Storage:
     hourly_retention: float = 1.0
     ohmic_loss: Callable[[Any], Any] | None = None
 
+    def __post_init__(self) -> None:
+        if not 0 < self.c_rate < math.inf:
+            raise InputError(f"Storage.c_rate must be above 0, not {self.c_rate:g}.")
+        for key in ("min_soc", "start_soc", "hourly_retention"):
+            if (value := getattr(self, key)) is not None and not 0 <= value <= 1:
+                raise InputError(f"Storage.{key} must be from 0 to 1, not {value:g}.")
+        for key in ("charge_efficiency", "discharge_efficiency"):
+            if not 0 < (value := getattr(self, key)) <= 1:
+                raise InputError(f"Storage.{key} must be above 0 and at most 1, not {value:g}.")
+
 
 @dataclass(frozen=True)
 class Backup:

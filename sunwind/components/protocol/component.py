@@ -1,12 +1,15 @@
 """`Component`: all that the rest of the package may ask of a source, store or load."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, get_args
 
 from pydantic import Field
 
+from sunwind.base.cache import in_package
 from sunwind.base.errors import InputError
+from sunwind.base.notes import Note
 from sunwind.base.parameters import Parameters
 from sunwind.base.sizes import middle_of
 from sunwind.components.protocol.annual import YearBuilder
@@ -17,6 +20,11 @@ from sunwind.models.grid import Grid
 from sunwind.tables.profile import Profile
 
 Direction = Literal["gives", "takes", "both"]
+# The keys of a system that hold no component.
+OTHER_TABLES = (
+    *("name", "description", "site", "simulation", "bus"),
+    *("event", "measure", "tune", "economics", "search"),
+)
 
 
 @dataclass(frozen=True)
@@ -55,6 +63,29 @@ class Component(Parameters):
     name: Annotated[str, Field(min_length=1, max_length=60)] | None = None
     """Tells it from others of its kind, in signals' names and in dotted keys."""
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        """Refuse a program's class that would be ignored, or would fail far from its mistake."""
+        super().__init_subclass__(**options)
+        if in_package(cls):
+            return
+        table, cause = vars(cls).get("table"), None
+        members = {name for parent in cls.__bases__ for name in dir(parent)}
+        members -= {
+            name for parent in cls.__bases__ for name in getattr(parent, "model_fields", ())
+        }
+        keys = [
+            k for k, kind in inspect.get_annotations(cls).items() if "ClassVar" not in str(kind)
+        ]
+        if table in OTHER_TABLES or table in _built_in_tables(Component):
+            cause = f"the table '{table}' is built in. Choose another name."
+        elif clash := next((key for key in keys if key in members), None):
+            cause = f"`{clash}` cannot be a key, as a component has a member of that name."
+        elif cls.direction not in get_args(Direction):
+            cause = f'`direction` must be "gives", "takes" or "both", not {cls.direction!r}.'
+        if cause:
+            cls.table = ""  # Python lists it among the subclasses until it is collected.
+            raise InputError(f"{cls.__name__}: {cause}")
+
     @classmethod
     def tables(cls) -> dict[str, type["Component"]]:
         """The class of each table, among all that have been imported."""
@@ -92,6 +123,10 @@ class Component(Parameters):
     def open_loop(self, name: str, bus_voltage: float, demand: float) -> list[StandIn]:
         """Its linear equivalent at a bus voltage (V) and load (W), for steady state and tuning."""
         raise self.lacks(name, "open-loop equivalent", "open_loop")
+
+    def assumptions(self, name: str) -> list[Note]:
+        """What the user should know of its steady state, as `open_loop` and `build_year` take it."""
+        return []
 
     def open_loop_bus_voltage(self, demand: Callable[[float], float], exact: bool) -> float | None:
         """Where it takes a bus that nothing regulates (V), if it can say.
@@ -132,3 +167,8 @@ class Component(Parameters):
     def lacks(self, name: str, what: str, method: str) -> InputError:
         """The error for a method that a subclass has not written."""
         return InputError(f"'{name}' has no {what}: {type(self).__name__} must define `{method}`.")
+
+
+def _built_in_tables(kind: type[Component]) -> set[str]:
+    subclasses = filter(in_package, kind.__subclasses__())
+    return {kind.table}.union(*map(_built_in_tables, subclasses)) - {""}

@@ -3,15 +3,16 @@
 import functools
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sunwind.base.errors import InputError
+from sunwind.base.notes import Note, Topic
 from sunwind.base.sizes import Size, middle_of
-from sunwind.blocks.block import Bench, Block, fields_of
+from sunwind.blocks.block import Bench, Block, compiled_step, defaults_of, fields_of
 from sunwind.components.protocol.annual import YearBuilder, Yield, hourly
 from sunwind.components.protocol.assembly import Assembly
 from sunwind.components.protocol.moment import Moment, StandIn
@@ -30,6 +31,8 @@ from sunwind.tables.profile import Profile, extremes, value_at
 from sunwind.weather.site import Site
 
 _CURVE_POINTS = 400
+_IDLE = 1e-4  # of the rated power, below which a curve has no peak to track
+_CHECKED_HOURS, _MAP_TOLERANCE = 200, 0.02  # of the rated power
 _LEAST_VOLTS, _MOST_VOLTS = 1e-3, 1e6
 _MAP_POINTS = {1: 200, 2: 30, 3: 10}  # along each axis, by the number of hourly conditions
 
@@ -52,7 +55,8 @@ class CurveSource(Priced, Feeder):
     """A DC source with an I-V curve, such as a fuel cell or a thermoelectric generator.
 
     A subclass sets `table`, its keys, and `equations`: a `Block` without states, whose `step` sets
-    `current` (A) from `voltage` (V). The block's other fields take the keys of the same names.
+    `current` (A) from `voltage` (V). The block's other fields take the keys of the same names, or
+    their own defaults.
     Keys that follow the weather are named in `rated`, with their values at the rated power, and
     `hourly_conditions` gives their values through a year.
     """
@@ -114,6 +118,11 @@ class CurveSource(Priced, Feeder):
         ends = itertools.product(*({*extremes(value, builder.duration)} for value in values))
         curves = [self._unit_curve(**self.rated), *(curve_in(*each) for each in ends)]
         volts = rated.voltage_of_most_power()
+
+        def settled_at(aim: Callable[[Curve], float], *values: float) -> float:
+            curve = curve_in(*values)
+            return aim(curve) if units * _peak(curve) > _IDLE * _peak(rated) else volts / 2
+
         mppt = MpptSource(
             current=terminals["current"],
             rated_voltage=volts,
@@ -124,8 +133,9 @@ class CurveSource(Priced, Feeder):
             step=0.01,
             conductance=float(_conductances(rated)[np.searchsorted(rated.voltages, volts) - 1]),
             settled=lambda aim: settled_voltage(
-                builder, name, values, lambda *v: aim(curve_in(*v))
+                builder, name, values, functools.partial(settled_at, aim)
             ),
+            curtailed_points=_beyond_peak(rated),
             taken=terminals["power"],
             available=available,
         )
@@ -163,6 +173,7 @@ class CurveSource(Priced, Feeder):
         if self.converter:
             output = converted(stages, Operation(*rows[1:]), self.converter, rated_kw)
         year.add_source(name, rated_kw if self.kw is None else self.kw, self.cost, output)
+        year.notes += _map_notes(unit, name, conditions, rows[0])
 
     def at_moment(self, moment: Moment, name: str) -> list[StandIn]:
         if not (self.converter and self.installed):
@@ -172,6 +183,13 @@ class CurveSource(Priced, Feeder):
 
     def _hourly(self, site: Site) -> dict[str, Floats]:
         given, title = self.hourly_conditions(site), type(self).__name__
+        if self.rated and type(self).hourly_conditions is CurveSource.hourly_conditions:
+            raise InputError(
+                f"{title} must define `hourly_conditions`, to give `{next(iter(self.rated))}` in each "
+                "hour. If it is steady, return an empty dictionary."
+            )
+        if not isinstance(given, Mapping):
+            raise InputError(f"{title}.hourly_conditions must return a dictionary, by key.")
         if len(given) > max(_MAP_POINTS):
             raise InputError(f"{title}.hourly_conditions may give {max(_MAP_POINTS)} keys at most.")
         if unrated := [key for key in given if key not in self.rated]:
@@ -188,7 +206,23 @@ class CurveSource(Priced, Feeder):
     def _unit_curve(self, **conditions: float) -> Curve:
         values = {key: value_at(value, 0.0) for key, value in self._inputs().items()} | conditions
         equations: Any = self.equations
+        compiled_step(equations)  # It refuses a changed constant, which the cache would hide.
         return _curve_of(equations, tuple(values.items()))
+
+
+def _map_notes(
+    unit: CurveSource, name: str, conditions: Mapping[str, Floats], peaks: Floats
+) -> list[Note]:
+    """A note if the hourly `peaks` (W) from the map miss the curve's own, in a sample of hours."""
+    hours = np.random.default_rng(0).choice(len(peaks), _CHECKED_HOURS, replace=False)
+    exact = [_peak(unit.curve(**{k: v[hour] for k, v in conditions.items()})) for hour in hours]
+    if (error := np.abs(peaks[hours] - exact).max() / (1e3 * unit.rated_kw)) <= _MAP_TOLERANCE:
+        return []
+    text = (
+        f"The power of '{name}' bends or jumps between the points of its map, so some hours "
+        f"are out by {100 * error:.0f} % of its rating or more."
+    )
+    return [Note(Topic.APPROXIMATION, text)]
 
 
 @functools.cache
@@ -200,7 +234,9 @@ def _input_keys(kind: type[CurveSource]) -> list[str]:
         raise InputError(f"{title} must be a Block with the fields `voltage` and `current`.")
     if kind.equations.discrete or any(f"{name}_rate" in fields for name in fields):
         raise InputError(f"{title} has a state, and so no single curve. Subclass Component.")
-    keys = [name for name in fields if name not in ("voltage", "current")]
+    compiled_step(kind.equations)  # A mistake in the block explains more than a missing key does.
+    optional = defaults_of(kind.equations).keys() - kind.model_fields
+    keys = [name for name in fields if name not in ("voltage", "current", *optional)]
     if missing := [name for name in (*keys, *kind.rated) if name not in kind.model_fields]:
         raise InputError(f"{kind.__name__} has no key '{missing[0]}' to give its equations.")
     if unread := [name for name in kind.rated if name not in keys]:
@@ -249,6 +285,16 @@ def _peak(curve: Curve) -> float:
 def _conductances(curve: Curve) -> Floats:
     """−dI/dV between each two points, in S."""
     return np.asarray(-np.diff(curve.currents) / np.diff(curve.voltages))
+
+
+def _beyond_peak(curve: Curve) -> list[tuple[float, float, float]]:
+    """V, W and S at points from the peak towards open circuit, where curtailment holds a source."""
+    powers = curve.voltages * curve.currents
+    peak, slopes = int(powers.argmax()), _conductances(curve)
+    found = [
+        peak + int(np.argmax(powers[peak:] <= share * powers[peak])) for share in (0.9, 0.5, 0.1)
+    ]
+    return [(curve.voltages[n - 1], powers[n - 1], slopes[n - 1]) for n in found]
 
 
 def _axis(values: Floats, count: int) -> Floats:

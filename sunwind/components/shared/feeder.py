@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import model_validator
 
 from sunwind.base.errors import InputError
+from sunwind.base.notes import Note, Topic
 from sunwind.base.parameters import BadKey
 from sunwind.base.signal import Signal
 from sunwind.circuit.builder import Link
@@ -101,6 +102,17 @@ class Feeder(Component):
         }
         return [("source", keys)]
 
+    def assumptions(self, name: str) -> list[Note]:
+        if not (self.control and self.installed) or self.control.has_steady_state:
+            return []
+        taken = "its peak of power" if self.bus_role().nonlinear else "the bus's nominal voltage"
+        text = (
+            f"The control law of '{name}' does not say where it settles, so it is taken to hold "
+            f"{taken}. If it does not, these results are wrong: compare a run in time, or give "
+            "a subclass of `Control` the method `settles_at`, `held_duty` or `bus_voltage`."
+        )
+        return [Note(Topic.ASSUMPTION, text)]
+
     def voltage_signal(self, name: str) -> str:
         """The name of the signal of its own voltage."""
         return f"v_{name}"
@@ -182,6 +194,10 @@ class Feeder(Component):
 
     def equivalent_on(self, curve: Curve, bus_voltage: float, demand: float) -> Equivalent:
         settled = self.settle(curve, bus_voltage, demand)
+        if settled.voltage <= 0:
+            raise InputError(
+                "it gives no power at the start of the run, so has no operating point."
+            )
         voltage, current = settled.voltage, settled.power / settled.voltage
         slope = np.interp(voltage, curve.voltages, np.gradient(curve.currents, curve.voltages))
         resistance = 1 / max(-float(slope), 1e-6)

@@ -345,6 +345,7 @@ class SwitchedSolver(Solver):
 
     def _check_state(self) -> None:
         if not np.abs(self.state).max() < _LARGEST_STATE:
+            self.schedule.raise_fault(self.now * self.tick)  # A block may have driven it there.
             holder = describe(self.network.holder_of_largest(self.state))
             raise SimulationError(
                 f"By {engineering(self.now * self.tick, 's')}, {holder} "
