@@ -88,7 +88,7 @@ def main() -> None:
                 FIRST: partial(ours, "simulate", NETLIST, cold=True),
                 RELEASED_FIRST: partial(released, "simulate", NETLIST, cold=True),
             }
-            times, ratios = times | medians(cold, 1), [*RATIOS, FIRST_RATIO]
+            times, ratios = times | medians(cold, 3), [*RATIOS, FIRST_RATIO]
 
     rows = [[label, *(f"{x:.3g}" for x in each.values())] for label, each in times.items()]
     print_table(["Command", "Wall s", "CPU s"], rows)
