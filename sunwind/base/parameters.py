@@ -19,8 +19,10 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
+from sunwind.base.cache import in_package
 from sunwind.base.errors import InputError, suggestion
 from sunwind.base.keys import element_label, get_key, with_key
+from sunwind.base.subclasses import is_superseded, keep
 from sunwind.base.units import parse_quantity
 
 T = TypeVar("T")
@@ -126,6 +128,14 @@ class Parameters(BaseModel):
         # context and the path of the key.
         __init__.__pydantic_base_init__ = True
 
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        if in_package(cls):
+            return
+        for field in cls.model_fields.values():
+            if isinstance(field.default, str):  # A program may write one as "4.7 kΩ".
+                field.validate_default = True
+
     @model_validator(mode="before")
     @classmethod
     def _check_keys(cls, data: Any) -> Any:
@@ -226,13 +236,20 @@ class Variant(Parameters):
     type: str
 
     @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        super().__pydantic_init_subclass__(**options)
+        keep(cls, cls.model_fields["type"].default)
+
+    @classmethod
     def variants(cls) -> dict[str, builtins.type[Self]]:
         """The members of this family, by type."""
         found: dict[str, builtins.type[Self]] = {}
         for subclass in cls.__subclasses__():
             found |= subclass.variants()
         name = cls.model_fields["type"].default
-        return found | {name: cls} if isinstance(name, str) else found
+        return (
+            found | {name: cls} if isinstance(name, str) and not is_superseded(cls, name) else found
+        )
 
     @model_validator(mode="wrap")
     @classmethod

@@ -41,12 +41,13 @@ class Block:
 
 
 def fields_of(kind: type[Block]) -> tuple[str, ...]:
-    return tuple(
+    declared = (
         name
         for parent in reversed(kind.__mro__)
         for name, annotation in inspect.get_annotations(parent).items()
         if annotation is float or annotation == "float"
     )
+    return tuple(dict.fromkeys(declared))
 
 
 def defaults_of(kind: type[Block]) -> dict[str, float]:

@@ -22,7 +22,7 @@ class Curve:
 
     voltages: NDArray[np.float64]
     currents: NDArray[np.float64]
-    voltage_at_peak_cp: float = 0.0  # for a turbine
+    voltage_at_peak_cp: float | None = None  # for a turbine
 
     def power_at(self, voltage: float) -> float:
         """The power (W) at a voltage (V)."""

@@ -74,6 +74,8 @@ class OptimalTorque(InputVoltageControl):
         )["voltage"]
 
     def settles_at(self, curve: Curve) -> float:
+        if curve.voltage_at_peak_cp is None:
+            raise InputError(f"'{self.type}' is for wind turbines.")
         return curve.voltage_at_peak_cp
 
 

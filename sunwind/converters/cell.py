@@ -17,7 +17,7 @@ from sunwind.circuit.elements import GROUND, Element, Inductor
 from sunwind.circuit.expression import Voltage
 from sunwind.circuit.model import current_from, current_through
 from sunwind.converters.cell_circuit import GATE, SwitchingCell, read_cell
-from sunwind.converters.converter import AveragedConverter, Converter, Ports, Ripple
+from sunwind.converters.converter import AveragedConverter, Converter, Ports, Ripple, circuit_of
 from sunwind.converters.specification import CellSpecification, Quantity, Range, with_parts
 
 BODY_DROP = 0.7  # V, of a MOSFET's body diode
@@ -222,14 +222,14 @@ class CellConverter(Converter):
         if not switched:
             return super().output_current(name, switched)
         ports = self._ports(name)
-        elements = self.circuit(ports, {})
+        elements = circuit_of(self, ports, {})
         # A source that returns to the bus rail sends its own current through that rail.
         if ports.source.minus == BUS:
             return current_from(GROUND, elements)
         return -current_from(BUS, elements)
 
     def _elements(self, ports: Ports, start: Mapping[str, float]) -> list[Element]:
-        elements = self.circuit(ports, start)
+        elements = circuit_of(self, ports, start)
         if "current" not in start or not (found := self._inductor(ports.name)):
             return elements
         inductor, direction = found
@@ -248,8 +248,8 @@ class CellConverter(Converter):
         except InputError as error:
             raise InputError(
                 f"The averaged equations of CellConverter do not describe {type(self).__name__}: "
-                f"{error}. Subclass Converter and give it `equations` of its own. Without them it "
-                "runs only switched, from rest, at a fixed duty."
+                f"{str(error).rstrip('.')}. Subclass Converter and give it `equations` of its own. "
+                "Without them it runs only switched, from rest, at a fixed duty."
             ) from None
         gain = 0.5 if cell.on.by_output else 2.0
         given, right = self.ideal_duty(gain), cell.ideal_duty(gain)
@@ -271,14 +271,14 @@ class CellConverter(Converter):
     def _cell(self, name: str) -> SwitchingCell:
         ports = self._ports(name)
         source, bus = ((link.plus, link.minus) for link in (ports.source, ports.bus))
-        return read_cell(tuple(self.circuit(ports, {})), source, bus, 1 / self.frequency)
+        return read_cell(tuple(circuit_of(self, ports, {})), source, bus, 1 / self.frequency)
 
     def _inductor(self, name: str) -> tuple[Inductor, float] | None:
         """The main inductor and its direction, or the first inductor if the circuit is not a cell."""
         with contextlib.suppress(InputError):
             cell = self._cell(name)
             return cell.inductor, cell.direction
-        elements = self.circuit(self._ports(name), {})
+        elements = circuit_of(self, self._ports(name), {})
         inductors = sorted(
             (each for each in elements if isinstance(each, Inductor)),
             key=lambda each: each.name != f"{name}.L1",

@@ -30,7 +30,12 @@ Ripple = tuple[float, float]
 
 
 class AveragedConverter(Block):
-    """A converter's equations, averaged over a switching period."""
+    """A converter's equations, averaged over a switching period.
+
+    `step` reads `input_voltage`, `output_voltage`, `duty`, `period`, `diode_drop` and the fields
+    that `constants` fills. It sets `input_current`, `output_current`, `loss` (W), `stored` (J) and
+    its states' rates. The input and output capacitors are outside it.
+    """
 
     period: float
     diode_drop: float
@@ -204,7 +209,7 @@ class Converter(Variant):
         return {"period": 1 / self.frequency, "diode_drop": self.diode_drop, **self.constants()}
 
     def _elements(self, ports: Ports, start: Mapping[str, float]) -> list[Element]:
-        return self.circuit(ports, start)
+        return circuit_of(self, ports, start)
 
     def _check_nodes(
         self, elements: list[Element], builder: ModelBuilder, links: tuple[Link, Link]
@@ -355,3 +360,10 @@ class Converter(Variant):
             states=states,
             reached=bool(reached),
         )
+
+
+def circuit_of(converter: Converter, ports: Ports, start: Mapping[str, float]) -> list[Element]:
+    """What its `circuit` gives, which a program's own method may have left out."""
+    if not (elements := converter.circuit(ports, start)):
+        raise InputError(f"{type(converter).__name__}.circuit must return a list of elements.")
+    return elements

@@ -105,6 +105,10 @@ def _name_totals(assembly: Assembly, always: bool) -> None:
     if bus.charging.terms:
         model.bus_powers["capacitors"] = -bus.voltage * bus.charging
     if len(assembly.generation) > (0 if always else 1):
+        if "p_bus" in model.signals:
+            raise InputError(
+                "A part named 'bus' would hide the total `p_bus`. Give it another name."
+            )
         model.name_signal("p_bus", sum(assembly.generation.values(), zero), "W", recorded=False)
     if assembly.dumped and "p_dump" not in model.signals:
         model.name_signal("p_dump", sum(assembly.dumped, zero), "W", recorded=False)

@@ -35,6 +35,13 @@ def test_a_field_starts_at_its_default():
     assert Bench(Amplifier, gain=5).step(x=3)["y"] == 16
 
 
+def test_a_subclass_changes_a_default():
+    class Louder(Amplifier):
+        gain: float = 10.0
+
+    assert Bench(Louder).step(x=3)["y"] == 31
+
+
 def test_it_calls_a_compiled_function():
     class Square(Amplifier):
         def step(self):

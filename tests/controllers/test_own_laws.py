@@ -1,5 +1,6 @@
 """Where a program's own control law is taken to settle, against where it does in time."""
 
+import gc
 from typing import Literal
 
 import pytest
@@ -71,6 +72,26 @@ def test_one_that_does_not_earns_a_note():
     array = array.replace({"source": (), "bus.voltage": 400, "pv.irradiance": 1000})
     assert not assumes(sunwind.size(array))
     assert assumes(sunwind.size(array.replace({"pv.control": Silent()})))
+
+
+def test_the_latest_definition_of_a_law_is_kept():
+    def define(parent):
+        class Draft(parent):
+            type: Literal["test-draft"] = "test-draft"
+
+    for parent in (Control, Tracker):
+        define(parent)
+        gc.collect()
+        assert Control.variants()["test-draft"].__base__ is parent
+
+
+def test_a_law_that_returns_no_duty_is_refused():
+    class Mute(Silent):
+        def build(self, stage):
+            pass
+
+    with pytest.raises(sunwind.InputError, match=r"Mute\.build must return the duty"):
+        sunwind.simulate(stage(Mute()), duration=0.01)
 
 
 def test_a_tracker_s_key_reaches_its_search():

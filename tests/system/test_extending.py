@@ -148,6 +148,18 @@ def test_what_is_missing_is_refused():
         sunwind.System(pv=Bifacial(kw=1), **rest)
 
 
+def test_a_converter_that_returns_no_circuit(open_loop):
+    class Empty(sunwind.Boost):
+        def circuit(self, ports, start):
+            pass
+
+    system = open_loop(
+        Empty(frequency="50k", inductance="1m", output_capacitance="1u"), 24, 0.5, 9, 1
+    )
+    with pytest.raises(sunwind.InputError, match=r"Empty\.circuit must return a list"):
+        sunwind.simulate(system)
+
+
 @pytest.mark.parametrize(("resistance", "volts"), [(20, 36), (500, 72)], ids=["CCM", "DCM"])
 def test_an_inverting_converter(open_loop, resistance, volts):
     class Inverting(CellConverter):

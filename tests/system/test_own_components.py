@@ -1,5 +1,6 @@
 """A program's own components, beyond the manual's examples: night, curtailment and mistakes."""
 
+import gc
 import math
 from typing import ClassVar
 
@@ -9,7 +10,7 @@ import pytest
 import sunwind
 from sunwind import InputError, SimulationError, Topic
 from sunwind.components.protocol.component import OTHER_TABLES
-from sunwind.extend import Block, Component, CurveSource, Number, Storage, VaryingNumber
+from sunwind.extend import Block, Component, CurveSource, Number, Ohms, Storage, VaryingNumber
 
 STAGE = {"frequency": "20k", "inductance": "1m", "input_capacitance": "220u"}
 TRACKED = {"converter": {"type": "boost", **STAGE}, "control": "perturb-observe"}
@@ -83,6 +84,59 @@ def test_a_threshold_that_the_map_smears_earns_a_note():
 
     assert Topic.APPROXIMATION in topics(900)
     assert Topic.APPROXIMATION not in topics(0)
+
+
+@pytest.mark.parametrize("fidelity", ["switched", "averaged"])
+def test_a_current_that_step_leaves_unset_is_zero(fidelity):
+    class Unguarded(Absorber):
+        def step(self):
+            if self.sun > 500 and self.voltage < 64:
+                self.current = (64 - self.voltage) / self.resistance
+
+    class Sunset(Collector):
+        table = "test_sunset"
+        equations = Unguarded
+        resistance: Ohms = "4 Ω"
+
+    sunset = TRACKED | {"sun": {"steps": [1000, 0], "at": 0.1}}
+    start = {"start": "operating-point", "duration": 0.2}
+    run = sunwind.simulate(cabin(test_sunset=sunset, simulation=start), fidelity)
+    assert run.measure("p_test_sunset", 0.05, 0.1).mean == pytest.approx(256, rel=2e-3)
+    assert run.measure("p_test_sunset", 0.11).mean == 0
+
+
+def test_a_turbine_s_control_is_refused_in_the_year_as_in_a_run():
+    system = cabin({"control": "optimal-torque"}, simulation={"start": "operating-point"})
+    message = r"^test_collector\.control: 'optimal-torque' is for wind turbines"
+    with pytest.raises(InputError, match=message):
+        sunwind.size(system)
+    with pytest.raises(InputError, match=message):
+        sunwind.simulate(system, duration=0.1)
+
+
+def test_a_source_may_not_hide_the_total():
+    with pytest.raises(InputError, match="would hide the total `p_bus`"):
+        sunwind.simulate(cabin({"name": "bus"}), duration=0.1)
+
+
+def test_a_key_that_cannot_follow_a_day_is_blamed():
+    class Fixed(Collector):
+        table = "test_fixed"
+        sun: Number = 1000.0
+
+    with pytest.raises(InputError, match=r"Fixed: .* must be a `VaryingNumber`"):
+        sunwind.simulate(cabin(test_fixed=TRACKED), "averaged", day="06-21")
+
+
+def test_the_latest_definition_of_a_class_is_kept():
+    def define(parent):
+        class Panel(parent):
+            table = "test_panel"
+
+    for parent in (Component, Collector):
+        define(parent)
+        gc.collect()
+        assert Component.tables()["test_panel"].__base__ is parent
 
 
 def test_a_dark_source_has_no_operating_point():

@@ -12,6 +12,7 @@ from sunwind.base.errors import InputError
 from sunwind.base.notes import Note
 from sunwind.base.parameters import Parameters
 from sunwind.base.sizes import middle_of
+from sunwind.base.subclasses import is_superseded, keep
 from sunwind.components.protocol.annual import YearBuilder
 from sunwind.components.protocol.assembly import Assembly
 from sunwind.components.protocol.loops import Linearisation, LoopModel
@@ -85,11 +86,13 @@ class Component(Parameters):
         if cause:
             cls.table = ""  # Python lists it among the subclasses until it is collected.
             raise InputError(f"{cls.__name__}: {cause}")
+        keep(cls, cls.table)
 
     @classmethod
     def tables(cls) -> dict[str, type["Component"]]:
         """The class of each table, among all that have been imported."""
-        found = {cls.table: cls} if vars(cls).get("table") else {}
+        named = vars(cls).get("table") and not is_superseded(cls, cls.table)
+        found = {cls.table: cls} if named else {}
         for subclass in cls.__subclasses__():
             found |= subclass.tables()
         return found

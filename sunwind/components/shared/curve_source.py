@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from sunwind.base.errors import InputError
 from sunwind.base.notes import Note, Topic
+from sunwind.base.signal import as_signal
 from sunwind.base.sizes import Size, middle_of
 from sunwind.blocks.block import Bench, Block, compiled_step, defaults_of, fields_of
 from sunwind.components.protocol.annual import YearBuilder, Yield, hourly
@@ -56,9 +57,8 @@ class CurveSource(Priced, Feeder):
 
     A subclass sets `table`, its keys, and `equations`: a `Block` without states, whose `step` sets
     `current` (A) from `voltage` (V). The block's other fields take the keys of the same names, or
-    their own defaults.
-    Keys that follow the weather are named in `rated`, with their values at the rated power, and
-    `hourly_conditions` gives their values through a year.
+    their own defaults. Keys that follow the weather are named in `rated`, with their values at the
+    rated power, and `hourly_conditions` gives their values through a year.
     """
 
     size_keys = ("kw",)
@@ -103,7 +103,9 @@ class CurveSource(Priced, Feeder):
             assembly.supplies.append(settled.bus_power)
         link = self.input_link(assembly, name, settled.voltage if settled else 0.0)
         fields = {key: builder.varying(f"{name}.{key}", value) for key, value in inputs.items()}
-        law = builder.diagram.add(f"{name}.equations", self.equations, builder.period, **fields)
+        # Wires renew every field before each step, so that one which `step` skips is not stale.
+        wires = {k: as_signal(v) for k, v in _starting_values(self.equations, fields).items()}
+        law = builder.diagram.add(f"{name}.equations", self.equations, builder.period, **wires)
         terminals = builder.diagram.add(f"{name}.terminals", Terminals, builder.period)
         terminals.set(units=units, unit_current=law["current"])
         current = builder.inject(link, name, terminals["current"], "supplied")
@@ -179,7 +181,13 @@ class CurveSource(Priced, Feeder):
         if not (self.converter and self.installed):
             return super().at_moment(moment, name)
         weather = {key: moment.following(v) for key, v in self._hourly(moment.year.site).items()}
-        return [(self.table, self.replace({"name": name, **weather}))]
+        try:
+            return [(self.table, self.replace({"name": name, **weather}))]
+        except InputError:
+            raise InputError(
+                f"{type(self).__name__}: each key of `hourly_conditions` must be a `VaryingNumber` "
+                "that allows its hourly values."
+            ) from None
 
     def _hourly(self, site: Site) -> dict[str, Floats]:
         given, title = self.hourly_conditions(site), type(self).__name__
@@ -244,15 +252,21 @@ def _input_keys(kind: type[CurveSource]) -> list[str]:
     return keys
 
 
+def _starting_values(equations: type[Block], keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Of every field but `voltage`."""
+    values = {"current": 0.0, **defaults_of(equations), **keys}
+    return {name: value for name, value in values.items() if name != "voltage"}
+
+
 @functools.lru_cache(maxsize=256)
 def _curve_of(equations: type[Block], values: tuple[tuple[str, float], ...]) -> Curve:
     """From a short circuit to an open one, with the exact peak of power among its points."""
     from scipy.optimize import minimize_scalar
 
-    bench = Bench(equations, **dict(values))
+    bench, fresh = Bench(equations), _starting_values(equations, dict(values))
 
     def current(voltage: float) -> float:
-        if not math.isfinite(amperes := bench.step(voltage=voltage)["current"]):
+        if not math.isfinite(amperes := bench.step(voltage=voltage, **fresh)["current"]):
             given = ", ".join(f"{key} = {value:g}" for key, value in values)
             raise InputError(f"{equations.__name__} gives {amperes} A at {voltage:g} V, {given}.")
         return amperes

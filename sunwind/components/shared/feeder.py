@@ -25,7 +25,7 @@ from sunwind.components.shared.checks import (
     check_source_ripple,
     check_tracking,
 )
-from sunwind.controllers.control import Curve, FixedDuty, MpptSource, Stage
+from sunwind.controllers.control import Control, Curve, FixedDuty, MpptSource, Stage
 from sunwind.controllers.custom import AnyControl
 from sunwind.controllers.pi import Gains, input_voltage_gains
 from sunwind.converters.converter import Converter, OperatingPoint
@@ -176,7 +176,7 @@ class Feeder(Component):
             return float(high)
 
         duty = control.held_duty()
-        voltage = control.settles_at(curve) if duty is None else voltage_at(duty)
+        voltage = self._aim(control, curve) if duty is None else voltage_at(duty)
         if control.bus_voltage() and demand < curve.power_at(voltage):
             voltage = brentq(
                 lambda v: curve.power_at(v) - demand, voltage, curve.voltages[-1] + 1e-6
@@ -187,6 +187,12 @@ class Feeder(Component):
             voltage = voltage_at(converter.max_duty if point.duty > converter.max_duty / 2 else 0.0)
             point = dataclasses.replace(point_at(voltage), reached=False)
         return Settled(voltage, curve.power_at(voltage), max(point.output_power, 0.0), point)
+
+    def _aim(self, control: Control, curve: Curve) -> float:
+        try:
+            return control.settles_at(curve)
+        except InputError as error:
+            raise InputError(f"{self.name or self.table}.control: {error}") from None
 
     def equivalent(self, bus_voltage: float, demand: float) -> Equivalent:
         """At the first instant of the run."""
@@ -278,7 +284,8 @@ class Feeder(Component):
             curtailment=assembly.curtailment,
             settled_trackers=assembly.settled_trackers,
         )
-        duty = self.control.build(stage)
+        if (duty := self.control.build(stage)) is None:
+            raise InputError(f"{type(self.control).__name__}.build must return the duty.")
         converter.build(builder, name, (source, assembly.bus), duty, point.states if point else {})
         if isinstance(duty, Signal) and self.control.held_duty() is None:
             check_control(stage, self.control, duty)

@@ -86,7 +86,7 @@ class Turbine:
         kept = voltages < np.append(np.minimum.accumulate(voltages[::-1])[-2::-1], np.inf)
         kept &= voltages > 0
         if kept.sum() < 2:
-            return Curve(np.array([0.0, 1e-3]), np.zeros(2)), np.zeros(2)
+            return Curve(np.array([0.0, 1e-3]), np.zeros(2), 0.0), np.zeros(2)
         return Curve(voltages[kept], currents[kept], peak), speeds[kept]
 
 
