@@ -2,9 +2,11 @@
 
 import atexit
 import gc
+import importlib
 import os
 import sys
 from collections.abc import Sequence
+from types import ModuleType
 from typing import Any
 
 from sunwind.cli.shortcut import simulate_arguments
@@ -21,6 +23,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if options := simulate_arguments(sys.argv[1:] if arguments is None else arguments):
         from sunwind.cli.delivery import deliver_simulation
 
+        if arguments is None:
+            _defer_numpy_tools()
         guarded(deliver_simulation)(**options)
         sys.exit(0)
     from sunwind.cli.commands import app
@@ -35,6 +39,21 @@ def _configure_process() -> None:
     # Imports create many objects that live until exit, and each collection scans them again.
     gc.set_threshold(_GC_THRESHOLD)
     atexit.register(gc.freeze)
+
+
+def _defer_numpy_tools() -> None:
+    """Importing SciPy reads each attribute of NumPy, which loads these two: a tenth of a short run."""
+    import numpy as np
+
+    for name in ("f2py", "testing"):
+        vars(np).setdefault(name, _Deferred(f"numpy.{name}"))
+
+
+class _Deferred(ModuleType):
+    """A module that is imported when something is first read from it."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(importlib.import_module(self.__name__), name)
 
 
 def __getattr__(name: str) -> Any:

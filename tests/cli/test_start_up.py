@@ -22,6 +22,7 @@ except SystemExit as stop:
 print(json.dumps(list(sys.modules)))"""
 DRAWING = {"matplotlib", "jinja2", "PIL"}
 NOT_FOR_A_NETLIST = {
+    "numpy.f2py",
     "pandas",
     "pydantic",
     "pvlib",
