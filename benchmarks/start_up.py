@@ -1,6 +1,7 @@
 """The time of whole commands, start-up included, beside ngspice's and a release's.
 
-The commands run in turns, and each figure is a ratio of medians. See docs/benchmarks.md.
+The commands run in turns. A shared machine slows some runs by half, which can move one median and
+not its peer's, so the least times are compared too. See docs/benchmarks.md.
 """
 
 import argparse
@@ -32,7 +33,11 @@ FIRST, RELEASED_FIRST = "simulate, empty cache", "simulate, empty cache, release
 # Each command, its peer, and the most that the ratio of their times may be.
 RATIOS = [(QUICK, NGSPICE, 0.7), (FULL, NGSPICE, 2.0), (SIZE, RELEASED_SIZE, 0.5)]
 FIRST_RATIO = FIRST, RELEASED_FIRST, 1.0
-CLOCKS = {"wall": "wall_seconds", "CPU": "seconds"}
+STATISTICS: dict[str, Callable[[list[Finished]], float]] = {
+    "least wall": lambda runs: min(run.wall_seconds for run in runs),
+    "median wall": lambda runs: statistics.median(run.wall_seconds for run in runs),
+    "median CPU": lambda runs: statistics.median(run.seconds for run in runs),
+}
 
 
 def run_sunwind(checkout: Path, folder: Path, *words: str | Path, cold: bool = False) -> Finished:
@@ -44,16 +49,13 @@ def run_sunwind(checkout: Path, folder: Path, *words: str | Path, cold: bool = F
     return run_child([sys.executable, "-m", "sunwind", *words, "--out", out], folder, environment)
 
 
-def medians(
+def times_of(
     commands: Mapping[str, Callable[[], Finished]], turns: int
 ) -> dict[str, dict[str, float]]:
-    """The median time (s) of each command by each clock, over `turns` rounds of them all."""
+    """Each statistic of each command's time (s), over `turns` rounds of them all."""
     rounds = [{name: run() for name, run in commands.items()} for _ in range(turns)]
     return {
-        name: {
-            clock: statistics.median(getattr(each[name], field) for each in rounds)
-            for clock, field in CLOCKS.items()
-        }
+        name: {label: take([each[name] for each in rounds]) for label, take in STATISTICS.items()}
         for name in commands
     }
 
@@ -61,7 +63,7 @@ def medians(
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit", nargs="?", default=RELEASE, help="the release to compare with")
-    parser.add_argument("--turns", type=int, default=5, help="runs of each warm command")
+    parser.add_argument("--turns", type=int, default=11, help="runs of each warm command")
     parser.add_argument("--quick", action="store_true", help="leave out the first compile")
     options = parser.parse_args()
     if not shutil.which("ngspice"):
@@ -81,23 +83,23 @@ def main() -> None:
             SIZE: partial(ours, "size", "island-village"),
             RELEASED_SIZE: partial(released, "size", "island-village"),
         }
-        medians(warm, 1)  # This fills the caches.
-        times, ratios = medians(warm, options.turns), RATIOS
+        times_of(warm, 1)  # This fills the caches.
+        times, ratios = times_of(warm, options.turns), RATIOS
         if not options.quick:
             cold = {
                 FIRST: partial(ours, "simulate", NETLIST, cold=True),
                 RELEASED_FIRST: partial(released, "simulate", NETLIST, cold=True),
             }
-            times, ratios = times | medians(cold, 3), [*RATIOS, FIRST_RATIO]
+            times, ratios = times | times_of(cold, 3), [*RATIOS, FIRST_RATIO]
 
     rows = [[label, *(f"{x:.3g}" for x in each.values())] for label, each in times.items()]
-    print_table(["Command", "Wall s", "CPU s"], rows)
+    print_table(["Command", *(f"{label}, s" for label in STATISTICS)], rows)
     print_targets(
         Target(
             f"`{own}` over `{peer}`, {clock}", times[own][clock] / times[peer][clock], at_most=most
         )
         for own, peer, most in ratios
-        for clock in CLOCKS
+        for clock in STATISTICS
     )
 
 
