@@ -20,6 +20,8 @@ def test_each_forward_arrives(old):
     home, _, new = FORWARDS[old].partition(":")
     home = importlib.import_module(f"sunwind.{home}")
     names = {name: new} if name else {n: n for n in vars(home) if not n.startswith("_")}
+    # A submodule that has a forward is a module of its own once imported, and has its own case.
+    names = {was: now for was, now in names.items() if f"{module}.{was}" not in FORWARDS}
     assert all(getattr(found, was) is getattr(home, now) for was, now in names.items())
 
 
