@@ -123,9 +123,8 @@ def input_voltage_gains(
     resistance = max(impedance.real, 0.0) or 1e-3 * abs(impedance)
     inductance = max(impedance.imag, 1e-3 * abs(impedance)) / bandwidth
     gain, lc, friction = abs(by_duty * impedance), inductance * capacitance, 1.6 * bandwidth
-    third = max(
-        bandwidth, resistance / inductance - friction
-    )  # the real pole, beside a damped pair
+    # The real pole, beside a damped pair.
+    third = max(bandwidth, resistance / inductance - friction)
     return Gains(
         kp=max(lc * (bandwidth**2 + friction * third) - 1, 0.0) / gain,
         ki=max(lc * third * bandwidth**2, bandwidth / 8) / gain,

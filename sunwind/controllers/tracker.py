@@ -157,7 +157,7 @@ class Tracker(InputVoltageControl):
             "direction": -1.0,
             "reference": max(stage.source.start_voltage, builder.from_rest * mppt.restart_voltage),
         }
-        keys = {key: getattr(self, key) for key in type(self).model_fields}
+        keys = dict(self)
         fields |= {
             k: keys[k] for k in fields_of(self.search) if isinstance(keys.get(k), int | float)
         }

@@ -251,11 +251,12 @@ def _closer(sizing: "Sizing") -> Iterator[Section]:
     items: list[TextTable | Code] = [TextTable(("What", "When"), [(h.what, h.time) for h in hours])]
     text = "To see them in waveforms, give the bus and any battery a voltage, and describe the converters."
     if any(hour.options for hour in hours):
-        lines = [f"# {h.what}\nsunwind simulate {sizing.input_name} {h.options}" for h in hours]
-        text = "Each command shows one in waveforms."
         if sizing.system.model_extra:  # The command line does not know a program's own tables.
             lines = [f'sunwind.simulate(system, at="{h.time}")  # {h.what}' for h in hours]
             text = "Each call shows one in waveforms."
+        else:
+            lines = [f"# {h.what}\nsunwind simulate {sizing.input_name} {h.options}" for h in hours]
+            text = "Each command shows one in waveforms."
         items.append(Code("\n".join(lines)))
     if hours:
         yield Section("Hours worth a look", items, text)

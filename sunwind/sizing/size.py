@@ -45,9 +45,8 @@ def size(
     keys = [value for _, component in system.components() for _, value in component]
     check_extent([value for value in keys if isinstance(value, Span)])  # before any slow reading
     problem = problem_of(system)
-    DesignBatches(
-        problem, {part.key: np.zeros(1) for part in problem.parts}, 1
-    )  # compiles, if need be
+    # Any compiling happens here, outside the time of the search.
+    DesignBatches(problem, {part.key: np.zeros(1) for part in problem.parts}, 1)
     started = time.perf_counter()
     tried = search(problem, threads, progress or (lambda _: None))
     aims, order, design = tried.aims, tried.order[: 1 + _RUNNERS_UP], tried.best

@@ -35,10 +35,14 @@ def has_plain_circuit(system: System) -> bool:
     return not any(role.nonlinear or role.supervises or role.needs_grid for role in roles)
 
 
+def assumptions_of(system: System) -> list[Note]:
+    """What its components assume of their steady states."""
+    return [note for name, part in system.components() for note in part.assumptions(name)]
+
+
 def open_loop_notes(system: System) -> list[Note]:
     """What `open_loop` assumes."""
-    assumed = [note for name, part in system.components() for note in part.assumptions(name)]
-    return [*assumed, *[_SINK_NOTE] * needs_a_sink(system)]
+    return assumptions_of(system) + [_SINK_NOTE] * needs_a_sink(system)
 
 
 def open_loop(system: System) -> System:

@@ -17,6 +17,7 @@ from sunwind.base.units import engineering
 from sunwind.blocks.processor import one_blas_thread
 from sunwind.circuit.circuit import Circuit
 from sunwind.controllers.pi import Gains
+from sunwind.system.open_loop import assumptions_of
 from sunwind.system.system import System, Tune
 from sunwind.tuning.gains import MOST_OVERSHOOT, Designer, nearest_crossover, stiffest_robust
 from sunwind.tuning.loops import (
@@ -147,7 +148,7 @@ def tune(
     notes: list[str] = []
     loops = _loops(subject, settings, gate, output, notes)
     if isinstance(subject, System):
-        notes += [note for name, part in subject.components() for note in part.assumptions(name)]
+        notes += assumptions_of(subject)
     designers = {title: Designer(loop, settings.delay) for title, loop in loops.items()}
     nominal = next(iter(designers.values()))
     loop = nominal.loop

@@ -31,13 +31,19 @@ class Absorber(Block):
         self.current = max(emf - self.voltage, 0.0) / self.resistance
 
 
-class Collector(CurveSource):
-    table = "test_collector"
+class Forgetful(CurveSource):
+    """It lacks `hourly_conditions`."""
+
+    table = "test_forgetful"
     equations = Absorber
     rated: ClassVar = {"sun": 1000.0}
 
     sun: VaryingNumber = 1000.0
     cut_in: Number = 0.0
+
+
+class Collector(Forgetful):
+    table = "test_collector"
 
     def hourly_conditions(self, site):
         hour = np.arange(8760) % 24
@@ -145,13 +151,6 @@ def test_a_dark_source_has_no_operating_point():
 
 
 def test_weather_with_no_hourly_values_is_refused():
-    class Forgetful(CurveSource):
-        table = "test_forgetful"
-        equations = Absorber
-        rated: ClassVar = {"sun": 1000.0}
-        sun: Number = 1000.0
-        cut_in: Number = 0.0
-
     class Listing(Forgetful):
         table = "test_listing"
 

@@ -119,11 +119,11 @@ class CurveSource(Priced, Feeder):
         available = available_along(builder, name, values, lambda *v: units * _peak(curve_in(*v)))
         ends = itertools.product(*({*extremes(value, builder.duration)} for value in values))
         curves = [self._unit_curve(**self.rated), *(curve_in(*each) for each in ends)]
-        volts = rated.voltage_of_most_power()
+        volts, idle = rated.voltage_of_most_power(), _IDLE * _peak(rated)
 
         def settled_at(aim: Callable[[Curve], float], *values: float) -> float:
             curve = curve_in(*values)
-            return aim(curve) if units * _peak(curve) > _IDLE * _peak(rated) else volts / 2
+            return aim(curve) if units * _peak(curve) > idle else volts / 2
 
         mppt = MpptSource(
             current=terminals["current"],
@@ -175,7 +175,8 @@ class CurveSource(Priced, Feeder):
         if self.converter:
             output = converted(stages, Operation(*rows[1:]), self.converter, rated_kw)
         year.add_source(name, rated_kw if self.kw is None else self.kw, self.cost, output)
-        year.notes += _map_notes(unit, name, conditions, rows[0])
+        if varying:
+            year.notes += _map_notes(unit, name, conditions, rows[0])
 
     def at_moment(self, moment: Moment, name: str) -> list[StandIn]:
         if not (self.converter and self.installed):

@@ -91,8 +91,7 @@ def _moves(bands: Bands, criterion: Settling) -> bool:
     """Whether a signal varies enough to need the slower checks for settling and oscillation."""
     if criterion.signal.slot or criterion.is_bus:
         return True
-    least = min(share for share in (criterion.drift, criterion.swing) if share) * bands.scale(
-        criterion
-    )
+    shares = [share for share in (criterion.drift, criterion.swing) if share]
+    least = min(shares) * bands.scale(criterion)
     least *= _SLOW_DRIFT if criterion.extrapolated else 1.0
     return all(side.max() - side.min() > least for side in bands.of(criterion.signal))

@@ -43,10 +43,8 @@ def _slow_drift(bands: Bands, criterion: Settling, inputs: Inputs) -> Note | Non
         parts := _parts(bands, criterion, end - _FINAL_SHARE * end)
     ):
         return None
-    steps, drift = (
-        np.diff([parts.lows, parts.highs]),
-        (criterion.drift or 0.0) * bands.scale(criterion),
-    )
+    steps = np.diff([parts.lows, parts.highs])
+    drift = (criterion.drift or 0.0) * bands.scale(criterion)
     if not ((steps > 0).all() or (steps < 0).all()):
         return None
     first, *_, last = np.abs(steps).min(axis=0)
